@@ -1,0 +1,26 @@
+/* The BLAS and LAPACK routines in use, by their Fortran names, which every build of OpenBLAS exports.
+ * Matrices are column-major; the trailing size_t arguments are the lengths of the character arguments. */
+#ifndef TC_BASE_LAPACK_H
+#define TC_BASE_LAPACK_H
+
+#include <complex.h>
+#include <stddef.h>
+
+void dgemv_(const char *transpose, const int *rows, const int *columns, const double *alpha, const double *a,
+            const int *lda, const double *x, const int *incx, const double *beta, double *y, const int *incy,
+            size_t);
+void dgesv_(const int *n, const int *right_sides, double *a, const int *lda, int *pivots, double *b,
+            const int *ldb, int *info);
+void zgesv_(const int *n, const int *right_sides, double complex *a, const int *lda, int *pivots,
+            double complex *b, const int *ldb, int *info);
+void dpotrf_(const char *triangle, const int *n, double *a, const int *lda, int *info, size_t);
+void dtrtri_(const char *triangle, const char *diagonal, const int *n, double *a, const int *lda, int *info,
+             size_t, size_t);
+void dgesvd_(const char *want_u, const char *want_vt, const int *rows, const int *columns, double *a,
+             const int *lda, double *singular, double *u, const int *ldu, double *vt, const int *ldvt,
+             double *work, const int *work_size, int *info, size_t, size_t);
+
+void openblas_set_num_threads(int threads);
+char *openblas_get_config(void);
+
+#endif

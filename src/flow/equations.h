@@ -1,0 +1,85 @@
+/* The network equations F(v, x) = 0, where F is the current that leaves each node, and their Jacobian in v.
+ *
+ * A leg with voltage u across it draws i = y(s) u, where s = |u|^2 and y = conj(power) / s. Then
+ *     di = y du + y'(s) u ds,    ds = 2 Re(conj(u) du),
+ * which is not complex-linear in du; hence the real 2x2 blocks. */
+#ifndef TC_FLOW_EQUATIONS_H
+#define TC_FLOW_EQUATIONS_H
+
+#include "flow/lu.h"
+#include "model/conditions.h"
+
+/* y(s) = impedance + current / sqrt(s) + power / s, unless the leg has a `law`. */
+typedef struct {
+    int plus, minus;
+    double complex impedance, current, power;
+    const tc_load_law *law; /* With a law, `power` is conj(rated power). */
+    double v_rated;
+} tc_draw;
+
+/* A controlled branch at its present setting. */
+typedef struct {
+    const tc_branch *branch;
+    double setting;
+    double complex *y, *slope, *curvature;
+    int *entries;
+} tc_tapped;
+
+typedef struct {
+    const tc_network *network;
+    const tc_conditions *conditions;
+
+    double complex *v;
+    /* Per source conductor. The drop across a source's impedance is the unknown there, and v follows from it,
+     * so that the current of a stiff source is not lost in rounding. */
+    double complex *source_drop;
+    int source_conductors;
+
+    tc_draw *draws; /* The load legs, then the unit legs. */
+    int draw_count;
+    tc_tapped *tapped;
+    int tapped_count;
+    int *tapped_index; /* Per branch. */
+
+    tc_pattern pattern;
+    tc_block *jacobian;
+
+    struct tc_shunt_entry *shunts; /* The uncontrolled branches, summed. */
+    int shunt_count;
+    double complex *constant_y; /* Lines and uncontrolled branches, per entry of the pattern. */
+    int *draw_entries;          /* Four per draw. */
+} tc_equations;
+
+void tc_equations_init(tc_equations *equations, tc_arena *arena, const tc_network *network);
+
+/* Borrows the conditions. Call it again whenever they change. */
+void tc_equations_set_conditions(tc_equations *equations, const tc_conditions *conditions);
+
+/* Returns whether any admittance changed. */
+bool tc_equations_set_controls(tc_equations *equations, const double *x);
+
+/* Derives the voltages of the source nodes from source_drop. */
+void tc_equations_place_sources(tc_equations *equations);
+
+/* The current entering the network through one conductor of a source whose drops start at `drop`. */
+double complex tc_source_current(const tc_equations *equations, int source, const double complex *drop,
+                                 int conductor);
+
+/* With `linear`, each leg is the impedance that it has at its rated voltage. */
+void tc_equations_residual(const tc_equations *equations, bool linear, double complex *residual);
+void tc_equations_assemble(tc_equations *equations, bool linear);
+
+tc_complex_curve tc_draw_by_law(const tc_draw *draw, double s);
+
+/* y(s) and its derivatives. */
+TC_INLINE tc_complex_curve tc_draw_admittance(const tc_draw *draw, double s) {
+    if (draw->law)
+        return tc_draw_by_law(draw, s);
+    double inverse = 1 / s;
+    double complex current = draw->current == 0 ? 0 : draw->current * sqrt(inverse);
+    double complex power = draw->power * inverse;
+    return (tc_complex_curve){draw->impedance + current + power, -(0.5 * current + power) * inverse,
+                              (0.75 * current + 2 * power) * (inverse * inverse)};
+}
+
+#endif

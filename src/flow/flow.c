@@ -1,0 +1,193 @@
+#include "flow/flow.h"
+
+enum { MOST_ITERATIONS = 40 };
+
+#define TOLERANCE 2e-11      /* pu: the estimated error of the voltages that are returned */
+#define NOISE_CEILING 3e-7   /* pu: a section that only stray admittance grounds does not settle below this */
+#define SLOW_CONTRACTION 0.1 /* Steps that shrink more slowly than this earn a new factorisation. */
+#define LARGEST_STEP 0.25    /* pu: longer steps are cut, or they may reach the low-voltage solution */
+
+tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *backend) {
+    tc_flow *flow = TC_NEW(arena, tc_flow, 1);
+    tc_equations_init(&flow->equations, arena, network);
+    flow->step = TC_NEW(arena, double complex, network->node_count);
+    flow->lu = backend ? backend : &tc_lu_tree;
+    flow->lu_state = flow->lu->create(arena, &flow->equations.pattern);
+    if (!flow->lu_state) {
+        flow->lu = &tc_lu_klu;
+        flow->lu_state = flow->lu->create(arena, &flow->equations.pattern);
+    }
+    return flow;
+}
+
+void tc_flow_set_conditions(tc_flow *flow, const tc_conditions *conditions) {
+    tc_equations_set_conditions(&flow->equations, conditions);
+}
+
+static bool factor(tc_flow *flow, bool linear) {
+    tc_equations_assemble(&flow->equations, linear);
+    flow->factored = flow->lu->factor(flow->lu_state, flow->equations.jacobian);
+    return flow->factored;
+}
+
+bool tc_flow_factor(tc_flow *flow) {
+    return factor(flow, false);
+}
+
+void tc_flow_find_step(tc_flow *flow) {
+    tc_equations_residual(&flow->equations, false, flow->step);
+    flow->lu->solve(flow->lu_state, flow->step);
+}
+
+static void move(tc_flow *flow, double share) {
+    tc_equations *equations = &flow->equations;
+    const tc_network *network = equations->network;
+    for (int node = 1; node < network->node_count; node++)
+        equations->v[node] -= share * flow->step[node];
+    double complex *drop = equations->source_drop;
+    for (int s = 0; s < network->source_count; s++)
+        for (int i = 0; i < network->sources[s].size; i++)
+            *drop++ += share * flow->step[network->sources[s].nodes[i]];
+    tc_equations_place_sources(equations);
+}
+
+static double step_size(const tc_flow *flow) {
+    double largest = 0;
+    double sum = 0; /* Carries a NaN, which a maximum would drop. */
+    for (int node = 1; node < flow->equations.network->node_count; node++) {
+        double squared = tc_inner(flow->step[node], flow->step[node]);
+        largest = tc_max(squared, largest);
+        sum += squared;
+    }
+    return isfinite(sum) ? sqrt(largest) : INFINITY;
+}
+
+double tc_flow_take_step(tc_flow *flow) {
+    double size = step_size(flow);
+    if (isfinite(size))
+        move(flow, size > LARGEST_STEP ? LARGEST_STEP / size : 1);
+    return size;
+}
+
+bool tc_flow_start(tc_flow *flow) {
+    tc_equations *equations = &flow->equations;
+    memset(equations->v, 0, (size_t)equations->network->node_count * sizeof *equations->v);
+    memset(equations->source_drop, 0, (size_t)equations->source_conductors * sizeof *equations->source_drop);
+    tc_equations_place_sources(equations);
+    if (!factor(flow, true))
+        return false;
+    tc_equations_residual(equations, true, flow->step);
+    flow->lu->solve(flow->lu_state, flow->step);
+    move(flow, 1);
+    return true;
+}
+
+static bool iterate(tc_flow *flow, bool refactor) {
+    double previous = INFINITY;
+    int setbacks = 0;
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        if (refactor && !tc_flow_factor(flow))
+            return false;
+        tc_flow_find_step(flow);
+        double size = tc_flow_take_step(flow);
+        if (!isfinite(size))
+            return false;
+        /* What is left is about the next step, and that shrinks at least as this one did. */
+        double contraction = isfinite(previous) ? size / previous : 1;
+        if (size * tc_clamp(contraction, 1e-4, 1) < TOLERANCE)
+            return true;
+        if (refactor && isfinite(previous) && contraction > 0.5) {
+            if (size < NOISE_CEILING)
+                return true;
+            if (contraction > 1 && ++setbacks > 4)
+                return false;
+        }
+        refactor = isfinite(previous) && contraction > SLOW_CONTRACTION;
+        previous = size;
+    }
+    return false;
+}
+
+bool tc_flow_solve_afresh(tc_flow *flow, const double *x) {
+    tc_equations_set_controls(&flow->equations, x);
+    flow->solved = tc_flow_start(flow) && iterate(flow, true);
+    return flow->solved;
+}
+
+bool tc_flow_solve(tc_flow *flow, const double *x) {
+    if (flow->solved) {
+        /* A regulator is so stiff that the factors of another tap position are no guide. */
+        bool retapped = tc_equations_set_controls(&flow->equations, x);
+        tc_equations_place_sources(&flow->equations);
+        if (iterate(flow, retapped || !flow->factored))
+            return true;
+    }
+    return tc_flow_solve_afresh(flow, x);
+}
+
+double complex tc_flow_source_power(const tc_flow *flow) {
+    const tc_equations *equations = &flow->equations;
+    const tc_network *network = equations->network;
+    const double complex *drop = equations->source_drop;
+    double complex power = 0;
+    for (int s = 0; s < network->source_count; drop += network->sources[s++].size)
+        for (int i = 0; i < network->sources[s].size; i++)
+            power +=
+                equations->v[network->sources[s].nodes[i]] * conj(tc_source_current(equations, s, drop, i));
+    return power;
+}
+
+double tc_flow_source_voltage(const tc_flow *flow) {
+    const tc_network *network = flow->equations.network;
+    double sum = 0;
+    for (int s = 0; s < network->source_count; s++)
+        for (int i = 0; i < network->sources[s].size; i++)
+            sum += tc_magnitude(flow->equations.v[network->sources[s].nodes[i]]);
+    return sum / flow->equations.source_conductors;
+}
+
+double complex tc_flow_leg_power(const tc_flow *flow, int load_leg) {
+    const tc_draw *draw = &flow->equations.draws[load_leg];
+    double complex u = flow->equations.v[draw->plus] - flow->equations.v[draw->minus];
+    double s = tc_inner(u, u);
+    return conj(tc_draw_admittance(draw, s).value) * s;
+}
+
+const double complex *tc_flow_ammeter_row(const tc_flow *flow, const tc_ammeter *ammeter) {
+    if (ammeter->y)
+        return ammeter->y;
+    const tc_tapped *tapped = &flow->equations.tapped[flow->equations.tapped_index[ammeter->branch]];
+    return TC_ROW(tapped->y, ammeter->row, ammeter->size);
+}
+
+double complex tc_flow_ammeter_current(const tc_flow *flow, const tc_ammeter *ammeter) {
+    const double complex *y = tc_flow_ammeter_row(flow, ammeter);
+    double complex current = 0;
+    for (int j = 0; j < ammeter->size; j++)
+        current += y[j] * flow->equations.v[ammeter->nodes[j]];
+    return current;
+}
+
+void tc_flow_read_meters(const tc_flow *flow, double *readings) {
+    const tc_network *network = flow->equations.network;
+    const double complex *v = flow->equations.v;
+    for (int m = 0; m < network->voltmeter_count; m++) {
+        const tc_voltmeter *meter = &network->voltmeters[m];
+        *readings++ = meter->scale * tc_magnitude(v[meter->plus] - v[meter->minus]);
+    }
+    for (int m = 0; m < network->ammeter_count; m++) {
+        const tc_ammeter *meter = &network->ammeters[m];
+        *readings++ = meter->scale * tc_magnitude(tc_flow_ammeter_current(flow, meter));
+    }
+}
+
+double tc_flow_unit_voltage(const tc_flow *flow, int unit) {
+    const tc_network *network = flow->equations.network;
+    const double complex *v = flow->equations.v;
+    const tc_leg *legs = network->unit_legs + network->units[unit].first_leg;
+    int count = network->units[unit].leg_count;
+    double sum = 0;
+    for (int l = 0; l < count; l++)
+        sum += tc_magnitude(v[legs[l].plus] - v[legs[l].minus]) / legs[l].v_rated;
+    return sum / count;
+}

@@ -1,0 +1,164 @@
+/* The reduced Hessian of a function f(v, x), by the adjoint method.
+ *
+ * With mu = -J^-T df/dv, the function L = f + Re(conj(mu) F) is stationary in v, so the Hessian of f(v(x), x)
+ * is the second derivative of L along the directions (dv/dx_a, e_a): the second derivatives of v drop out.
+ *
+ * Every term is of the form p q' + q p'. Each function here adds only p q', and the sum is mirrored at the
+ * end. */
+#include "flow/sensitivity.h"
+
+typedef struct {
+    tc_sensitivity *sensitivity;
+    const tc_equations *equations;
+    const tc_network *network;
+    double *half; /* The Hessian is half + half'. */
+    int size, stride;
+} assembly;
+
+/* half += Re(conj(da) M db) / 2 for a real 2x2 matrix M, where da and db are two rows each. */
+TC_INLINE void add_bilinear(const assembly *work, const double *da, tc_block m, const double *db) {
+    int stride = work->stride;
+    for (int a = 0; a < work->size; a++) {
+        double re = 0.5 * (da[a] * m.xx + da[stride + a] * m.yx);
+        double im = 0.5 * (da[a] * m.xy + da[stride + a] * m.yy);
+        tc_add_projection(TC_ROW(work->half, a, stride), CMPLX(re, im), db, stride);
+    }
+}
+
+/* The second derivative of |z| for linear z is the square of dz's part across z, over |z|. */
+static void add_magnitude_curvature(const assembly *work, double weight, double complex z, const double *dz) {
+    double magnitude = tc_max(tc_magnitude(z), 1e-9);
+    double k = weight / (magnitude * magnitude * magnitude);
+    double mixed = -k * creal(z) * cimag(z);
+    add_bilinear(work, dz, (tc_block){k * tc_square(cimag(z)), mixed, mixed, k * tc_square(creal(z))}, dz);
+}
+
+/* The second derivative of Re(conj(weight) i), where i is one row of Y(setting) v. */
+static void add_tapped_row(const assembly *work, const tc_tapped *tapped, int row, double complex weight) {
+    const tc_branch *branch = tapped->branch;
+    double *by_control = TC_ROW(work->half, branch->control, work->stride);
+    for (int j = 0; j < branch->size; j++) {
+        int cell = row * branch->size + j;
+        const double *dv = TC_ROW(work->sensitivity->dv, branch->nodes[j], 2 * work->stride);
+        tc_add_projection(by_control, weight * conj(tapped->slope[cell]), dv, work->stride);
+        by_control[branch->control] +=
+            0.5 * tc_inner(weight, tapped->curvature[cell] * work->equations->v[branch->nodes[j]]);
+    }
+}
+
+/* Each of the next three adds its function's own curvature to the Hessian, and -df/dv to the adjoint. */
+
+static void weigh_voltmeter(const assembly *work, const tc_voltmeter *meter, double weight) {
+    tc_sensitivity *sensitivity = work->sensitivity;
+    double complex u = work->equations->v[meter->plus] - work->equations->v[meter->minus];
+    double complex direction = weight * meter->scale * u / tc_max(tc_magnitude(u), 1e-9);
+    sensitivity->adjoint[meter->plus] -= direction;
+    sensitivity->adjoint[meter->minus] += direction;
+    add_magnitude_curvature(
+        work, weight * meter->scale, u,
+        tc_sensitivity_across(sensitivity, meter->plus, meter->minus, sensitivity->scratch));
+}
+
+static void weigh_ammeter(const assembly *work, const tc_ammeter *meter, double weight) {
+    tc_sensitivity *sensitivity = work->sensitivity;
+    const double complex *y = tc_flow_ammeter_row(sensitivity->flow, meter);
+    double complex current = tc_flow_ammeter_current(sensitivity->flow, meter);
+    double complex direction = weight * meter->scale * current / tc_max(tc_magnitude(current), 1e-9);
+    for (int j = 0; j < meter->size; j++)
+        sensitivity->adjoint[meter->nodes[j]] -= direction * conj(y[j]);
+    tc_sensitivity_current(sensitivity, meter, sensitivity->scratch);
+    add_magnitude_curvature(work, weight * meter->scale, current, sensitivity->scratch);
+    if (!meter->y)
+        add_tapped_row(work, &work->equations->tapped[work->equations->tapped_index[meter->branch]],
+                       meter->row, direction);
+}
+
+/* f = Re(conj(weight i) v) for each conductor, with di = -Y dv. */
+static void weigh_source_power(const assembly *work, double complex weight) {
+    tc_sensitivity *sensitivity = work->sensitivity;
+    const double complex *drop = work->equations->source_drop;
+    for (int s = 0; s < work->network->source_count; drop += work->network->sources[s++].size) {
+        const tc_source *source = &work->network->sources[s];
+        for (int i = 0; i < source->size; i++) {
+            const double complex *y = TC_ROW(work->equations->conditions->sources[s].y, i, source->size);
+            int node = source->nodes[i];
+            sensitivity->adjoint[node] -= weight * tc_source_current(work->equations, s, drop, i);
+            for (int j = 0; j < source->size; j++)
+                sensitivity->adjoint[source->nodes[j]] += conj(weight * y[j]) * work->equations->v[node];
+            tc_sensitivity_combine(sensitivity, -weight, y, source->nodes, source->size,
+                                   sensitivity->scratch);
+            add_bilinear(work, sensitivity->scratch, (tc_block){2, 0, 0, 2},
+                         TC_ROW(sensitivity->dv, node, 2 * work->stride));
+        }
+    }
+}
+
+/* For i = y(s) u, the second derivative of Re(conj(mu) i) is du_a' M du_b, where, with g = mu conj(y'),
+ *     M = 2 (u g' + g u') + 2 Re(conj(g) u) I + 4 Re(conj(mu) y'' u) u u'. */
+TC_INLINE void add_draw(const assembly *work, const tc_draw *draw) {
+    const tc_sensitivity *sensitivity = work->sensitivity;
+    double complex u = work->equations->v[draw->plus] - work->equations->v[draw->minus];
+    double complex mu = sensitivity->adjoint[draw->plus] - sensitivity->adjoint[draw->minus];
+    tc_complex_curve y = tc_draw_admittance(draw, tc_inner(u, u));
+    double complex g = mu * conj(y.slope);
+    double isotropic = 2 * tc_inner(g, u);
+    double radial = 4 * tc_inner(mu, y.curvature * u);
+    double mixed = 2 * (creal(u) * cimag(g) + cimag(u) * creal(g)) + radial * creal(u) * cimag(u);
+    tc_block m = {4 * creal(u) * creal(g) + isotropic + radial * tc_square(creal(u)), mixed, mixed,
+                  4 * cimag(u) * cimag(g) + isotropic + radial * tc_square(cimag(u))};
+    const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
+    add_bilinear(work, du, m, du);
+}
+
+/* A unit's leg draws i = -share (P - jQ) / conj(u), so d2i / dP du = share conj(du) / conj(u)^2. */
+static void add_unit_leg(const assembly *work, const tc_leg *leg) {
+    const tc_sensitivity *sensitivity = work->sensitivity;
+    const tc_unit *unit = &work->network->units[leg->owner];
+    double complex u = work->equations->v[leg->plus] - work->equations->v[leg->minus];
+    double complex mu = sensitivity->adjoint[leg->plus] - sensitivity->adjoint[leg->minus];
+    double complex per_mw = leg->share * conj(mu / (u * u));
+    const double *du = tc_sensitivity_across(sensitivity, leg->plus, leg->minus, sensitivity->scratch);
+    tc_add_projection(TC_ROW(work->half, unit->q_control, work->stride),
+                      -I * per_mw * tc_control_mw(work->network, unit->q_control), du, work->stride);
+    if (unit->p_control != TC_NONE)
+        tc_add_projection(TC_ROW(work->half, unit->p_control, work->stride),
+                          per_mw * tc_control_mw(work->network, unit->p_control), du, work->stride);
+}
+
+TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_weighting *weighting,
+                                          double *hessian) {
+    tc_flow *flow = sensitivity->flow;
+    const tc_equations *equations = &flow->equations;
+    const tc_network *network = equations->network;
+    const assembly work = {sensitivity,        equations, network, hessian, network->control_count,
+                           sensitivity->stride};
+    tc_zero(hessian, work.size * work.stride);
+    memset(sensitivity->adjoint, 0, (size_t)network->node_count * sizeof *sensitivity->adjoint);
+
+    weigh_source_power(&work, weighting->power);
+    for (int k = 0; k < weighting->count; k++) {
+        int meter = weighting->meters[k];
+        if (meter < network->voltmeter_count)
+            weigh_voltmeter(&work, &network->voltmeters[meter], weighting->weights[k]);
+        else
+            weigh_ammeter(&work, &network->ammeters[meter - network->voltmeter_count], weighting->weights[k]);
+    }
+    sensitivity->adjoint[TC_GROUND] = 0;
+    flow->lu->solve_transposed(flow->lu_state, sensitivity->adjoint);
+
+    for (int d = 0; d < equations->draw_count; d++)
+        add_draw(&work, &equations->draws[d]);
+    for (int l = 0; l < network->unit_leg_count; l++)
+        add_unit_leg(&work, &network->unit_legs[l]);
+    for (const tc_tapped *tapped = equations->tapped; tapped < equations->tapped + equations->tapped_count;
+         tapped++)
+        for (int i = 0; i < tapped->branch->size; i++)
+            add_tapped_row(&work, tapped, i, sensitivity->adjoint[tapped->branch->nodes[i]]);
+
+    for (int a = 0; a < work.size; a++) {
+        for (int b = 0; b <= a; b++) {
+            double sum = hessian[a * work.stride + b] + hessian[b * work.stride + a];
+            hessian[a * work.stride + b] = hessian[b * work.stride + a] = sum;
+        }
+    }
+}

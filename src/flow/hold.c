@@ -1,0 +1,131 @@
+/* Newton's method on the network equations bordered by one equation |V| = target, and one unknown Q, per
+ * unit. The border is eliminated through the sensitivities, so the sparse factorisation stays as it is. */
+#include "flow/hold.h"
+
+#include "base/lapack.h"
+
+enum { MOST_ITERATIONS = 60 };
+
+#define TOLERANCE 1e-10 /* pu */
+#define SETTLED 1e-3    /* pu: limits of Q are looked at only once the steps are this short */
+
+struct tc_hold {
+    tc_sensitivity *sensitivity;
+    int *holding; /* The units that are not at a limit. */
+    int *pivots;
+    int *limit_side; /* Per unit: -1 or 1 at a limit, else 0. */
+    double *matrix, *change, *gradient;
+};
+
+tc_hold *tc_hold_create(tc_arena *arena, tc_sensitivity *sensitivity) {
+    size_t units = (size_t)sensitivity->flow->equations.network->unit_count;
+    tc_hold *hold = TC_NEW(arena, tc_hold, 1);
+    hold->sensitivity = sensitivity;
+    hold->holding = TC_NEW(arena, int, units);
+    hold->pivots = TC_NEW(arena, int, units);
+    hold->limit_side = TC_NEW(arena, int, units);
+    hold->matrix = TC_NEW(arena, double, units *units);
+    hold->change = TC_NEW(arena, double, units);
+    hold->gradient = TC_NEW(arena, double, sensitivity->stride);
+    return hold;
+}
+
+/* Returns the unit's voltage after the flow's pending step, and leaves its gradient in hold->gradient. */
+static double linearise_voltage(tc_hold *hold, int unit) {
+    tc_sensitivity *sensitivity = hold->sensitivity;
+    const tc_flow *flow = sensitivity->flow;
+    const tc_network *network = flow->equations.network;
+    int legs = network->units[unit].leg_count;
+    double voltage = tc_flow_unit_voltage(flow, unit);
+    tc_zero(hold->gradient, sensitivity->stride);
+    for (int l = 0; l < legs; l++) {
+        const tc_leg *leg = &network->unit_legs[network->units[unit].first_leg + l];
+        double complex u = flow->equations.v[leg->plus] - flow->equations.v[leg->minus];
+        double complex direction = u / (tc_magnitude(u) * leg->v_rated * legs);
+        voltage -= tc_inner(direction, flow->step[leg->plus] - flow->step[leg->minus]);
+        tc_add_projection(hold->gradient, direction,
+                          tc_sensitivity_across(sensitivity, leg->plus, leg->minus, sensitivity->scratch),
+                          sensitivity->stride);
+    }
+    return voltage;
+}
+
+/* Moves the Q of the holding units in x, and adds what that does to the voltages to the flow's step. */
+static bool correct_reactive_power(tc_hold *hold, const double *targets, double *x) {
+    tc_flow *flow = hold->sensitivity->flow;
+    const tc_network *network = flow->equations.network;
+    int stride = hold->sensitivity->stride;
+    int count = 0;
+    for (int u = 0; u < network->unit_count; u++)
+        if (!isnan(targets[u]) && hold->limit_side[u] == 0)
+            hold->holding[count++] = u;
+    for (int i = 0; i < count; i++) {
+        hold->change[i] = targets[hold->holding[i]] - linearise_voltage(hold, hold->holding[i]);
+        for (int j = 0; j < count; j++)
+            hold->matrix[i + j * count] = hold->gradient[network->units[hold->holding[j]].q_control];
+        hold->matrix[i + i * count] *= 1 + 1e-9; /* Units on one bus share the work. */
+    }
+    int one = 1;
+    int singular = 0;
+    if (count)
+        dgesv_(&count, &one, hold->matrix, &count, hold->pivots, hold->change, &count, &singular);
+    for (int j = 0; j < count && !singular; j++) {
+        int control = network->units[hold->holding[j]].q_control;
+        x[control] += hold->change[j];
+        for (int node = 1; node < network->node_count; node++) {
+            const double *dv = TC_ROW(hold->sensitivity->dv, node, 2 * stride);
+            flow->step[node] -= hold->change[j] * CMPLX(dv[control], dv[stride + control]);
+        }
+    }
+    return !singular;
+}
+
+/* Stops the units that have passed a limit of Q, and frees those that no longer press against theirs. */
+static bool switch_limits(tc_hold *hold, const double *targets, double *x) {
+    const tc_flow *flow = hold->sensitivity->flow;
+    const tc_network *network = flow->equations.network;
+    bool switched = false;
+    for (int u = 0; u < network->unit_count; u++) {
+        if (isnan(targets[u]))
+            continue;
+        double *q = &x[network->units[u].q_control];
+        double lower;
+        double upper;
+        tc_unit_q_range(network, flow->equations.conditions, u, x, &lower, &upper);
+        if (*q < lower || *q > upper) {
+            hold->limit_side[u] = *q < lower ? -1 : 1;
+            *q = tc_clamp(*q, lower, upper);
+            switched = true;
+        } else if (hold->limit_side[u] * (tc_flow_unit_voltage(flow, u) - targets[u]) > 10 * TOLERANCE) {
+            hold->limit_side[u] = 0;
+            switched = true;
+        }
+    }
+    return switched;
+}
+
+bool tc_hold_solve(tc_hold *hold, const double *targets, double *x) {
+    tc_flow *flow = hold->sensitivity->flow;
+    memset(hold->limit_side, 0, (size_t)flow->equations.network->unit_count * sizeof *hold->limit_side);
+    flow->solved = false;
+    tc_equations_set_controls(&flow->equations, x);
+    if (!tc_flow_start(flow))
+        return false;
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        if (!tc_sensitivity_update(hold->sensitivity))
+            return false;
+        tc_flow_find_step(flow);
+        if (!correct_reactive_power(hold, targets, x))
+            return false;
+        double size = tc_flow_take_step(flow);
+        if (!isfinite(size))
+            return false;
+        bool switched = size < SETTLED && switch_limits(hold, targets, x);
+        tc_equations_set_controls(&flow->equations, x);
+        if (!switched && size < sqrt(TOLERANCE) / 100) {
+            flow->solved = true;
+            return tc_flow_solve(flow, x);
+        }
+    }
+    return false;
+}

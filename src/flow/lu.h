@@ -1,0 +1,54 @@
+/* Sparse LU factorisation of the power flow's Jacobian: analysed once, factored many times.
+ *
+ * The matrix has a real 2x2 block for each pair of coupled nodes, and a symmetric pattern. A vector has one
+ * complex number per node. Node 0, the ground, takes no part: its entries are neither read nor written. */
+#ifndef TC_FLOW_LU_H
+#define TC_FLOW_LU_H
+
+#include "base/arena.h"
+#include "base/numeric.h"
+
+/* Maps (re, im) to (xx re + xy im, yx re + yy im). */
+typedef struct {
+    double xx, yx, xy, yy;
+} tc_block;
+
+/* Compressed columns. Rows are ascending within a column, and every diagonal block is present. */
+typedef struct {
+    int size;
+    int *start; /* size + 1 entries */
+    int *rows;
+} tc_pattern;
+
+typedef struct {
+    const char *name;
+    /* Borrows the pattern. Returns NULL if the back end does not suit it. */
+    void *(*create)(tc_arena *arena, const tc_pattern *pattern);
+    /* Takes one block per entry of the pattern. Returns false if the matrix is singular or not finite. */
+    bool (*factor)(void *state, const tc_block *blocks);
+    void (*solve)(void *state, double complex *x);
+    void (*solve_transposed)(void *state, double complex *x);
+    /* Many right-hand sides: row 2k holds their real parts at node k, and row 2k + 1 their imaginary parts.
+     */
+    void (*solve_many)(void *state, double *rows, int stride);
+} tc_lu_backend;
+
+extern const tc_lu_backend tc_lu_tree; /* Radial and lightly meshed feeders. */
+extern const tc_lu_backend tc_lu_klu;  /* Anything. */
+
+const char *tc_klu_version(void);
+
+/* The position of a block in the pattern, which must hold it. */
+int tc_pattern_find(const tc_pattern *pattern, int row, int column);
+
+/* Collects couplings between nodes, then makes their pattern. Start with {.arena = ...}. */
+typedef struct {
+    tc_arena *arena;
+    struct tc_coupling *couplings;
+    int count;
+} tc_pattern_builder;
+
+void tc_pattern_couple(tc_pattern_builder *builder, int a, int b);
+tc_pattern tc_pattern_finish(tc_pattern_builder *builder, tc_arena *arena, int size);
+
+#endif

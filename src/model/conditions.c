@@ -1,0 +1,97 @@
+#include "model/conditions.h"
+
+/* Stands for no impedance. The power flow keeps the drop across it as an unknown of its own, so the current
+ * is still exact. */
+#define IDEAL_SOURCE_IMPEDANCE 1e-14
+
+tc_conditions *tc_conditions_create(tc_arena *arena, const tc_network *network) {
+    tc_conditions *conditions = TC_NEW(arena, tc_conditions, 1);
+    conditions->sources = TC_NEW(arena, tc_source_state, network->source_count);
+    for (int s = 0; s < network->source_count; s++) {
+        int size = network->sources[s].size;
+        conditions->sources[s].y = TC_NEW(arena, double complex, size *size);
+    }
+    conditions->load_power = TC_NEW(arena, double complex, network->load_count);
+    conditions->load_laws = TC_NEW(arena, tc_load_law, network->load_count);
+    conditions->units = TC_NEW(arena, tc_unit_state, network->unit_count);
+    conditions->lower = TC_NEW(arena, double, network->control_count);
+    conditions->upper = TC_NEW(arena, double, network->control_count);
+    conditions->initial = TC_NEW(arena, double, network->control_count);
+    return conditions;
+}
+
+void tc_conditions_copy(const tc_network *network, tc_conditions *to, const tc_conditions *from) {
+    to->hours = from->hours;
+    to->energy_price = from->energy_price;
+    to->reactive_price = from->reactive_price;
+    to->reactive_absolute = from->reactive_absolute;
+    to->v_min = from->v_min;
+    to->v_max = from->v_max;
+    for (int s = 0; s < network->source_count; s++) {
+        size_t size = (size_t)network->sources[s].size;
+        to->sources[s].v_pu = from->sources[s].v_pu;
+        memcpy(to->sources[s].y, from->sources[s].y, size * size * sizeof(double complex));
+    }
+    memcpy(to->load_power, from->load_power, (size_t)network->load_count * sizeof *to->load_power);
+    memcpy(to->load_laws, from->load_laws, (size_t)network->load_count * sizeof *to->load_laws);
+    memcpy(to->units, from->units, (size_t)network->unit_count * sizeof *to->units);
+    tc_copy(to->lower, from->lower, network->control_count);
+    tc_copy(to->upper, from->upper, network->control_count);
+    tc_copy(to->initial, from->initial, network->control_count);
+}
+
+void tc_source_set_impedance(const tc_source *source, tc_source_state *state, double complex impedance) {
+    if (tc_magnitude(impedance) < IDEAL_SOURCE_IMPEDANCE)
+        impedance = IDEAL_SOURCE_IMPEDANCE;
+    for (int i = 0; i < source->size; i++)
+        for (int j = 0; j < source->size; j++)
+            state->y[i * source->size + j] = i == j ? 1 / impedance : 0;
+}
+
+double complex tc_unit_power(const tc_network *network, const tc_conditions *conditions, int unit,
+                             const double *x) {
+    int p = network->units[unit].p_control;
+    int q = network->units[unit].q_control;
+    double active = p == TC_NONE ? conditions->units[unit].available : x[p] * tc_control_mw(network, p);
+    return CMPLX(active, x[q] * tc_control_mw(network, q));
+}
+
+void tc_unit_q_range(const tc_network *network, const tc_conditions *conditions, int unit, const double *x,
+                     double *lower, double *upper) {
+    const tc_unit *device = &network->units[unit];
+    int q = device->q_control;
+    double active = creal(tc_unit_power(network, conditions, unit, x));
+    double reach = sqrt(tc_max(tc_square(conditions->units[unit].rating) - tc_square(active), 0));
+    if (isfinite(device->tan_angle))
+        reach = tc_min(reach, active * device->tan_angle);
+    reach /= tc_control_mw(network, q);
+    *lower = tc_clamp(conditions->lower[q], -reach, reach);
+    *upper = tc_clamp(conditions->upper[q], -reach, reach);
+}
+
+void tc_clip_settings(const tc_network *network, const tc_conditions *conditions, double *x) {
+    for (int c = 0; c < network->control_count; c++)
+        x[c] = tc_clamp(x[c], conditions->lower[c], conditions->upper[c]);
+    for (int u = 0; u < network->unit_count; u++) {
+        const tc_unit *unit = &network->units[u];
+        double apparent = tc_magnitude(tc_unit_power(network, conditions, u, x));
+        /* Along the radius first: near Q = 0 a rounding error in P would otherwise cost much Q. */
+        if (unit->p_control != TC_NONE && apparent > conditions->units[u].rating) {
+            double shrunk = x[unit->p_control] * conditions->units[u].rating / apparent;
+            x[unit->p_control] = tc_max(shrunk, conditions->lower[unit->p_control]);
+        }
+        double lower;
+        double upper;
+        tc_unit_q_range(network, conditions, u, x, &lower, &upper);
+        x[unit->q_control] = tc_clamp(x[unit->q_control], lower, upper);
+    }
+}
+
+double tc_cost(const tc_network *network, const tc_conditions *conditions, double complex source_power,
+               const double *x) {
+    double reactive = conditions->reactive_absolute ? fabs(cimag(source_power)) : cimag(source_power);
+    double hourly = conditions->energy_price * creal(source_power) + conditions->reactive_price * reactive;
+    for (int u = 0; u < network->unit_count; u++)
+        hourly += conditions->units[u].price * creal(tc_unit_power(network, conditions, u, x));
+    return conditions->hours * hourly;
+}

@@ -1,0 +1,133 @@
+/* The network that the solvers see. It never changes once built; what varies by period is in conditions.h.
+ *
+ * A node is one conductor of one bus, and node 0 is the ground. A balanced feeder has one conductor per bus,
+ * which carries the power of all three phases. Voltages are in pu of each node's base, powers in MW and Mvar,
+ * and admittances in pu of 1 MVA per conductor. Matrices are row-major. */
+#ifndef TC_MODEL_NETWORK_H
+#define TC_MODEL_NETWORK_H
+
+#include "model/law.h"
+
+enum { TC_GROUND = 0, TC_NONE = -1, TC_MOST_CONDUCTORS = 48 };
+
+/* How far a voltage (pu) or a current (share of its limit) may pass its limit. */
+#define TC_LIMIT_TOLERANCE 1e-7
+
+typedef struct {
+    const char *name;
+    int bus, conductor;
+    bool neutral;
+    bool internal; /* Made for a device, and left out of the results. */
+    bool isolated; /* Coupled to no source, so its voltage is 0. */
+} tc_node;
+
+/* Series admittance: i = y (v[from] - v[to]). Taking the difference first keeps a near-zero switch exact. */
+typedef struct {
+    int size;
+    int *from, *to;
+    double complex *y;
+} tc_line;
+
+/* Any other linear element: i = Y v over its nodes. With a control, Y follows `law`. */
+typedef struct {
+    int size;
+    int *nodes;
+    double complex *y[TC_MOST_TERMS];
+    int control;
+    tc_tap_law law;
+} tc_branch;
+
+/* A Thevenin equivalent. Power is measured where it enters `nodes`. */
+typedef struct {
+    int size;
+    int *nodes;
+    double complex *phasors; /* The direction of each conductor's voltage. */
+} tc_source;
+
+/* A current drawn from node `plus` and returned to node `minus`: one phase of a load or of a unit. */
+typedef struct {
+    int plus, minus;
+    int owner;      /* Index of the load or unit. */
+    double share;   /* Of the owner's power. */
+    double v_rated; /* The voltage across it that counts as 1 pu. */
+} tc_leg;
+
+typedef struct {
+    const char *name;
+    int bus;
+    bool generates; /* A fixed generator, whose power is no part of the demand. */
+} tc_load;
+
+/* A device with continuous decisions, or one phase of it where its phases are set apart. */
+typedef struct {
+    const char *name;
+    int p_control; /* TC_NONE where the active power is given. */
+    int q_control;
+    int first_leg, leg_count;
+    double tan_angle;  /* |Q| <= P tan_angle; infinite where no angle is given. */
+    bool voltage_mode; /* Its schedule states the terminal voltage in place of Q. */
+} tc_unit;
+
+typedef enum { TC_CONTROL_TAP, TC_CONTROL_STEP, TC_CONTROL_P, TC_CONTROL_Q } tc_control_kind;
+
+/* A decision. The solvers count it in multiples of `scale`, so that one step of any has a similar effect. */
+typedef struct {
+    const char *name;
+    tc_control_kind kind;
+    double scale; /* kW or kvar, a power of two so that conversions are exact; 1 for taps and steps. */
+    int unit;     /* TC_NONE for taps and steps. */
+} tc_control;
+
+/* A limited voltage: scale |v[plus] - v[minus]|. */
+typedef struct {
+    int plus, minus;
+    double scale;
+    int unit; /* The unit that may hold this voltage, or TC_NONE if the band limits it. */
+} tc_voltmeter;
+
+/* A limited current, as a share of its limit: scale |sum of y[j] v[nodes[j]]|. */
+typedef struct {
+    int size;
+    const int *nodes;
+    const double complex *y; /* NULL on a controlled branch, where row `row` of its admittance stands in. */
+    int branch, row;
+    double scale;
+} tc_ammeter;
+
+typedef struct {
+    int node_count, line_count, branch_count, source_count;
+    int load_count, load_leg_count, unit_count, unit_leg_count;
+    int control_count, voltmeter_count, ammeter_count;
+    tc_node *nodes;
+    tc_line *lines;
+    tc_branch *branches;
+    tc_source *sources;
+    tc_load *loads;
+    tc_leg *load_legs;
+    tc_unit *units;
+    tc_leg *unit_legs;
+    tc_control *controls;
+    tc_voltmeter *voltmeters;
+    tc_ammeter *ammeters;
+    const char **meter_names; /* Meters are numbered with the voltmeters first. */
+} tc_network;
+
+static inline int tc_meter_count(const tc_network *network) {
+    return network->voltmeter_count + network->ammeter_count;
+}
+
+static inline bool tc_control_is_discrete(const tc_control *control) {
+    return control->unit == TC_NONE;
+}
+
+/* Whether a schedule gives this control as a voltage in place of Q. */
+static inline bool tc_control_states_voltage(const tc_network *network, const tc_control *control) {
+    return control->kind == TC_CONTROL_Q && network->units[control->unit].voltage_mode;
+}
+
+/* MW or Mvar in one step of a continuous control. */
+static inline double tc_control_mw(const tc_network *network, int control) {
+    return network->controls[control].scale / 1000;
+}
+
+#endif
