@@ -1,0 +1,315 @@
+#include "nlp/active_set.h"
+
+#include "base/lapack.h"
+
+/* From this size on LAPACK factors faster than the loops below. */
+enum { LAPACK_SIZE = 40 };
+
+#define BOUND_TOLERANCE 1e-9
+#define DEPENDENT 1e-20 /* The squared sine of the angle between a normal and the span of the active ones.   \
+                         */
+
+void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int most_rows) {
+    *set = (tc_active_set){.stride = stride};
+    set->basis = TC_NEW(arena, double, (size_t)stride *(size_t)stride);
+    set->triangle = TC_NEW(arena, double, (size_t)stride *(size_t)stride);
+    set->active = TC_NEW(arena, int, stride);
+    set->multipliers = TC_NEW(arena, double, stride);
+    set->is_active = TC_NEW(arena, bool, 2 * stride + most_rows);
+    set->x = TC_NEW(arena, double, stride);
+    set->projection = TC_NEW(arena, double, stride);
+    set->primal_step = TC_NEW(arena, double, stride);
+    set->dual_step = TC_NEW(arena, double, stride);
+}
+
+void tc_active_set_clear(tc_active_set *set) {
+    while (set->count > 0)
+        set->is_active[set->active[--set->count]] = false;
+}
+
+/* Gram-Schmidt on the unit vectors in the metric of H, which gives the rows of the inverse Cholesky factor.
+ */
+TC_INLINE bool factor_small(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot) {
+    int stride = set->stride;
+    for (int k = 0; k < set->size; k++) {
+        const double *column = TC_ROW(qp->hessian, k, stride);
+        double *row = TC_ROW(set->basis, k, stride);
+        double pivot = column[k] + shift;
+        tc_zero(row, stride);
+        for (int i = 0; i < k; i++) {
+            double entry = tc_dot(TC_ROW(set->basis, i, stride), column, tc_padded(i + 1));
+            tc_axpy(row, -entry, TC_ROW(set->basis, i, stride), tc_padded(i + 1));
+            pivot -= entry * entry;
+        }
+        if (!(pivot >= least_pivot))
+            return false;
+        double scale = 1 / sqrt(pivot);
+        for (int c = 0; c < k; c += TC_LANES)
+            TC_AT(row, c) *= scale;
+        row[k] = scale;
+    }
+    return true;
+}
+
+static bool factor_large(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot) {
+    int stride = set->stride;
+    for (int k = 0; k < set->size; k++) {
+        double *row = TC_ROW(set->basis, k, stride);
+        tc_zero(row, stride);
+        tc_copy(row, TC_ROW(qp->hessian, k, stride), k + 1);
+        row[k] += shift;
+    }
+    int info;
+    dpotrf_("U", &set->size, set->basis, &stride, &info, 1); /* Our lower triangle is Fortran's upper. */
+    for (int k = 0; k < set->size; k++)
+        if (info != 0 || !(tc_square(set->basis[k * stride + k]) >= least_pivot))
+            return false;
+    dtrtri_("U", "N", &set->size, set->basis, &stride, &info, 1, 1);
+    return info == 0;
+}
+
+TC_VECTORISED bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift,
+                                        double least_pivot) {
+    set->size = qp->size;
+    return qp->size < LAPACK_SIZE ? factor_small(set, qp, shift, least_pivot)
+                                  : factor_large(set, qp, shift, least_pivot);
+}
+
+TC_INLINE int row_of(const tc_active_set *set, int constraint) {
+    return constraint - 2 * set->stride;
+}
+
+TC_INLINE double limit_of(const tc_active_set *set, const tc_qp *qp, int constraint) {
+    if (row_of(set, constraint) >= 0)
+        return qp->limits[row_of(set, constraint)];
+    return constraint % 2 ? -qp->lower[constraint / 2] : qp->upper[constraint / 2];
+}
+
+TC_INLINE double normal_times(const tc_active_set *set, const tc_qp *qp, int constraint,
+                              const double *vector) {
+    if (row_of(set, constraint) >= 0)
+        return tc_dot(TC_ROW(qp->rows, row_of(set, constraint), set->stride), vector, set->stride);
+    return constraint % 2 ? -vector[constraint / 2] : vector[constraint / 2];
+}
+
+/* The bound of a fixed variable is an equality: its multiplier may have either sign. */
+TC_INLINE bool is_equality(const tc_active_set *set, const tc_qp *qp, int constraint) {
+    return row_of(set, constraint) < 0 && qp->lower[constraint / 2] == qp->upper[constraint / 2];
+}
+
+/* Resolves a normal in the basis and sums its free part into primal_step. Returns that part's squared norm,
+ * or 0 if the normal depends on the active ones. */
+TC_INLINE double project(tc_active_set *set, const tc_qp *qp, int constraint) {
+    double whole = 0;
+    double free_part = 0;
+    tc_zero(set->primal_step, set->stride);
+    for (int k = 0; k < set->size; k++) {
+        const double *row = TC_ROW(set->basis, k, set->stride);
+        double component = set->projection[k] = normal_times(set, qp, constraint, row);
+        whole += component * component;
+        if (k >= set->count) {
+            free_part += component * component;
+            tc_axpy(set->primal_step, component, row, set->stride);
+        }
+    }
+    return free_part > DEPENDENT * whole ? free_part : 0;
+}
+
+/* vector = R^-1 vector */
+TC_INLINE void solve_triangle(const tc_active_set *set, double *vector) {
+    for (int k = set->count - 1; k >= 0; k--) {
+        const double *column = TC_ROW(set->triangle, k, set->stride);
+        double entry = vector[k] /= column[k];
+        for (int i = 0; i < k; i++)
+            vector[i] -= entry * column[i];
+    }
+}
+
+/* After project(): a Householder reflection turns the normal's free part into the first free basis vector. */
+TC_INLINE void activate(tc_active_set *set, int constraint, double free_part, double multiplier) {
+    int first = set->count;
+    double *u = set->projection;
+    double norm = copysign(sqrt(free_part), u[first]);
+    tc_axpy(set->primal_step, norm, TC_ROW(set->basis, first, set->stride), set->stride);
+    u[first] += norm;
+    double scale = -1 / (norm * u[first]);
+    for (int k = first; k < set->size; k++)
+        tc_axpy(TC_ROW(set->basis, k, set->stride), scale * u[k], set->primal_step, set->stride);
+    double *column = TC_ROW(set->triangle, first, set->stride);
+    tc_copy(column, u, first);
+    column[first] = -norm;
+    set->active[first] = constraint;
+    set->multipliers[first] = multiplier;
+    set->is_active[constraint] = true;
+    set->count++;
+}
+
+/* Removes a column of R, and restores its shape with Givens rotations. */
+TC_INLINE void deactivate(tc_active_set *set, int position) {
+    int stride = set->stride;
+    set->is_active[set->active[position]] = false;
+    set->count--;
+    for (int k = position; k < set->count; k++) {
+        set->active[k] = set->active[k + 1];
+        set->multipliers[k] = set->multipliers[k + 1];
+        tc_copy(TC_ROW(set->triangle, k, stride), TC_ROW(set->triangle, k + 1, stride), k + 2);
+    }
+    for (int k = position; k < set->count; k++) {
+        const double *pair = TC_ROW(set->triangle, k, stride) + k;
+        double scale = 1 / sqrt(pair[0] * pair[0] + pair[1] * pair[1]);
+        double cosine = pair[0] * scale;
+        double sine = pair[1] * scale;
+        for (int j = k; j < set->count; j++) {
+            double *entries = TC_ROW(set->triangle, j, stride) + k;
+            double upper = entries[0];
+            entries[0] = cosine * upper + sine * entries[1];
+            entries[1] = cosine * entries[1] - sine * upper;
+        }
+        double *rows = TC_ROW(set->basis, k, stride);
+        for (int c = 0; c < stride; c += TC_LANES) {
+            tc_lanes upper = TC_AT(rows, c);
+            TC_AT(rows, c) = cosine * upper + sine * TC_AT(rows, stride + c);
+            TC_AT(rows, stride + c) = cosine * TC_AT(rows, stride + c) - sine * upper;
+        }
+    }
+}
+
+TC_VECTORISED void tc_active_set_restore(tc_active_set *set, const tc_qp *qp) {
+    int before = set->count;
+    tc_active_set_clear(set);
+    for (int k = 0; k < before && set->count < set->size; k++) {
+        int constraint = set->active[k];
+        int row = row_of(set, constraint);
+        if (row >= qp->row_count || (row < 0 && constraint / 2 >= set->size))
+            continue;
+        double free_part = project(set, qp, constraint);
+        if (free_part > 0)
+            activate(set, constraint, free_part, 0);
+    }
+}
+
+/* The minimum with the active constraints as equalities is x = sum of y_k j_k, where R' y = b in the active
+ * part and y_k = -j_k' g in the free part. The multipliers solve R m = -(y + J' g). Constraints whose
+ * multiplier is negative leave, so that the start is dual feasible. */
+TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const double *gradient) {
+    int stride = set->stride;
+    double *y = set->projection;
+    for (;;) {
+        for (int k = 0; k < set->count; k++) {
+            const double *column = TC_ROW(set->triangle, k, stride);
+            double rest = limit_of(set, qp, set->active[k]);
+            for (int i = 0; i < k; i++)
+                rest -= column[i] * y[i];
+            y[k] = rest / column[k];
+            set->multipliers[k] = -y[k] - tc_dot(TC_ROW(set->basis, k, stride), gradient, stride);
+        }
+        solve_triangle(set, set->multipliers);
+        int before = set->count;
+        for (int k = before - 1; k >= 0; k--)
+            if (set->multipliers[k] < 0 && !is_equality(set, qp, set->active[k]))
+                deactivate(set, k);
+        if (set->count == before)
+            break;
+    }
+    tc_zero(set->x, stride);
+    for (int k = 0; k < set->size; k++) {
+        const double *row = TC_ROW(set->basis, k, stride);
+        tc_axpy(set->x, k < set->count ? y[k] : -tc_dot(row, gradient, stride), row, stride);
+    }
+}
+
+/* Bounds come first: they are cheap to check, and keep x where the rows mean something. Returns -1 for none.
+ */
+TC_INLINE int most_violated(const tc_active_set *set, const tc_qp *qp) {
+    int worst = -1;
+    double largest = BOUND_TOLERANCE;
+    for (int j = 0; j < set->size; j++) {
+        double above = set->x[j] - qp->upper[j];
+        double below = qp->lower[j] - set->x[j];
+        if (tc_max(above, below) > largest && !set->is_active[2 * j] && !set->is_active[2 * j + 1]) {
+            largest = tc_max(above, below);
+            worst = 2 * j + (below > above);
+        }
+    }
+    if (worst >= 0)
+        return worst;
+    largest = 0;
+    for (int r = 0; r < qp->row_count; r++) {
+        double excess = tc_dot(TC_ROW(qp->rows, r, set->stride), set->x, set->stride) - qp->limits[r];
+        if (excess > TC_ROW_TOLERANCE && excess * qp->weights[r] > largest &&
+            !set->is_active[2 * set->stride + r]) {
+            largest = excess * qp->weights[r];
+            worst = 2 * set->stride + r;
+        }
+    }
+    return worst;
+}
+
+static void report_row(const tc_active_set *set, tc_qp_solution *solution, int constraint,
+                       double multiplier) {
+    if (row_of(set, constraint) < 0 || !(multiplier > 0))
+        return;
+    solution->active[solution->active_count] = row_of(set, constraint);
+    solution->multipliers[solution->active_count++] = multiplier;
+}
+
+/* Raises the constraint's multiplier until it holds, releasing those whose multipliers reach 0 on the way.
+ * Returns false, with the certificate, if nothing can make it hold. */
+TC_INLINE bool enforce(tc_active_set *set, const tc_qp *qp, int constraint, tc_qp_solution *solution) {
+    double excess = normal_times(set, qp, constraint, set->x) - limit_of(set, qp, constraint);
+    double multiplier = 0;
+    for (;;) {
+        double free_part = project(set, qp, constraint);
+        tc_copy(set->dual_step, set->projection, set->count);
+        solve_triangle(set, set->dual_step);
+        double length = free_part > 0 ? excess / free_part : INFINITY;
+        int blocking = -1;
+        for (int k = 0; k < set->count; k++) {
+            if (set->dual_step[k] > 0 && set->multipliers[k] < length * set->dual_step[k] &&
+                !is_equality(set, qp, set->active[k])) {
+                length = tc_max(set->multipliers[k] / set->dual_step[k], 0);
+                blocking = k;
+            }
+        }
+        if (!isfinite(length)) {
+            report_row(set, solution, constraint, 1);
+            for (int k = 0; k < set->count; k++)
+                report_row(set, solution, set->active[k], -set->dual_step[k]);
+            solution->excess = excess;
+            return false;
+        }
+        for (int k = 0; k < set->count; k++)
+            set->multipliers[k] -= length * set->dual_step[k];
+        multiplier += length;
+        if (free_part > 0)
+            tc_axpy(set->x, -length, set->primal_step, set->stride);
+        excess -= length * free_part;
+        if (blocking < 0) {
+            activate(set, constraint, free_part, multiplier);
+            return true;
+        }
+        deactivate(set, blocking);
+    }
+}
+
+TC_VECTORISED void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient,
+                                       tc_qp_solution *solution) {
+    solution->active_count = 0;
+    solution->excess = 0;
+    solution->status = TC_QP_FAILED;
+    start_from_active(set, qp, gradient);
+    for (int pivots = 100 + 20 * set->size; pivots > 0; pivots--) {
+        int constraint = most_violated(set, qp);
+        if (constraint < 0) {
+            for (int k = 0; k < set->count; k++)
+                report_row(set, solution, set->active[k], set->multipliers[k]);
+            if (isfinite(tc_dot(set->x, set->x, set->stride)))
+                solution->status = TC_QP_SOLVED;
+            return;
+        }
+        if (!enforce(set, qp, constraint, solution)) {
+            solution->status = TC_QP_INFEASIBLE;
+            return;
+        }
+    }
+}

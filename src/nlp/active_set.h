@@ -1,0 +1,36 @@
+/* The dual active-set method of Goldfarb and Idnani (Mathematical Programming 27, 1983) for a strictly convex
+ * quadratic programme. The active set and its factors outlive a solve, so after a change of bounds, limits or
+ * gradient the next one takes a few pivots. */
+#ifndef TC_NLP_ACTIVE_SET_H
+#define TC_NLP_ACTIVE_SET_H
+
+#include "nlp/qp.h"
+
+/* Constraints are numbered: 2j is the upper bound of variable j, 2j + 1 its lower bound, and the rows follow
+ * from 2 * stride. */
+typedef struct {
+    int size, stride;
+    double *basis; /* Rows j_k with j_k' H j_l = [k = l]; those from `count` on span the free directions. */
+    double *triangle; /* Row k is column k of R, where basis * (the active normals) = [R; 0]. */
+    int count;
+    int *active;
+    double *multipliers;
+    bool *is_active; /* Per constraint. */
+    double *x;
+    double *projection, *primal_step, *dual_step;
+} tc_active_set;
+
+void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int most_rows);
+void tc_active_set_clear(tc_active_set *set);
+
+/* Factors H + shift I. Returns false if a pivot is below `least_pivot`. */
+bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot);
+
+/* After a factoring, takes up again the constraints that were active before it. */
+void tc_active_set_restore(tc_active_set *set, const tc_qp *qp);
+
+/* Solves with `gradient` in place of the problem's. Fills in all of the solution but its step and value. */
+void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient,
+                         tc_qp_solution *solution);
+
+#endif

@@ -1,0 +1,60 @@
+/* The quadratic sub-problem, and its two back ends:
+ *
+ *     minimise g'd + d'H d / 2    subject to    A d <= b,    lower <= d <= upper.
+ *
+ * H may be indefinite; the answer is then a local minimum reached from `start`. Rows and vectors are padded.
+ */
+#ifndef TC_NLP_QP_H
+#define TC_NLP_QP_H
+
+#include "base/arena.h"
+#include "base/numeric.h"
+
+/* How far a row may pass its limit, in its own unit. */
+#define TC_ROW_TOLERANCE 2e-10
+
+typedef struct {
+    int size, stride, row_count;
+    long version; /* Changes with H or with any row of A that a back end has seen; rows may be appended. */
+    double *hessian, *gradient;
+    double *rows, *limits;
+    double *weights; /* Per row: about one over its norm. */
+    double *lower, *upper, *start;
+    double tolerance; /* A slope of the objective that may be taken for none. */
+} tc_qp;
+
+typedef enum { TC_QP_SOLVED, TC_QP_INFEASIBLE, TC_QP_FAILED } tc_qp_status;
+
+/* When infeasible, the multipliers combine the rows into one that the bounds miss by `excess`, and `step` is
+ * where that was found. A back end that has no such certificate leaves `excess` at 0. */
+typedef struct {
+    tc_qp_status status;
+    double *step;
+    double value;
+    int active_count;
+    int *active; /* Rows. */
+    double *multipliers;
+    double excess;
+} tc_qp_solution;
+
+typedef struct {
+    const char *name;
+    void *(*create)(tc_arena *arena, int stride, int most_rows);
+    void (*solve)(void *state, const tc_qp *qp, tc_qp_solution *solution);
+    void (*forget)(void *state); /* Drops what it kept for a warm start. */
+} tc_qp_backend;
+
+extern const tc_qp_backend tc_qp_dense;
+extern const tc_qp_backend tc_qp_ipopt;
+
+void tc_qp_init(tc_qp *qp, tc_arena *arena, int stride, int most_rows);
+void tc_qp_solution_init(tc_qp_solution *solution, tc_arena *arena, int stride, int most_rows);
+
+TC_INLINE double tc_qp_objective(const tc_qp *qp, const double *step) {
+    return tc_dot(qp->gradient, step, qp->stride) +
+           0.5 * tc_quadratic_form(qp->hessian, step, qp->size, qp->stride);
+}
+
+const char *tc_ipopt_version(void);
+
+#endif

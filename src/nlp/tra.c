@@ -1,0 +1,371 @@
+/* Each iteration anchors the quadratic model at the iterate, then takes
+ *   - a vertical step, which lowers the linearised violation inside a shrunken region, and
+ *   - a horizontal step, which lowers the model without giving that up,
+ * and judges their sum by an exact power flow and the merit function objective + penalty * violation.
+ * The region is a box. Where the linearised limits can all be met, the vertical step's result is known to be
+ * 0, and one QP does for both. */
+#include "nlp/tra.h"
+
+enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3 };
+
+#define FIRST_RADIUS 64.0
+#define LEAST_RADIUS 1e-9
+#define VERTICAL_SHARE 0.8
+#define VERTICAL_CURVATURE 1e-3 /* Makes the vertical step the shortest of those that do as well. */
+#define ACCEPTABLE_RATIO 0.1
+#define GOOD_RATIO 0.7
+
+static const tc_qp_backend *const backends[BACKENDS] = {&tc_qp_dense, &tc_qp_ipopt};
+
+struct tc_tra {
+    tc_surrogate *surrogate;
+    tc_problem *problem;
+    void *horizontal_states[BACKENDS], *vertical_states[BACKENDS];
+    tc_qp vertical;
+    tc_qp_solution solution, vertical_solution;
+    tc_estimate estimate;
+    tc_point point, trial;
+    double *step, *change;
+
+    /* Of the solve in progress. */
+    const tc_tra_task *task;
+    int backend;
+    double radius, penalty, tolerance;
+    double violation;         /* At the iterate. */
+    double planned_violation; /* After the step, by the model. */
+    bool restoring;           /* The step is the vertical one alone. */
+};
+
+tc_tra *tc_tra_create(tc_arena *arena, tc_surrogate *surrogate) {
+    tc_tra *tra = TC_NEW(arena, tc_tra, 1);
+    int stride = surrogate->problem->stride;
+    int vertical_stride = tc_padded(surrogate->problem->network->control_count + 2);
+    tra->surrogate = surrogate;
+    tra->problem = surrogate->problem;
+    for (int b = 0; b < BACKENDS; b++) {
+        tra->horizontal_states[b] = backends[b]->create(arena, stride, surrogate->capacity);
+        tra->vertical_states[b] = backends[b]->create(arena, vertical_stride, surrogate->capacity);
+    }
+    tc_qp_init(&tra->vertical, arena, vertical_stride, surrogate->capacity);
+    tc_qp_solution_init(&tra->solution, arena, stride, surrogate->capacity);
+    tc_qp_solution_init(&tra->vertical_solution, arena, vertical_stride, surrogate->capacity);
+    tc_point_init(&tra->point, arena, tra->problem);
+    tc_point_init(&tra->trial, arena, tra->problem);
+    tra->estimate.x = TC_NEW(arena, double, stride);
+    tra->step = TC_NEW(arena, double, stride);
+    tra->change = TC_NEW(arena, double, stride);
+    return tra;
+}
+
+void tc_tra_forget(tc_tra *tra) {
+    for (int b = 0; b < BACKENDS; b++) {
+        backends[b]->forget(tra->horizontal_states[b]);
+        backends[b]->forget(tra->vertical_states[b]);
+    }
+}
+
+static bool solve_qp(tc_tra *tra, int backend) {
+    backends[backend]->solve(tra->horizontal_states[backend], &tra->surrogate->qp, &tra->solution);
+    return tra->solution.status == TC_QP_SOLVED;
+}
+
+const tc_estimate *tc_tra_estimate(tc_tra *tra, const double *lower, const double *upper, const double *start,
+                                   bool widen) {
+    tc_surrogate *surrogate = tra->surrogate;
+    tc_surrogate_set_box(surrogate, lower, upper, start);
+    solve_qp(tra, 0);
+    tc_surrogate_judge(surrogate, &tra->solution, &tra->estimate);
+    bool widened = false;
+    for (int round = 0; widen && round < 3; round++) {
+        if (tra->solution.status != TC_QP_INFEASIBLE || tra->estimate.infeasible)
+            break;
+        for (int k = 0; k < tra->solution.active_count; k++)
+            surrogate->qp.limits[tra->solution.active[k]] +=
+                1.01 * tc_surrogate_row_error(surrogate, tra->solution.active[k], tra->solution.step);
+        widened = true;
+        solve_qp(tra, 0);
+        tc_surrogate_judge(surrogate, &tra->solution, &tra->estimate);
+    }
+    if (widened)
+        tc_surrogate_set_limits(surrogate, NULL, NULL);
+    return &tra->estimate;
+}
+
+/* Evaluates a point, starting the power flow from the model's prediction. */
+static bool evaluate(tc_tra *tra, tc_point *point) {
+    bool anchored = tra->surrogate->anchored;
+    if (anchored) {
+        tc_clip_settings(tra->problem->network, tra->problem->conditions, point->x);
+        tc_copy(tra->change, point->x, tra->problem->stride);
+        tc_axpy(tra->change, -1, tra->surrogate->anchor.x, tra->problem->stride);
+        tc_sensitivity_predict(tra->problem->sensitivity, tra->change);
+    }
+    if (!tc_problem_evaluate(tra->problem, point))
+        return false;
+    if (anchored)
+        tc_surrogate_calibrate(tra->surrogate, point);
+    return true;
+}
+
+/* Where the power flow has no solution at the task's start, the feeder is short of voltage. The spare starts
+ * give it all the support there is, with the taps in the middle and at either end. */
+static bool find_start(tc_tra *tra) {
+    static const double tap_shares[SPARE_STARTS] = {0.5, 0, 1};
+    const tc_tra_task *task = tra->task;
+    const tc_network *network = tra->problem->network;
+    for (int j = 0; j < network->control_count; j++)
+        tra->point.x[j] = tc_clamp(task->start[j], task->lower[j], task->upper[j]);
+    for (int spare = 0; !evaluate(tra, &tra->point); spare++) {
+        if (spare == SPARE_STARTS)
+            return false;
+        for (int j = 0; j < network->control_count; j++) {
+            double share = network->controls[j].kind == TC_CONTROL_TAP ? tap_shares[spare] : 1;
+            tra->point.x[j] = task->lower[j] + share * (task->upper[j] - task->lower[j]);
+        }
+    }
+    return true;
+}
+
+static double length_of(const tc_tra *tra, const double *step) {
+    double length = 0;
+    for (int j = 0; j < tra->problem->network->control_count; j++)
+        length = tc_max(length, fabs(step[j]));
+    return length;
+}
+
+/* Returns whether the region is smaller than the task's box. */
+static bool set_region(tc_tra *tra) {
+    tc_qp *qp = &tra->surrogate->qp;
+    tc_surrogate_set_box(tra->surrogate, tra->task->lower, tra->task->upper, tra->surrogate->anchor.x);
+    bool confined = false;
+    for (int j = 0; j < tra->problem->network->control_count; j++) {
+        confined |= qp->lower[j] < -tra->radius || qp->upper[j] > tra->radius;
+        qp->lower[j] = tc_max(qp->lower[j], -tra->radius);
+        qp->upper[j] = tc_min(qp->upper[j], tra->radius);
+    }
+    return confined;
+}
+
+/* Minimises the model while every meter's row is violated by at most `allowance`. */
+static bool horizontal_step(tc_tra *tra, double allowance) {
+    tc_surrogate *surrogate = tra->surrogate;
+    tc_qp *qp = &surrogate->qp;
+    bool solved;
+    do {
+        for (int place = 0; place < qp->row_count && allowance > 0; place++)
+            if (surrogate->constraints[place] / 2 < tc_meter_count(tra->problem->network))
+                qp->limits[place] += allowance / qp->weights[place];
+        solved = solve_qp(tra, tra->backend);
+        if (allowance > 0)
+            tc_surrogate_set_limits(surrogate, NULL, NULL);
+    } while (solved && tc_surrogate_pool_violated(surrogate, tra->solution.step, allowance));
+    return solved;
+}
+
+/* minimise t subject to weight * (row's excess) <= t for the meters, with t as one more variable. */
+static void pose_vertical(tc_tra *tra) {
+    const tc_qp *qp = &tra->surrogate->qp;
+    tc_qp *vertical = &tra->vertical;
+    int t = qp->size;
+    vertical->size = t + 1;
+    vertical->row_count = qp->row_count;
+    vertical->version++;
+    vertical->tolerance = 1e-9;
+    tc_zero(vertical->gradient, vertical->stride);
+    for (int j = 0; j <= t; j++) {
+        vertical->hessian[j * vertical->stride + j] = VERTICAL_CURVATURE;
+        vertical->lower[j] = j < t ? tc_max(qp->lower[j], -VERTICAL_SHARE * tra->radius) : 0;
+        vertical->upper[j] =
+            j < t ? tc_min(qp->upper[j], VERTICAL_SHARE * tra->radius) : 2 * tra->violation + 1;
+    }
+    vertical->gradient[t] = 1;
+    for (int place = 0; place < qp->row_count; place++) {
+        double *row = TC_ROW(vertical->rows, place, vertical->stride);
+        tc_zero(row, vertical->stride);
+        tc_copy(row, TC_ROW(qp->rows, place, qp->stride), t);
+        if (tra->surrogate->constraints[place] / 2 < tc_meter_count(tra->problem->network))
+            row[t] = -1 / qp->weights[place];
+        vertical->limits[place] = qp->limits[place];
+        vertical->weights[place] = qp->weights[place];
+    }
+}
+
+static bool vertical_step(tc_tra *tra) {
+    int size = tra->problem->size;
+    do {
+        pose_vertical(tra);
+        backends[tra->backend]->solve(tra->vertical_states[tra->backend], &tra->vertical,
+                                      &tra->vertical_solution);
+        if (tra->vertical_solution.status != TC_QP_SOLVED)
+            return false;
+        tc_zero(tra->step, tra->problem->stride);
+        tc_copy(tra->step, tra->vertical_solution.step, size);
+        tra->planned_violation = tra->vertical_solution.step[size];
+    } while (tc_surrogate_pool_violated(tra->surrogate, tra->step, tra->planned_violation + 1e-9));
+    return true;
+}
+
+typedef enum { PLAN_STEP, PLAN_OPTIMAL, PLAN_SETTLED, PLAN_INFEASIBLE, PLAN_FAILED } plan;
+
+static plan plan_for_inconsistent_limits(tc_tra *tra) {
+    if (tra->point.excess <= TC_FEASIBILITY_TOLERANCE) {
+        /* The limits hold within their tolerance, and no step would make them hold better. */
+        tra->planned_violation = tra->violation + TC_FEASIBILITY_TOLERANCE * 1e3;
+        if (!horizontal_step(tra, tra->planned_violation))
+            return tra->solution.status == TC_QP_INFEASIBLE ? PLAN_OPTIMAL : PLAN_FAILED;
+        tc_copy(tra->step, tra->solution.step, tra->problem->stride);
+        return -tra->solution.value <= tra->tolerance ? PLAN_OPTIMAL : PLAN_STEP;
+    }
+    if (!vertical_step(tra))
+        return PLAN_FAILED;
+    bool at_edge = length_of(tra, tra->step) > 0.99 * VERTICAL_SHARE * tra->radius;
+    if (!at_edge && tra->planned_violation > 0.99 * tra->violation)
+        return PLAN_INFEASIBLE;
+    /* If not the region but the limits themselves stop the vertical step, cost can wait. */
+    tra->restoring = !at_edge || !horizontal_step(tra, tra->planned_violation + 1e-9);
+    if (!tra->restoring)
+        tc_copy(tra->step, tra->solution.step, tra->problem->stride);
+    return PLAN_STEP;
+}
+
+static plan plan_step(tc_tra *tra) {
+    bool confined = set_region(tra);
+    bool solved = horizontal_step(tra, 0);
+    tc_surrogate_judge(tra->surrogate, &tra->solution, &tra->estimate);
+    tra->violation = tc_surrogate_infeasibility(tra->surrogate, &tra->point);
+    tra->planned_violation = 0;
+    tra->restoring = false;
+    if (!solved)
+        return tra->estimate.infeasible && !confined ? PLAN_INFEASIBLE : plan_for_inconsistent_limits(tra);
+
+    tc_copy(tra->step, tra->solution.step, tra->problem->stride);
+    tc_surrogate_adopt(tra->surrogate, &tra->solution);
+    bool interior = !confined || length_of(tra, tra->step) < 0.99 * tra->radius;
+    /* The two stopping tests: the limits hold, and the model of the Lagrangian has no descent left. */
+    double descent = -tra->solution.value / (interior ? 1 : tc_min(tra->radius, 1));
+    if (tra->point.excess <= TC_FEASIBILITY_TOLERANCE && descent <= tra->tolerance)
+        return PLAN_OPTIMAL;
+    if (!interior)
+        tra->estimate.error = INFINITY;
+    if (interior && tra->task->settled && tra->task->settled(tra->task->context, &tra->estimate))
+        return PLAN_SETTLED;
+    return PLAN_STEP;
+}
+
+/* Raises the penalty until the step descends the merit function, and returns the descent that the model
+ * expects. */
+static double predicted_descent(tc_tra *tra) {
+    double restored = tra->violation - tra->planned_violation;
+    if (tra->restoring)
+        return restored;
+    double prices = 0;
+    for (int k = 0; k < tra->solution.active_count; k++)
+        if (tra->surrogate->constraints[tra->solution.active[k]] / 2 < tc_meter_count(tra->problem->network))
+            prices += tra->solution.multipliers[k] / tra->surrogate->qp.weights[tra->solution.active[k]];
+    /* It may fall again by halves: one badly linearised step must not make all later ones timid. */
+    tra->penalty = tc_max(tc_max(1.2 * prices, tra->penalty / 2), 1e3 * tra->tolerance);
+    if (restored > 0)
+        tra->penalty = tc_max(tra->penalty, tra->solution.value / (0.7 * restored));
+    return tra->penalty * tc_max(restored, 0) - tra->solution.value;
+}
+
+/* Evaluates the iterate plus `step`, and returns the descent of the merit function. */
+static double try_step(tc_tra *tra, const double *step) {
+    const tc_tra_task *task = tra->task;
+    for (int j = 0; j < tra->problem->size; j++) {
+        double x = tra->point.x[j] + step[j];
+        bool at_lower = x < task->lower[j] + 1e-12;
+        bool at_upper = x > task->upper[j] - 1e-12;
+        tra->trial.x[j] = at_lower ? task->lower[j] : at_upper ? task->upper[j] : x;
+    }
+    if (!evaluate(tra, &tra->trial))
+        return -INFINITY;
+    double restored = tra->violation - tc_surrogate_infeasibility(tra->surrogate, &tra->trial);
+    if (tra->restoring)
+        return restored;
+    return tra->point.objective - tra->trial.objective + tra->penalty * restored + 0.01 * tra->tolerance;
+}
+
+/* A good step along a curved limit leaves it by the step's square, and the merit function would refuse it.
+ * The second-order correction solves the QP again with the rows' values at the trial point. */
+static double try_correction(tc_tra *tra) {
+    tc_surrogate *surrogate = tra->surrogate;
+    tc_copy(tra->change, tra->trial.x, tra->problem->stride);
+    tc_axpy(tra->change, -1, tra->point.x, tra->problem->stride);
+    tc_surrogate_set_limits(surrogate, &tra->trial, tra->change);
+    tc_copy(surrogate->qp.start, tra->step, tra->problem->stride);
+    bool solved = solve_qp(tra, tra->backend);
+    tc_surrogate_set_limits(surrogate, NULL, NULL);
+    return solved ? try_step(tra, tra->solution.step) : -INFINITY;
+}
+
+/* Takes the planned step if the power flow bears it out, and resizes the region. */
+static bool advance(tc_tra *tra) {
+    double predicted = predicted_descent(tra);
+    double actual = try_step(tra, tra->step);
+    if (actual < ACCEPTABLE_RATIO * predicted && isfinite(actual) && !tra->restoring &&
+        tra->planned_violation == 0)
+        actual = try_correction(tra);
+    double length = length_of(tra, tra->step);
+    if (!(actual >= ACCEPTABLE_RATIO * predicted)) {
+        tra->radius = 0.3 * length;
+        return false;
+    }
+    if (actual >= GOOD_RATIO * predicted)
+        tra->radius = tc_max(tra->radius, 4 * length);
+    tc_point spare = tra->point;
+    tra->point = tra->trial;
+    tra->trial = spare;
+    return true;
+}
+
+/* Whether the point just reached meets the bound of the model that led to it, so that no new model is needed.
+ */
+static bool meets_estimate(const tc_tra *tra) {
+    const tc_estimate *estimate = &tra->estimate;
+    return !tra->restoring && tra->planned_violation == 0 && tra->point.excess <= TC_FEASIBILITY_TOLERANCE &&
+           estimate->error <= tra->tolerance && tra->point.objective <= estimate->value + tra->tolerance;
+}
+
+static tc_tra_status iterate(tc_tra *tra) {
+    tra->radius = FIRST_RADIUS;
+    tra->penalty = 0;
+    bool moved = true;
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        tra->tolerance = tra->task->accuracy * tc_max(fabs(tra->point.objective), 10);
+        tra->surrogate->qp.tolerance = tra->tolerance;
+        if (moved && !tc_surrogate_anchor(tra->surrogate, &tra->point))
+            return TC_TRA_FAILED;
+        switch (plan_step(tra)) {
+        case PLAN_OPTIMAL:
+            return TC_TRA_OPTIMAL;
+        case PLAN_SETTLED:
+            return TC_TRA_SETTLED;
+        case PLAN_INFEASIBLE:
+            return TC_TRA_INFEASIBLE;
+        case PLAN_FAILED:
+            return TC_TRA_FAILED;
+        case PLAN_STEP:
+            break;
+        }
+        moved = advance(tra);
+        if (moved && meets_estimate(tra))
+            return TC_TRA_OPTIMAL;
+        if (tra->radius < LEAST_RADIUS)
+            return TC_TRA_FAILED;
+    }
+    return TC_TRA_FAILED;
+}
+
+tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_tra_task *task) {
+    tra->task = task;
+    tra->backend = backend == backends[0] ? 0 : 1;
+    if (!find_start(tra))
+        return (tc_tra_result){TC_TRA_FAILED, NULL, NULL};
+    tc_tra_status status = iterate(tra);
+    if (status == TC_TRA_FAILED && evaluate(tra, &tra->point)) {
+        tra->backend = 1 - tra->backend;
+        status = iterate(tra);
+    }
+    return (tc_tra_result){status, &tra->point, &tra->estimate};
+}

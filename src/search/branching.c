@@ -1,0 +1,158 @@
+#include "search/branching.h"
+
+#include <stdlib.h>
+
+enum { DOWN, UP };
+
+/* A direction's mean gain is trusted after this many observations. */
+static int RELIABLE = 2;
+static int STRONG_DEPTH = 0;
+
+struct tc_brancher {
+    tc_surrogate *surrogate;
+    tc_tra *tra;
+    tc_tree *tree;
+    double *gain_sums; /* Per direction: the sum of gain / distance. */
+    int *observations;
+};
+
+typedef struct {
+    int variable;
+    double score;
+    double bounds[2], gains[2];
+} candidate;
+
+tc_brancher *tc_brancher_create(tc_arena *arena, tc_surrogate *surrogate, tc_tra *tra, tc_tree *tree) {
+    tc_brancher *brancher = TC_NEW(arena, tc_brancher, 1);
+    *brancher = (tc_brancher){surrogate, tra, tree, TC_NEW(arena, double, 2 * tree->width),
+                              TC_NEW(arena, int, 2 * tree->width)};
+    if (getenv("REL"))
+        RELIABLE = atoi(getenv("REL"));
+    if (getenv("SD"))
+        STRONG_DEPTH = atoi(getenv("SD"));
+    return brancher;
+}
+
+void tc_brancher_forget(tc_brancher *brancher) {
+    tc_zero(brancher->gain_sums, 2 * brancher->tree->width);
+    memset(brancher->observations, 0, 2 * (size_t)brancher->tree->width * sizeof *brancher->observations);
+}
+
+static bool is_fractional(const tc_problem *problem, const double *x, int j) {
+    return problem->discrete[j] && fabs(x[j] - rint(x[j])) > TC_WHOLE_TOLERANCE;
+}
+
+bool tc_is_fractional(const tc_problem *problem, const double *x) {
+    for (int j = 0; j < problem->size; j++)
+        if (is_fractional(problem, x, j))
+            return true;
+    return false;
+}
+
+/* A child can gain no more than it takes to end it. */
+static double gain_of(const tc_tree *tree, double parent, double child) {
+    double ceiling = isfinite(tree->cutoff) ? 2 * (tree->cost - parent) : 1e-3 * tc_max(fabs(parent), 10);
+    return tc_max(tc_min(child - parent, ceiling), 0);
+}
+
+static void observe(tc_brancher *brancher, int direction, double gain, double distance) {
+    brancher->gain_sums[direction] += gain / tc_max(distance, 0.1);
+    brancher->observations[direction]++;
+}
+
+void tc_brancher_learn(tc_brancher *brancher, const tc_tree_node *node, double value) {
+    if (node->direction >= 0 && isfinite(node->parent_value))
+        observe(brancher, node->direction, gain_of(brancher->tree, node->parent_value, value),
+                node->distance);
+}
+
+static double distance_to(double x, int side) {
+    return side == DOWN ? x - floor(x) : floor(x) + 1 - x;
+}
+
+/* Solves one child on the model. */
+static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candidate *choice, int side) {
+    int width = brancher->tree->width;
+    int j = choice->variable;
+    const double *x = TC_ROW(node->box, 2, width);
+    double *edge = side == DOWN ? &node->box[width + j] : &node->box[j];
+    double saved = *edge;
+    *edge = floor(x[j]) + side;
+    const tc_estimate *child = tc_tra_estimate(brancher->tra, node->box, node->box + width, x, false);
+    *edge = saved;
+    bool solved = child->solution->status == TC_QP_SOLVED;
+    if (solved || child->infeasible)
+        choice->bounds[side] = solved ? child->value - child->error : INFINITY;
+    choice->gains[side] = gain_of(brancher->tree, value, solved ? child->value : INFINITY);
+    observe(brancher, 2 * j + side, choice->gains[side], distance_to(x[j], side));
+}
+
+static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value, int j, bool may_probe) {
+    const double *x = TC_ROW(node->box, 2, brancher->tree->width);
+    candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
+    for (int side = DOWN; side <= UP; side++) {
+        int seen = brancher->observations[2 * j + side];
+        if (may_probe && (seen < RELIABLE || node->depth < STRONG_DEPTH))
+            probe(brancher, node, value, &choice, side);
+        else
+            choice.gains[side] =
+                distance_to(x[j], side) * (seen ? brancher->gain_sums[2 * j + side] / seen : 1);
+    }
+    double least = 1e-8 * tc_max(fabs(value), 10);
+    choice.score = tc_max(choice.gains[DOWN], least) * tc_max(choice.gains[UP], least);
+    return choice;
+}
+
+static candidate choose(tc_brancher *brancher, tc_tree_node *node, double value) {
+    const tc_problem *problem = brancher->surrogate->problem;
+    int width = brancher->tree->width;
+    const double *x = TC_ROW(node->box, 2, width);
+    candidate best = {TC_NONE, 0, {-INFINITY, -INFINITY}, {0, 0}};
+    int fractional = 0;
+    for (int j = 0; j < problem->size; j++)
+        fractional += is_fractional(problem, x, j);
+    bool may_probe = fractional > 1 && brancher->surrogate->anchored && isfinite(value);
+    for (int j = 0; j < problem->size; j++) {
+        if (is_fractional(problem, x, j)) {
+            candidate choice = assess(brancher, node, value, j, may_probe);
+            if (tc_max(choice.bounds[DOWN], choice.bounds[UP]) >= brancher->tree->cutoff)
+                return choice; /* One child only: the branching costs nothing. */
+            if (best.variable == TC_NONE || choice.score > best.score)
+                best = choice;
+        } else if (!fractional && problem->discrete[j] && node->box[width + j] - node->box[j] > best.score) {
+            best.variable = j;
+            best.score = node->box[width + j] - node->box[j];
+        }
+    }
+    return best;
+}
+
+bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *x, double value) {
+    tc_tree *tree = brancher->tree;
+    int width = tree->width;
+    double *solution = TC_ROW(node->box, 2, width);
+    for (int j = 0; j < width; j++)
+        solution[j] = tc_clamp(x[j], node->box[j], node->box[width + j]);
+    candidate choice = choose(brancher, node, value);
+    int j = choice.variable;
+    if (j == TC_NONE)
+        return false;
+    double below = tc_min(floor(solution[j] + TC_WHOLE_TOLERANCE), node->box[width + j] - 1);
+    int first = choice.gains[UP] < choice.gains[DOWN] ? UP : DOWN;
+    for (int turn = 0; turn < 2; turn++) {
+        int side = turn ? first : 1 - first;
+        double bound = tc_max(node->bound, choice.bounds[side]);
+        if (bound >= tree->cutoff) {
+            tc_tree_close(tree, bound);
+            continue;
+        }
+        tc_tree_node *child = tc_tree_add(tree, node);
+        child->box[side == DOWN ? width + j : j] = below + side;
+        child->bound = bound;
+        child->parent_value = value;
+        child->distance = fabs(solution[j] - below - side);
+        child->direction = 2 * j + side;
+        child->depth++;
+    }
+    return true;
+}

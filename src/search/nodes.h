@@ -1,0 +1,45 @@
+/* What happens at one node of the tree: the screen, the quadratic model, TRA, rounding and branching. */
+#ifndef TC_SEARCH_NODES_H
+#define TC_SEARCH_NODES_H
+
+#include "search/branching.h"
+#include "search/screen.h"
+
+typedef struct {
+    tc_problem *problem;
+    tc_surrogate *surrogate;
+    tc_tra *tra;
+    tc_screen *screen;
+    tc_brancher *brancher;
+    tc_tree *tree;
+
+    const tc_qp_backend *subproblem;
+    tc_screen_mode screen_mode;
+    bool trusts_model; /* False where the problem is concave, and every node must be solved exactly. */
+
+    int doubts;   /* Nodes branched on an uncertain model since it was anchored. */
+    int failures; /* In this tree. */
+    long exact_nodes;
+    double *lower, *upper, *solution, *rounded;
+    tc_tree_node *root;
+
+    /* Of the whole-number settings that were solved, the one that came nearest to the limits. */
+    double least_excess;
+    double *least_violating;
+} tc_nodes;
+
+tc_nodes *tc_nodes_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
+
+/* Poses the problem for a tree that the caller has reset. */
+void tc_nodes_begin(tc_nodes *nodes, const tc_conditions *conditions, tc_goal goal, bool warm);
+
+void tc_nodes_add_root(tc_nodes *nodes, const double *start);
+
+/* The `expand` of tc_tree_search; its context is a tc_nodes. */
+void tc_nodes_expand(void *context, tc_tree_node *node);
+
+/* Rounds x, optimises the continuous controls, and offers the result to the tree. Returns its objective,
+ * which is infinite if it is infeasible, and NaN if the solve failed. */
+double tc_nodes_try_setting(tc_nodes *nodes, const double *x);
+
+#endif
