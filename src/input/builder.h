@@ -1,0 +1,105 @@
+/* The state and the helpers that the build_*.c files share. Nothing outside this folder includes it. */
+#ifndef TC_INPUT_BUILDER_H
+#define TC_INPUT_BUILDER_H
+
+#include "input/feeder.h"
+
+/* The nodes of some conductors of one bus. */
+typedef struct {
+    int bus;
+    int count;
+    int nodes[TC_MOST_CONDUCTORS];
+} tc_terminal;
+
+/* Pairs of nodes that a load, a winding or a device stands between. */
+typedef struct {
+    int bus;
+    int count;
+    int plus[TC_MOST_CONDUCTORS], minus[TC_MOST_CONDUCTORS];
+    double v_rated[TC_MOST_CONDUCTORS]; /* pu */
+} tc_legs;
+
+/* What may draw power only if its nodes are energised. */
+typedef struct {
+    const tc_doc *doc;
+    int plus, minus;
+} tc_consumer;
+
+typedef struct {
+    tc_arena *arena;
+    const tc_doc *doc;
+    const tc_feeder_options *options;
+    tc_feeder *feeder;
+    tc_network *network;
+    bool expanding; /* A balanced file is being made three-phase. */
+    double z0_over_z1, shift;
+    bool per_phase_devices;
+    tc_names element_names; /* "list/name" */
+    int join_count, consumer_count;
+    tc_link *joins; /* Pairs of buses in one section. */
+    tc_consumer *consumers;
+    const char **ammeter_names;
+} tc_builder;
+
+/* build_buses.c */
+int tc_build_bus(tc_builder *builder, const char *name, tc_place place, double base_kv);
+void tc_build_node(tc_builder *builder, int conductor, bool neutral, bool internal); /* On the last bus. */
+int tc_build_twin_bus(tc_builder *builder, int bus, const char *name, tc_place place, bool internal);
+void tc_build_buses(tc_builder *builder);
+int tc_find_bus(const tc_builder *builder, const tc_doc *name);
+int tc_find_node(const tc_builder *builder, int bus, const tc_doc *conductor);
+tc_terminal tc_read_terminal(const tc_builder *builder, int bus, const tc_doc *phases); /* NULL for all. */
+
+/* Reads `phases`, `connection`, `neutral`, `legs` and `leg_kv`. */
+tc_legs tc_read_legs(tc_builder *builder, const tc_doc *element);
+tc_legs tc_connect(const tc_builder *builder, const tc_terminal *terminal, bool delta, int neutral,
+                   tc_place place);
+
+/* Checks that the element's name is new among those of its list, and returns it. */
+const char *tc_read_name(tc_builder *builder, const tc_doc *element, const char *fallback);
+
+/* build_branches.c */
+tc_branch *tc_build_branch(tc_builder *builder, const int *nodes, int size, int terms);
+void tc_build_leg_admittances(tc_builder *builder, const tc_legs *legs, int first, int count,
+                              double complex power);
+void tc_build_ammeter(tc_builder *builder, const char *name, int row,
+                      double limit_pu); /* On the last branch. */
+void tc_build_link(tc_builder *builder, int from, int to, bool same_section);
+double complex *tc_read_matrix(tc_builder *builder, const tc_doc *element, const char *real_key,
+                               const char *imaginary_key, int size);
+void tc_invert(double complex *matrix, int size, tc_place place);
+
+/* One branch from `nodes`, `wye`, `rating_a` and the matrices of `terms`; `phase` picks a copy when
+ * expanding. */
+tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const char *name,
+                              const tc_doc *const *terms, int term_count, int phase);
+void tc_build_transformer(tc_builder *builder, const tc_doc *element);
+void tc_build_general_branch(tc_builder *builder, const tc_doc *element);
+void tc_build_shunt(tc_builder *builder, const tc_doc *element);
+
+/* build_lines.c */
+void tc_build_line(tc_builder *builder, const tc_doc *element);
+void tc_build_source(tc_builder *builder, const tc_doc *element);
+
+/* build_loads.c */
+void tc_build_load(tc_builder *builder, const tc_doc *element);
+void tc_build_generator(tc_builder *builder, const tc_doc *element);
+
+/* build_devices.c */
+void tc_list_devices(tc_builder *builder);
+void tc_build_devices(tc_builder *builder);
+
+/* The bus that a line from `from` to `to` starts at: `from`, unless a regulator stands at its head. */
+int tc_bus_after_regulator(tc_builder *builder, int from, int to);
+
+/* `phase` is a node of the phase that it controls alone, or TC_GROUND for the whole device. */
+int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
+                     tc_control_rule rule);
+
+/* build_units.c */
+void tc_build_units(tc_builder *builder, int device);
+
+/* build_limits.c */
+void tc_build_limits(tc_builder *builder);
+
+#endif

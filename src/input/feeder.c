@@ -1,0 +1,71 @@
+#include "input/builder.h"
+#include "input/matpower.h"
+
+bool tc_network_is_yaml(tc_file file) {
+    return !tc_text_ends_with(file.name, ".dss") && !tc_text_ends_with(file.name, ".m");
+}
+
+const tc_doc *tc_network_read(tc_arena *arena, tc_file file) {
+    if (tc_network_is_yaml(file))
+        return tc_network_check(tc_doc_parse(arena, file.text, file.path, true));
+    if (tc_text_ends_with(file.name, ".dss"))
+        tc_reject((tc_place){file.path, 0},
+                  "an OpenDSS model must be converted first, with \"tapcut import\"");
+    return tc_matpower_read(arena, file);
+}
+
+const tc_doc *tc_network_check(const tc_doc *doc) {
+    if (tc_doc_get(doc, "_module"))
+        tc_reject(doc->place, "a pandapower network must be converted first, with \"tapcut import\"");
+    tc_doc_check_format(doc, TC_NETWORK_FORMAT);
+    tc_doc_allow(
+        doc, "format name origin phases kv base_mva buses sources lines transformers branches shunts loads "
+             "generators devices");
+    return doc;
+}
+
+static void read_phases(tc_builder *builder) {
+    const tc_doc *expansion = builder->options->three_phase;
+    builder->feeder->phases = tc_field_choice(builder->doc, "phases", "1 3") ? 3 : 1;
+    builder->z0_over_z1 = 1;
+    if (!expansion)
+        return;
+    tc_doc_allow(expansion, "z0_over_z1 shift per_phase_devices");
+    if (builder->feeder->phases == 3)
+        tc_reject(expansion->place,
+                  "three_phase expands a balanced network, and this one has its phases already");
+    builder->feeder->phases = 3;
+    builder->expanding = true;
+    builder->z0_over_z1 = tc_field_number(expansion, "z0_over_z1", 1, TC_POSITIVE);
+    builder->shift = tc_field_number(expansion, "shift", 0, (tc_range){-1, 1, false, "a share from -1 to 1"});
+    builder->per_phase_devices = tc_field_flag(expansion, "per_phase_devices", false);
+}
+
+static void build_each(tc_builder *builder, const char *key, void (*build)(tc_builder *, const tc_doc *)) {
+    const tc_doc *list = tc_field_list(builder->doc, key);
+    for (int i = 0; i < list->count; i++)
+        build(builder, list->items[i]);
+}
+
+tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options) {
+    tc_feeder *feeder = TC_NEW(arena, tc_feeder, 1);
+    feeder->bus_names.arena = arena;
+    tc_builder builder = {arena,  network,          options,
+                          feeder, &feeder->network, .element_names = {.arena = tc_arena_create(arena)}};
+    read_phases(&builder);
+    tc_build_buses(&builder);
+    tc_list_devices(&builder);
+    build_each(&builder, "sources", tc_build_source);
+    if (feeder->network.source_count == 0)
+        tc_reject(network->place, "the network has no source");
+    build_each(&builder, "lines", tc_build_line);
+    build_each(&builder, "transformers", tc_build_transformer);
+    build_each(&builder, "branches", tc_build_general_branch);
+    build_each(&builder, "shunts", tc_build_shunt);
+    build_each(&builder, "loads", tc_build_load);
+    build_each(&builder, "generators", tc_build_generator);
+    tc_build_devices(&builder);
+    tc_build_limits(&builder);
+    tc_arena_destroy(builder.element_names.arena);
+    return feeder;
+}

@@ -1,0 +1,102 @@
+/* A network file and a study's devices, built into a network and the rules that give its conditions by
+ * period. */
+#ifndef TC_INPUT_FEEDER_H
+#define TC_INPUT_FEEDER_H
+
+#include "base/names.h"
+#include "input/table.h"
+#include "model/conditions.h"
+
+enum { TC_NETWORK_FORMAT = 1, TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 1000 };
+
+typedef struct {
+    const char *name;
+    tc_place place;
+    double base_kv; /* Of one conductor to ground; between phases in a balanced network. */
+    int first_node, node_count, phase_count; /* The phases come first. */
+    bool grounded;                           /* It has a source or a wye winding. */
+    double x, y;                             /* NaN if not given. */
+} tc_bus;
+
+typedef enum { TC_SCALES_BOTH, TC_SCALES_P, TC_SCALES_NEITHER } tc_scaling;
+
+typedef enum { TC_FUEL_OTHER, TC_FUEL_SUN, TC_FUEL_WIND } tc_fuel;
+
+typedef struct {
+    double complex power; /* Negative for a generator. */
+    tc_value p_shape, q_shape;
+    tc_scaling scaling; /* What the study's loads.scale acts on. */
+    tc_fuel fuel;
+    tc_load_law law;
+} tc_load_rule;
+
+typedef struct {
+    double lower, upper, initial;
+    bool fixed;
+    tc_value fixed_at;
+    double per_input; /* Settings in one tap, step, kW or kvar of the whole device. */
+} tc_control_rule;
+
+typedef enum {
+    TC_OLTC,
+    TC_REGULATOR,
+    TC_CAPACITOR,
+    TC_GENERATOR,
+    TC_PV,
+    TC_WIND,
+    TC_VAR_COMPENSATOR
+} tc_device_type;
+
+typedef struct {
+    tc_device_type type;
+    int device;
+    double share;  /* Of the device. */
+    double rating; /* MVA */
+    tc_value available_kw, price;
+    bool holds_voltage;
+    tc_value held_voltage;
+} tc_unit_rule;
+
+typedef struct {
+    const char *name;
+    tc_device_type type;
+    const tc_doc *doc; /* With the study's changes. */
+    bool added;        /* By the study. */
+} tc_device;
+
+typedef struct {
+    int from, to;
+} tc_link;
+
+typedef struct {
+    tc_network network;
+    int phases; /* 1 if balanced, else 3. */
+    int bus_count, device_count, link_count;
+    tc_bus *buses;
+    tc_names bus_names;
+    tc_device *devices;
+    tc_link *links; /* Pairs of buses that an element joins, for maps. */
+    tc_source_state *sources;
+    tc_load_rule *load_rules;
+    tc_unit_rule *unit_rules;
+    tc_control_rule *control_rules;
+} tc_feeder;
+
+/* What a study adds to a network. Every pointer may be NULL. */
+typedef struct {
+    const tc_doc *three_phase, *devices;
+    tc_table *profile;
+    bool follows_shapes;
+    double loading_limit; /* As a share of the ratings; 0 leaves them unused. */
+} tc_feeder_options;
+
+/* Reads a network file in our own format or MATPOWER's. */
+const tc_doc *tc_network_read(tc_arena *arena, tc_file file);
+bool tc_network_is_yaml(tc_file file);
+
+/* Checks the top level of a parsed YAML network, and returns it. */
+const tc_doc *tc_network_check(const tc_doc *doc);
+
+tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options);
+
+#endif

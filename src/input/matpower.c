@@ -1,0 +1,183 @@
+#include "input/matpower.h"
+
+#include "input/matlab.h"
+
+#include <math.h>
+
+enum { BUS_I, BUS_TYPE, PD, QD, GS, BS, VM = 7, VA, BASE_KV, BUS_COLUMNS };
+enum { GEN_BUS, PG, QG, VG = 5, GEN_STATUS = 7, GEN_COLUMNS };
+enum { F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP = 8, SHIFT, BR_STATUS, BRANCH_COLUMNS };
+enum { PV_BUS = 2, REFERENCE_BUS = 3, ISOLATED_BUS = 4 };
+
+/* MATPOWER's power flow does not enforce reactive limits, so a generator that holds a voltage gets none to
+ * speak of. */
+#define UNLIMITED_KVAR 1e9
+
+typedef struct {
+    tc_arena *arena;
+    const tc_matlab *script;
+    const tc_matrix *buses, *generators, *branches;
+    tc_names bus_rows;
+    double *set_voltages; /* Per bus: that of its generators in service, or 0. */
+    tc_doc *network;
+} translation;
+
+static const double *row_of(const tc_matrix *matrix, int row) {
+    return matrix->cells + (ptrdiff_t)row * matrix->columns;
+}
+
+static tc_place place_of(const translation *work, const tc_matrix *matrix, int row) {
+    return (tc_place){work->script->path, matrix->lines ? matrix->lines[row] : 0};
+}
+
+static const tc_matrix *field(const translation *work, const char *name) {
+    return tc_matlab_get(work->script, tc_format(work->arena, "%s.%s", work->script->output, name));
+}
+
+static const tc_matrix *need_field(const translation *work, const char *name, int columns) {
+    const tc_matrix *matrix = field(work, name);
+    if (!matrix || matrix->is_text || (matrix->rows == 0 && columns == 1))
+        tc_reject((tc_place){work->script->path, work->script->line}, "the case does not define %s.%s",
+                  work->script->output, name);
+    if (matrix->rows > 0 && matrix->columns < columns)
+        tc_reject(place_of(work, matrix, 0), "%s has %d columns; expected at least %d", name, matrix->columns,
+                  columns);
+    for (int row = 0; row < matrix->rows; row++)
+        for (int column = 0; column < columns; column++)
+            if (isnan(row_of(matrix, row)[column]))
+                tc_reject(place_of(work, matrix, row), "column %d of %s is NaN", column + 1, name);
+    return matrix;
+}
+
+static void put_text(const translation *work, tc_doc *map, const char *key, const char *text) {
+    tc_doc_append(work->arena, map, tc_doc_create(work->arena, TC_DOC_SCALAR, key, map->place))->text = text;
+}
+
+static const char *as_text(const translation *work, double number) {
+    return tc_format(work->arena, "%.17g", number + 0.0);
+}
+
+static void put_number(const translation *work, tc_doc *map, const char *key, double number) {
+    put_text(work, map, key, as_text(work, number));
+}
+
+static tc_doc *add_element(const translation *work, const char *list_key, tc_place place, const char *name) {
+    tc_doc *list = (tc_doc *)tc_doc_get(work->network, list_key);
+    if (!list)
+        list = tc_doc_append(work->arena, work->network,
+                             tc_doc_create(work->arena, TC_DOC_LIST, list_key, place));
+    tc_doc *element =
+        tc_doc_append(work->arena, list, tc_doc_create(work->arena, TC_DOC_MAP, list_key, place));
+    put_text(work, element, "name", name);
+    return element;
+}
+
+static tc_doc *add_power(const translation *work, const char *list_key, tc_place place, const char *name,
+                         const char *bus, double mw, double mvar) {
+    tc_doc *element = add_element(work, list_key, place, name);
+    put_text(work, element, "bus", bus);
+    put_number(work, element, "p_kw", 1000 * mw);
+    put_number(work, element, "q_kvar", 1000 * mvar);
+    return element;
+}
+
+static int bus_row(const translation *work, double number, tc_place mention) {
+    int row = tc_names_find(&work->bus_rows, as_text(work, number));
+    if (row < 0)
+        tc_reject(mention, "unknown bus %g", number);
+    return row;
+}
+
+static void translate_generators(translation *work) {
+    for (int g = 0; g < work->generators->rows; g++) {
+        const double *generator = row_of(work->generators, g);
+        tc_place place = place_of(work, work->generators, g);
+        int bus = bus_row(work, generator[GEN_BUS], place);
+        double type = row_of(work->buses, bus)[BUS_TYPE];
+        if (generator[GEN_STATUS] <= 0 || type == ISOLATED_BUS)
+            continue;
+        work->set_voltages[bus] = generator[VG];
+        if (type != REFERENCE_BUS)
+            add_power(work, "generators", place, tc_format(work->arena, "gen%d", g + 1),
+                      as_text(work, generator[GEN_BUS]), generator[PG], generator[QG]);
+    }
+}
+
+static void translate_bus(const translation *work, int row) {
+    const double *bus = row_of(work->buses, row);
+    tc_place place = place_of(work, work->buses, row);
+    const char *name = as_text(work, bus[BUS_I]);
+    if (bus[BUS_TYPE] == ISOLATED_BUS)
+        return;
+    /* Everything else is in pu, so a case with no voltage base can have any. */
+    put_number(work, add_element(work, "buses", place, name), "kv", bus[BASE_KV] == 0 ? 1 : bus[BASE_KV]);
+    if (bus[PD] != 0 || bus[QD] != 0)
+        add_power(work, "loads", place, name, name, bus[PD], bus[QD]);
+    if (bus[GS] != 0 || bus[BS] != 0)
+        add_power(work, "shunts", place, name, name, bus[GS], -bus[BS]);
+    double voltage = work->set_voltages[row];
+    if (bus[BUS_TYPE] == REFERENCE_BUS) {
+        tc_doc *source = add_element(work, "sources", place, name);
+        put_text(work, source, "bus", name);
+        put_number(work, source, "v_pu", voltage != 0 ? voltage : bus[VM]);
+        put_number(work, source, "angle_deg", bus[VA]);
+    } else if (bus[BUS_TYPE] == PV_BUS && voltage != 0) {
+        tc_doc *device = add_element(work, "devices", place, tc_format(work->arena, "bus%s", name));
+        put_text(work, device, "type", "var_compensator");
+        put_text(work, device, "bus", name);
+        put_number(work, device, "q_kvar", UNLIMITED_KVAR);
+        put_number(work,
+                   tc_doc_append(work->arena, device, tc_doc_create(work->arena, TC_DOC_MAP, "fixed", place)),
+                   "v_pu", voltage);
+    }
+}
+
+static void translate_branches(const translation *work) {
+    tc_names taken = {.arena = work->arena};
+    for (int b = 0; b < work->branches->rows; b++) {
+        const double *branch = row_of(work->branches, b);
+        tc_place place = place_of(work, work->branches, b);
+        const double *from = row_of(work->buses, bus_row(work, branch[F_BUS], place));
+        const double *to = row_of(work->buses, bus_row(work, branch[T_BUS], place));
+        if (branch[BR_STATUS] == 0 || from[BUS_TYPE] == ISOLATED_BUS || to[BUS_TYPE] == ISOLATED_BUS)
+            continue;
+        const char *name = tc_format(work->arena, "%.17g-%.17g", branch[F_BUS], branch[T_BUS]);
+        if (!tc_names_add(&taken, name, b))
+            name = tc_format(work->arena, "%s#%d", name, b + 1);
+        tc_doc *line = add_element(work, "lines", place, name);
+        put_number(work, line, "from", branch[F_BUS]);
+        put_number(work, line, "to", branch[T_BUS]);
+        put_number(work, line, "r_pu", branch[BR_R]);
+        put_number(work, line, "x_pu", branch[BR_X]);
+        if (branch[BR_B] != 0)
+            put_number(work, line, "b_pu", branch[BR_B]);
+        if (branch[RATE_A] > 0 && isfinite(branch[RATE_A]))
+            put_number(work, line, "rating_mva", branch[RATE_A]);
+        if (branch[TAP] != 0)
+            put_number(work, line, "ratio", branch[TAP]);
+        if (branch[SHIFT] != 0)
+            put_number(work, line, "shift_deg", branch[SHIFT]);
+    }
+}
+
+const tc_doc *tc_matpower_read(tc_arena *arena, tc_file file) {
+    translation work = {.arena = arena, .script = tc_matlab_run(arena, file), .bus_rows = {.arena = arena}};
+    work.network = tc_doc_create(arena, TC_DOC_MAP, "the case", (tc_place){file.path, 1});
+    put_number(&work, work.network, "base_mva", need_field(&work, "baseMVA", 1)->cells[0]);
+    work.buses = need_field(&work, "bus", BUS_COLUMNS);
+    work.generators = need_field(&work, "gen", GEN_COLUMNS);
+    work.branches = need_field(&work, "branch", BRANCH_COLUMNS);
+    const tc_matrix *dc_lines = field(&work, "dcline");
+    if (dc_lines && dc_lines->rows > 0)
+        tc_reject(place_of(&work, dc_lines, 0), "the case has DC lines, which tapcut cannot represent");
+
+    work.set_voltages = TC_NEW(arena, double, work.buses->rows);
+    for (int row = 0; row < work.buses->rows; row++)
+        if (!tc_names_add(&work.bus_rows, as_text(&work, row_of(work.buses, row)[BUS_I]), row))
+            tc_reject(place_of(&work, work.buses, row), "duplicate bus %g", row_of(work.buses, row)[BUS_I]);
+    translate_generators(&work);
+    for (int row = 0; row < work.buses->rows; row++)
+        translate_bus(&work, row);
+    translate_branches(&work);
+    return work.network;
+}

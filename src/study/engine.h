@@ -1,0 +1,39 @@
+/* Works out the cases of a study, one at a time, on one process. */
+#ifndef TC_STUDY_ENGINE_H
+#define TC_STUDY_ENGINE_H
+
+#include "study/operation.h"
+#include "study/study.h"
+
+typedef struct {
+    tc_study *study;
+    long point; /* What follows belongs to this sweep point. */
+    tc_variant *variant;
+    tc_conditions *conditions;
+    tc_solver *solver;
+    tc_operation *operation;
+    struct tc_loop *loop;
+} tc_engine;
+
+tc_engine *tc_engine_create(tc_arena *arena, tc_study *study);
+
+/* Sets engine->conditions to those that a case's results hold under: in a closed loop, the plant's. */
+tc_case tc_engine_prepare(tc_engine *engine, long index);
+
+/* Whether the case starts from the row of the case before it. */
+bool tc_engine_needs_previous(const tc_engine *engine, long index);
+
+/* Fills in the case's row, and leaves the limits that it breaks in engine->operation. `previous` is read only
+ * if it is needed, and team may be NULL. Returns false if the team stopped the work. */
+bool tc_engine_run(tc_engine *engine, long index, const double *previous, const tc_team *team, double *row);
+
+/* The part of tc_engine_run that optimises or evaluates engine->conditions, whatever they have been changed
+ * to. */
+bool tc_engine_solve(tc_engine *engine, long period, const tc_team *team, double *row);
+
+void tc_engine_assist(tc_engine *engine, long index, const tc_team *team);
+
+/* Adds a solve's effort to a row. */
+void tc_row_add_effort(double *row, const tc_tally *tally);
+
+#endif

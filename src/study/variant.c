@@ -1,0 +1,158 @@
+#include "study/study.h"
+
+#define WHOLE_FROM(lowest) ((tc_range){lowest, TC_MOST_CASES, true, "a whole number of " #lowest " or more"})
+
+/* Any word in the study may name a column, and so shows which row of the profile is its header. */
+static void collect_words(tc_arena *arena, const tc_doc *doc, tc_labels *words) {
+    double number;
+    if (doc->kind == TC_DOC_SCALAR && !tc_parse_number(doc->text, &number) &&
+        !tc_text_equal(doc->key, "name") && !tc_text_equal(doc->key, "type") &&
+        !tc_text_equal(doc->key, "profile"))
+        *TC_PUSH(arena, words->names, words->count) = doc->text;
+    for (int i = 0; i < doc->count; i++)
+        collect_words(arena, doc->items[i], words);
+}
+
+static void read_periods(tc_variant *variant, tc_study *study) {
+    const tc_doc *name = tc_doc_get(variant->doc, "profile");
+    if (name) {
+        tc_labels words = {0};
+        collect_words(variant->arena, variant->doc, &words);
+        variant->profile = tc_study_table(study, name, words.names, words.count);
+    }
+    const tc_doc *periods = tc_doc_get(variant->doc, "periods");
+    tc_doc_allow(periods, "first count");
+    long rows = variant->profile ? variant->profile->row_count : 1;
+    variant->first_period = (long)tc_field_number(periods, "first", 0, WHOLE_FROM(0));
+    variant->period_count =
+        (long)tc_field_number(periods, "count", (double)(rows - variant->first_period), WHOLE_FROM(1));
+    if (periods &&
+        (variant->period_count < 1 || (name && variant->first_period + variant->period_count > rows)))
+        tc_reject(periods->place, "these periods go past the study's last, which is %ld", rows - 1);
+    variant->hours = tc_field_value(variant->doc, "period_hours", variant->profile, 1, TC_POSITIVE);
+    tc_field_choice(variant->doc, "date_order", "day_first month_first");
+}
+
+const double *tc_variant_times(const tc_variant *variant, tc_files *warnings) {
+    if (!variant->profile)
+        return NULL;
+    tc_date_order order = TC_DATES_UNKNOWN;
+    if (tc_doc_get(variant->doc, "date_order"))
+        order = TC_DAY_FIRST + tc_field_choice(variant->doc, "date_order", "day_first month_first");
+    const double *times = tc_table_times(variant->profile, order, warnings);
+    double hours = times && variant->profile->row_count > 1 ? (times[1] - times[0]) / 3600 : 1;
+    if (hours > 0 && fabs(hours - 1) > 1e-3 && !tc_doc_get(variant->doc, "period_hours"))
+        tc_files_warn(warnings, tc_table_place(variant->profile, 1),
+                      "the rows are %g h apart, but a period is priced as 1 h; set period_hours", hours);
+    return times ? times + variant->first_period : NULL;
+}
+
+/* Returns the limit on loadings. */
+static double read_limits(tc_variant *variant) {
+    const tc_doc *limits = tc_doc_get(variant->doc, "limits");
+    tc_doc_allow(limits, "v_min_pu v_max_pu max_loading_pct");
+    tc_range band = {0, 3, false, "a voltage in pu, from 0 to 3"};
+    variant->v_min = tc_field_value(limits, "v_min_pu", variant->profile, 0.95, band);
+    variant->v_max = tc_field_value(limits, "v_max_pu", variant->profile, 1.05, band);
+    long rows = variant->v_min.column || variant->v_max.column ? variant->profile->row_count : 1;
+    for (long row = 0; limits && row < rows; row++)
+        if (tc_value_at(variant->v_min, row) >= tc_value_at(variant->v_max, row))
+            tc_reject(rows > 1 ? tc_table_place(variant->profile, (int)row) : limits->place,
+                      "v_min_pu is %g, which is not below v_max_pu, %g", tc_value_at(variant->v_min, row),
+                      tc_value_at(variant->v_max, row));
+    return tc_field_number(limits, "max_loading_pct", 0, TC_POSITIVE) / 100;
+}
+
+static void read_prices(tc_variant *variant) {
+    const tc_doc *prices = tc_doc_need(variant->doc, "prices");
+    tc_doc_allow(prices, "energy reactive reactive_absolute");
+    variant->energy_price = tc_field_value(prices, "energy", variant->profile, TC_REQUIRED, TC_ANY_NUMBER);
+    variant->reactive_price = tc_field_value(prices, "reactive", variant->profile, 0, TC_ANY_NUMBER);
+    variant->reactive_absolute = tc_field_flag(prices, "reactive_absolute", false);
+}
+
+static tc_solver_options read_solver(const tc_doc *solver) {
+    tc_doc_allow(solver, "gap subproblem screen start method time_limit_s node_limit");
+    tc_solver_options options = tc_solver_defaults();
+    options.gap = tc_field_number(solver, "gap", options.gap, TC_SHARE);
+    options.gap = tc_max(options.gap, 1e-9); /* The power flow itself is no finer. */
+    options.time_limit_s = tc_field_number(solver, "time_limit_s", options.time_limit_s, TC_POSITIVE);
+    options.node_limit = tc_field_number(solver, "node_limit", options.node_limit, WHOLE_FROM(1));
+    options.subproblem = tc_field_choice(solver, "subproblem", "dense ipopt") ? &tc_qp_ipopt : &tc_qp_dense;
+    options.warm = tc_field_choice(solver, "start", "previous zero") == 0;
+    options.linear = tc_field_choice(solver, "method", "tra lp") == 1;
+    const tc_doc *screen = tc_doc_get(solver, "screen");
+    if (screen && tc_text_equal(tc_doc_text(screen), "always"))
+        options.screen = TC_SCREEN_ALWAYS;
+    else if (screen && !tc_doc_flag(screen))
+        options.screen = TC_SCREEN_OFF;
+    return options;
+}
+
+static void read_output(tc_variant *variant) {
+    const tc_doc *output = tc_doc_get(variant->doc, "output");
+    tc_doc_allow(output, "voltages max_violations");
+    variant->voltages = (tc_voltage_storage)tc_field_choice(output, "voltages", "full single extremes");
+    variant->most_violations = (int)tc_field_number(output, "max_violations", 10000,
+                                                    (tc_range){0, 1e8, true, "a whole number of 0 or more"});
+}
+
+static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) {
+    tc_doc_allow(doc, "source loads noise seed update tolerance");
+    if (variant->plan || variant->options.linear)
+        tc_reject(doc->place, "a plant cannot be combined with a given schedule or with the linear method");
+    if (variant->feeder->network.source_count > 1)
+        tc_reject(doc->place, "a plant needs a network with one source");
+    tc_plant *plant = variant->plant = TC_NEW(variant->arena, tc_plant, 1);
+    plant->world = variant->world;
+    tc_doc_allow(tc_doc_get(doc, "loads"), TC_LOADS_KEYS);
+    tc_world_read(&plant->world, study, variant->arena, variant->feeder, variant->profile, doc);
+    plant->updates = tc_field_flag(doc, "update", true);
+    plant->seed = (uint64_t)tc_field_number(doc, "seed", 0, TC_SEED);
+
+    const tc_doc *noise = tc_doc_get(doc, "noise");
+    tc_range percent = {0, 10, false, "a percentage from 0 to 10"};
+    tc_doc_allow(noise, "v_pu i_pct phi_deg power_pct");
+    plant->voltage_noise =
+        tc_field_number(noise, "v_pu", 0, (tc_range){0, 0.1, false, "a number from 0 to 0.1"});
+    plant->current_noise = tc_field_number(noise, "i_pct", 0, percent) / 100;
+    plant->angle_noise = tc_field_number(noise, "phi_deg", 0, TC_NOT_NEGATIVE) * TC_DEGREE;
+    plant->power_noise = tc_field_number(noise, "power_pct", 0, percent) / 100;
+
+    const tc_doc *tolerance = tc_doc_get(doc, "tolerance");
+    tc_doc_allow(tolerance, "v_pu z_pu zp");
+    plant->voltage_tolerance = tc_field_number(tolerance, "v_pu", 1e-5, TC_NOT_NEGATIVE);
+    plant->impedance_tolerance = tc_field_number(tolerance, "z_pu", 1e-4, TC_NOT_NEGATIVE);
+    plant->law_tolerance = tc_field_number(tolerance, "zp", 1e-3, TC_NOT_NEGATIVE);
+}
+
+tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc, long point) {
+    tc_variant *variant = TC_NEW(arena, tc_variant, 1);
+    *variant = (tc_variant){.arena = arena, .point = point, .doc = doc, .sample_count = 1};
+    read_periods(variant, study);
+    read_prices(variant);
+    read_output(variant);
+    variant->options = read_solver(tc_doc_get(doc, "solver"));
+
+    const tc_doc *loads = tc_doc_get(doc, "loads");
+    tc_doc_allow(loads, TC_LOADS_KEYS " shapes");
+    tc_feeder_options options = {tc_doc_get(doc, "three_phase"), tc_field_list(doc, "devices"),
+                                 variant->profile, tc_field_flag(loads, "shapes", true),
+                                 read_limits(variant)};
+    variant->feeder = tc_feeder_build(arena, tc_study_network(study, tc_doc_need(doc, "network")), &options);
+    variant->world = tc_world_of(arena, variant->feeder);
+    tc_world_read(&variant->world, study, arena, variant->feeder, variant->profile, doc);
+
+    const tc_doc *monte_carlo = tc_doc_get(doc, "monte_carlo");
+    if (monte_carlo) {
+        variant->sampler = tc_sampler_read(arena, monte_carlo, variant->feeder);
+        variant->sample_count = (long)tc_field_number(monte_carlo, "samples", TC_REQUIRED, WHOLE_FROM(1));
+    }
+    if (tc_doc_get(doc, "schedule"))
+        variant->plan =
+            tc_plan_read(arena, study, tc_doc_get(doc, "schedule"), variant->feeder, point,
+                         (tc_span){variant->first_period, variant->first_period + variant->period_count});
+    if (tc_doc_get(doc, "plant"))
+        read_plant(variant, study, tc_doc_get(doc, "plant"));
+    return variant;
+}

@@ -1,0 +1,52 @@
+/* One sweep point of a study, checked and built: it gives the conditions of any of its samples and periods.
+ */
+#ifndef TC_STUDY_VARIANT_H
+#define TC_STUDY_VARIANT_H
+
+#include "search/solver.h"
+#include "study/layout.h"
+#include "study/plan.h"
+#include "study/sampler.h"
+#include "study/world.h"
+
+/* The true plant of a closed loop, and how the scheduler learns about it. */
+typedef struct {
+    tc_world world;
+    bool updates;
+    uint64_t seed;
+    double voltage_noise, current_noise, angle_noise, power_noise; /* pu, share, radians, share */
+    double voltage_tolerance, impedance_tolerance, law_tolerance;
+} tc_plant;
+
+typedef struct {
+    tc_arena *arena;
+    long point;
+    const tc_doc *doc;
+    tc_table *profile;
+    tc_feeder *feeder;
+    long first_period, period_count, sample_count;
+
+    tc_value hours, energy_price, reactive_price, v_min, v_max;
+    bool reactive_absolute;
+    tc_world world;
+    tc_solver_options options;
+    tc_voltage_storage voltages;
+    int most_violations; /* Stored per period. */
+
+    tc_sampler *sampler; /* These three may be NULL. */
+    tc_plan *plan;
+    tc_plant *plant;
+} tc_variant;
+
+struct tc_study;
+
+tc_variant *tc_variant_build(tc_arena *arena, struct tc_study *study, const tc_doc *doc, long point);
+
+/* The times of the variant's periods, or NULL. They last as long as the study. */
+const double *tc_variant_times(const tc_variant *variant, tc_files *warnings);
+
+/* In period.c. The world is the variant's own or its plant's. */
+void tc_variant_conditions(const tc_variant *variant, const tc_world *world, long sample, long period,
+                           tc_conditions *conditions);
+
+#endif
