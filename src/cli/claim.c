@@ -1,0 +1,115 @@
+#include "cli/claim.h"
+
+#include "store/disk.h"
+
+enum { MOST_SHARDS = 1000000 };
+
+static void read_shard(tc_arena *arena, const char *text, long *index, long *count) {
+    const char *slash = strchr(text, '/');
+    double numbers[2];
+    if (!slash || !tc_parse_number(tc_text_copy(arena, text, (size_t)(slash - text)), &numbers[0]) ||
+        !tc_parse_number(slash + 1, &numbers[1]) ||
+        !tc_in_range(numbers[1], (tc_range){1, MOST_SHARDS, true, NULL}) ||
+        !tc_in_range(numbers[0], (tc_range){0, numbers[1] - 1, true, NULL}))
+        tc_reject((tc_place){"--shard", 0},
+                  "expected I/N with I from 0 to N - 1, such as 0/4, and found \"%s\"", text);
+    *index = (long)numbers[0];
+    *count = (long)numbers[1];
+}
+
+const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments) {
+    if (arguments->output || !arguments->shard)
+        return arguments->output ? arguments->output : "results.h5";
+    return tc_format(arena, "results-%.*s.h5", (int)strspn(arguments->shard, "0123456789"), arguments->shard);
+}
+
+static tc_span choose_span(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
+    if (!arguments->shard)
+        return tc_select_cases(&study->layout, (tc_span){0, tc_study_case_count(study)}, arguments);
+    if (arguments->scenario >= 0)
+        tc_reject((tc_place){"--shard", 0}, "it cannot be combined with --scenario");
+    long index;
+    long count;
+    read_shard(arena, arguments->shard, &index, &count);
+    return tc_study_shard(study, index, count);
+}
+
+/* NULL if these are the same inputs and cases. */
+static const char *find_change(tc_arena *arena, const tc_files *now, tc_span span, const tc_files *before,
+                               tc_span span_before) {
+    if (tc_files_fingerprint(now) == tc_files_fingerprint(before))
+        return span.first == span_before.first && span.end == span_before.end ? NULL
+                                                                              : "the shard or scenario";
+    for (int i = 0; i < now->count && i < before->count; i++)
+        if (!tc_text_equal(now->files[i].text, before->files[i].text))
+            return tc_format(arena, "\"%s\"", now->files[i].path);
+    return "the --set options";
+}
+
+static const char *find_change_in_output(tc_arena *arena, const tc_study *study, const tc_claim *claim) {
+    if (!tc_is_results_file(claim->output))
+        return "the file";
+    tc_arena *scratch = tc_arena_create(arena);
+    const tc_results *results = tc_results_open(scratch, claim->output);
+    const char *change = find_change(arena, study->files, claim->span, results->files, results->span);
+    tc_arena_destroy(scratch);
+    return change;
+}
+
+static _Noreturn void reject_change(const char *output, const char *change) {
+    tc_reject(
+        (tc_place){output, 0},
+        "cannot resume: %s changed since this run began; restore the inputs, choose another output, or start "
+        "again with --force in place of --resume",
+        change);
+}
+
+static void resume(tc_arena *arena, tc_study *study, tc_claim *claim, const tc_manifest *manifest) {
+    const char *change = find_change(arena, study->files, claim->span, manifest->files, manifest->span);
+    if (change)
+        reject_change(claim->output, change);
+    claim->is_resumed = true;
+    /* A kill may have come between naming the finished file and clearing the parts away. */
+    claim->may_replace |= manifest->may_replace ||
+                          (tc_disk_exists(claim->output) && !find_change_in_output(arena, study, claim));
+    tc_guard_output(claim->output, (tc_labels){0}, claim->may_replace);
+    tc_arena *scratch = tc_arena_create(arena);
+    const tc_ledger *ledger =
+        tc_ledger_scan(scratch, claim->output, tc_files_fingerprint(study->files), &study->layout, true);
+    claim->missing = tc_ledger_missing(arena, ledger, claim->span, &claim->missing_count);
+    tc_arena_destroy(scratch);
+}
+
+tc_claim tc_claim_output(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
+    tc_claim claim = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
+                      .may_replace = arguments->force};
+    tc_labels inputs = {study->files->count, TC_NEW(arena, const char *, study->files->count)};
+    for (int i = 0; i < inputs.count; i++)
+        inputs.names[i] = study->files->files[i].path;
+    tc_guard_output(claim.output, inputs, arguments->force || arguments->resume);
+    tc_parts_lock(arena, claim.output);
+
+    tc_manifest manifest;
+    bool restarts = arguments->force && !arguments->resume;
+    if (!restarts && tc_parts_read_manifest(arena, claim.output, &manifest)) {
+        if (!arguments->resume)
+            tc_reject((tc_place){claim.output, 0},
+                      "an unfinished run is there; go on with --resume, or discard it with --force");
+        resume(arena, study, &claim, &manifest);
+        return claim;
+    }
+    if (!restarts && tc_disk_exists(claim.output)) {
+        const char *change = find_change_in_output(arena, study, &claim);
+        claim.is_finished = !change;
+        if (claim.is_finished || !arguments->force)
+            tc_parts_remove(arena, claim.output);
+        if (claim.is_finished)
+            return claim;
+        if (!arguments->force)
+            reject_change(claim.output, change);
+    }
+    tc_parts_begin(arena, claim.output, &(tc_manifest){study->files, claim.span, claim.may_replace});
+    claim.missing = tc_clone(arena, &claim.span, 1, sizeof claim.span);
+    claim.missing_count = claim.span.end > claim.span.first;
+    return claim;
+}

@@ -1,0 +1,21 @@
+/* Decides what a run may do with its output, given what earlier runs have left there. */
+#ifndef TC_CLI_CLAIM_H
+#define TC_CLI_CLAIM_H
+
+#include "cli/cli.h"
+
+typedef struct {
+    const char *output;
+    tc_span span;
+    bool is_finished; /* The output holds these very results already. */
+    bool is_resumed, may_replace;
+    int missing_count;
+    tc_span *missing;
+} tc_claim;
+
+const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments);
+
+/* Locks the output for as long as the arena lives. */
+tc_claim tc_claim_output(tc_arena *arena, tc_study *study, const tc_arguments *arguments);
+
+#endif

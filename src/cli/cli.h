@@ -1,0 +1,64 @@
+/* The commands, and what they share. Only this layer prints or decides the exit status. */
+#ifndef TC_CLI_CLI_H
+#define TC_CLI_CLI_H
+
+#include "store/results.h"
+
+#include <stdio.h>
+
+enum { TC_EXIT_DONE = 0, TC_EXIT_FAILED = 1, TC_EXIT_BAD_INPUT = 2, TC_EXIT_RESUMABLE = 75 };
+
+typedef struct {
+    tc_labels operands, overrides;
+    const char *output, *shard, *progress;
+    long scenario, period; /* -1 if not given. */
+    double wall_time_s, checkpoint_s;
+    bool resume, force, csv, enumerate, quiet;
+    const char *command_line;
+} tc_arguments;
+
+/* Each returns the exit status, or raises. */
+int tc_command_run(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_check(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_flow(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_show(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_verify(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_merge(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_estimate(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_example(tc_arena *arena, const tc_arguments *arguments);
+
+/* arguments.c. `allowed` lists the long options, each followed by a space. Returns false after --help. */
+bool tc_parse_arguments(tc_arena *arena, int count, char **words, const char *allowed,
+                        tc_arguments *arguments);
+
+/* common.c */
+int tc_report_error(const tc_error *error); /* Prints it, and returns its exit status. */
+void tc_print_warnings(const tc_files *files);
+tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments); /* Checks every sweep point. */
+const char *tc_library_versions(tc_arena *arena);
+
+/* The cases that --scenario and --period select within a span; a period alone is of the span's first
+ * scenario. */
+tc_span tc_select_cases(const tc_layout *layout, tc_span span, const tc_arguments *arguments);
+
+/* Refuses an output that is not a file, is one of `inputs`, or exists and may not be replaced. */
+void tc_guard_output(const char *output, tc_labels inputs, bool may_replace);
+
+static inline const char *tc_plural(long count) {
+    return count == 1 ? "" : "s";
+}
+
+/* csv.c */
+void tc_csv_text(FILE *stream, const char *text);
+
+/* Without `details`, only the scenario, the period and the set-points. */
+void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details);
+
+/* summary.c */
+void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);
+
+/* suspicions.c: warns of data that is valid but seldom meant. */
+void tc_warn_of_suspicions(tc_arena *arena, tc_study *study);
+
+#endif

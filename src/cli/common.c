@@ -1,0 +1,108 @@
+#include "base/lapack.h"
+#include "cli/cli.h"
+#include "parallel/comm.h"
+#include "search/lp.h"
+
+#include <stdlib.h>
+#include <sys/stat.h>
+
+int tc_report_error(const tc_error *error) {
+    fflush(stdout);
+    fprintf(stderr, "tapcut: error: %s\n", error->message);
+    return error->status == TC_ERR_INPUT ? TC_EXIT_BAD_INPUT : TC_EXIT_FAILED;
+}
+
+void tc_print_warnings(const tc_files *files) {
+    for (int w = 0; w < files->warning_count; w++)
+        fprintf(stderr, "tapcut: warning: %s\n", files->warnings[w]);
+}
+
+typedef struct {
+    FILE *stream;
+    char *text;
+    size_t length;
+} memory_file;
+
+static void release_memory_file(void *resource) {
+    memory_file *file = resource;
+    if (file->stream)
+        fclose(file->stream);
+    free(file->text);
+}
+
+/* A schedule in a results file enters a study as CSV, so the stored inputs need no second HDF5 file. */
+static const char *results_as_csv(tc_arena *arena, const char *path) {
+    if (!tc_is_results_file(path))
+        return NULL;
+    tc_arena *scratch = tc_arena_create(arena);
+    tc_results *results = tc_results_open(scratch, path);
+    results->skips_voltages = true;
+    tc_results_attach(results, NULL, false);
+    memory_file *file = TC_NEW(scratch, memory_file, 1);
+    tc_arena_defer(scratch, release_memory_file, file);
+    file->stream = open_memstream(&file->text, &file->length);
+    if (file->stream)
+        tc_csv_results(file->stream, results, results->span, false);
+    if (!file->stream || fflush(file->stream) != 0)
+        tc_raise(TC_ERR_MEMORY, "out of memory");
+    const char *text = tc_text_copy(arena, file->text, file->length);
+    tc_arena_destroy(scratch);
+    return text;
+}
+
+tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments) {
+    tc_files *files = tc_files_open(arena, arguments->operands.names[0]);
+    files->convert = results_as_csv;
+    for (int i = 0; i < arguments->overrides.count; i++)
+        tc_files_override(files, arguments->overrides.names[i]);
+    tc_study *study = tc_study_load(arena, files);
+    tc_study_validate(study);
+    return study;
+}
+
+const char *tc_library_versions(tc_arena *arena) {
+    const char *blas = openblas_get_config();
+    int name_and_version = (int)strcspn(blas, " ") + 1;
+    name_and_version += (int)strcspn(blas + name_and_version, " ");
+    return tc_format(arena, "GLPK %s, Ipopt %s, %.*s, KLU %s, libyaml %s, HDF5 %s, %s", tc_glpk_version(),
+                     tc_ipopt_version(), name_and_version, blas, tc_klu_version(), tc_yaml_version(),
+                     tc_hdf5_version(arena), tc_mpi_version(arena));
+}
+
+tc_span tc_select_cases(const tc_layout *layout, tc_span span, const tc_arguments *arguments) {
+    if (arguments->scenario < 0 && arguments->period < 0)
+        return span;
+    long periods = layout->period_count;
+    long scenario = arguments->scenario < 0 ? span.first / periods : arguments->scenario;
+    if (scenario < span.first / periods || scenario * periods >= span.end)
+        tc_reject((tc_place){"--scenario", 0}, "there is no scenario %ld; they run from %ld to %ld", scenario,
+                  span.first / periods, (span.end - 1) / periods);
+    tc_span cases = {scenario * periods > span.first ? scenario * periods : span.first,
+                     (scenario + 1) * periods < span.end ? (scenario + 1) * periods : span.end};
+    if (arguments->period < 0)
+        return cases;
+    long origin = scenario * periods - layout->first_period;
+    if (origin + arguments->period < cases.first || origin + arguments->period >= cases.end)
+        tc_reject((tc_place){"--period", 0}, "there is no period %ld; they run from %ld to %ld",
+                  arguments->period, cases.first - origin, cases.end - 1 - origin);
+    return (tc_span){origin + arguments->period, origin + arguments->period + 1};
+}
+
+void tc_guard_output(const char *output, tc_labels inputs, bool may_replace) {
+    struct stat target;
+    struct stat input;
+    if (!*output)
+        tc_reject((tc_place){"--output", 0}, "the name is empty");
+    if (stat(output, &target) != 0)
+        return;
+    if (!S_ISREG(target.st_mode))
+        tc_reject((tc_place){output, 0}, "the output must be a file, and this is %s",
+                  S_ISDIR(target.st_mode) ? "a folder" : "not one");
+    for (int i = 0; i < inputs.count; i++)
+        if (stat(inputs.names[i], &input) == 0 && input.st_dev == target.st_dev &&
+            input.st_ino == target.st_ino)
+            tc_reject((tc_place){output, 0}, "this is one of the inputs; choose another output");
+    if (!may_replace)
+        tc_reject((tc_place){output, 0},
+                  "the file exists; choose another with -o, or replace it with --force");
+}

@@ -1,0 +1,116 @@
+/* One stored period with everything resolved: what another program needs to reproduce it. */
+#include "cli/cli.h"
+#include "study/engine.h"
+
+static void put_number(tc_buffer *out, const char *key, double number) {
+    tc_buffer_print(out, ", \"%s\": %s", key, isfinite(number) ? tc_exact_digits(number).text : "null");
+}
+
+static void begin_item(tc_buffer *out, int index, const char *name) {
+    tc_buffer_print(out, "%s\n    {\"name\": ", index ? "," : "");
+    tc_json_write_string(name, out);
+}
+
+static void put_dependence(tc_buffer *out, const char *part, tc_dependence law) {
+    if (law.exponential)
+        tc_buffer_print(out, ", \"exponent_%s\": %s", part, tc_exact_digits(law.exponent).text);
+    else
+        tc_buffer_print(out, ", \"zip_%s\": [%s, %s, %s]", part, tc_exact_digits(law.z).text,
+                        tc_exact_digits(law.i).text, tc_exact_digits(law.p).text);
+}
+
+static void put_loads(tc_buffer *out, const tc_network *network, const tc_conditions *conditions) {
+    tc_buffer_print(out, ",\n  \"loads\": [");
+    for (int load = 0; load < network->load_count; load++) {
+        begin_item(out, load, network->loads[load].name);
+        tc_buffer_print(out, ", \"generates\": %s, \"cutover\": %s",
+                        network->loads[load].generates ? "true" : "false",
+                        conditions->load_laws[load].cutover != TC_CUTOVER_NONE ? "true" : "false");
+        put_number(out, "p_kw", 1000 * creal(conditions->load_power[load]));
+        put_number(out, "q_kvar", 1000 * cimag(conditions->load_power[load]));
+        put_dependence(out, "p", conditions->load_laws[load].p);
+        put_dependence(out, "q", conditions->load_laws[load].q);
+        tc_buffer_print(out, "}");
+    }
+    tc_buffer_print(out, "]");
+}
+
+static void put_units(tc_buffer *out, const tc_feeder *feeder, const tc_operation *operation) {
+    const tc_network *network = &feeder->network;
+    tc_buffer_print(out, ",\n  \"injections\": [");
+    for (int l = 0; l < network->unit_leg_count; l++) {
+        const tc_leg *leg = &network->unit_legs[l];
+        const tc_bus *bus =
+            &feeder->buses[network->nodes[leg->plus == TC_GROUND ? leg->minus : leg->plus].bus];
+        double complex kva =
+            1000 * leg->share * tc_unit_power(network, operation->conditions, leg->owner, operation->x);
+        begin_item(out, l, network->units[leg->owner].name);
+        tc_buffer_print(out, ", \"bus\": ");
+        tc_json_write_string(bus->name, out);
+        tc_buffer_print(out, ", \"conductors\": [%d, %d]", network->nodes[leg->plus].conductor,
+                        network->nodes[leg->minus].conductor);
+        put_number(out, "kv", leg->v_rated * bus->base_kv);
+        put_number(out, "p_kw", creal(kva));
+        put_number(out, "q_kvar", cimag(kva));
+        tc_buffer_print(out, "}");
+    }
+    tc_buffer_print(out, "]");
+}
+
+static void put_sources(tc_buffer *out, const tc_variant *variant, long period,
+                        const tc_conditions *conditions) {
+    const tc_world *world = variant->plant ? &variant->plant->world : &variant->world;
+    const tc_network *network = &variant->feeder->network;
+    tc_buffer_print(out, ",\n  \"sources\": [");
+    for (int s = 0; s < network->source_count; s++) {
+        const tc_source *source = &network->sources[s];
+        const tc_bus *bus = &variant->feeder->buses[network->nodes[source->nodes[0]].bus];
+        double ohms =
+            world->sets_impedance ? tc_world_impedance_unit(world, source) * tc_square(bus->base_kv) : NAN;
+        begin_item(out, s, bus->name);
+        put_number(out, "v_pu", conditions->sources[s].v_pu);
+        put_number(out, "r_ohm", ohms * tc_value_at(world->r_pu, period));
+        put_number(out, "x_ohm", ohms * tc_value_at(world->x_pu, period));
+        tc_buffer_print(out, "}");
+    }
+    tc_buffer_print(out, "]");
+}
+
+static void put_settings(tc_buffer *out, const tc_engine *engine, const double *row) {
+    tc_labels controls = engine->study->layout.axes[TC_CONTROL_AXIS];
+    tc_buffer_print(out, ",\n  \"setpoints\": {");
+    for (int c = 0; c < controls.count; c++) {
+        tc_buffer_print(out, "%s", c ? ", " : "");
+        tc_json_write_string(controls.names[c], out);
+        tc_buffer_print(out, ": %s", tc_exact_digits(row[TC_SETPOINT + c]).text);
+    }
+    tc_buffer_print(out, "},\n  \"study\": ");
+    tc_doc_write_json(engine->variant->doc, out);
+    tc_buffer_print(out, ",\n  \"network\": ");
+    tc_doc_write_json(tc_study_network(engine->study, tc_doc_get(engine->variant->doc, "network")), out);
+}
+
+int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments) {
+    tc_results *results = tc_results_open(arena, arguments->operands.names[0]);
+    results->skips_voltages = true;
+    tc_results_attach(results, NULL, false);
+    const tc_layout *layout = &results->study->layout;
+    tc_cursor at = tc_results_cursor(results, tc_select_cases(layout, results->span, arguments));
+    if (!tc_cursor_next(&at) || at.row[TC_STATUS] > TC_INFEASIBLE)
+        tc_reject((tc_place){results->path, 0}, "this period has no schedule");
+    tc_engine *engine = tc_engine_create(arena, results->study);
+    tc_case which = tc_engine_prepare(engine, at.index);
+    if (!tc_operation_replay(engine->operation, engine->conditions, at.row + TC_SETPOINT))
+        tc_raise(TC_ERR_SOLVER, "%s: the power flow has no solution at the stored set-points", results->path);
+
+    tc_buffer out = {.arena = arena};
+    tc_buffer_print(&out, "{\n  \"scenario\": %ld, \"period\": %ld, \"status\": \"%s\"",
+                    at.index / layout->period_count, which.period, tc_outcome_names[(int)at.row[TC_STATUS]]);
+    put_number(&out, "cost", at.row[TC_COST]);
+    put_sources(&out, engine->variant, which.period, engine->conditions);
+    put_loads(&out, &engine->variant->feeder->network, engine->conditions);
+    put_units(&out, engine->variant->feeder, engine->operation);
+    put_settings(&out, engine, at.row);
+    printf("%s\n}\n", out.bytes);
+    return TC_EXIT_DONE;
+}

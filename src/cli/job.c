@@ -1,0 +1,75 @@
+#include "cli/job.h"
+
+#include "store/parts.h"
+#include "study/engine.h"
+
+typedef struct {
+    tc_job_setup setup;
+    tc_engine *engine;
+    tc_journal *journal;
+    double *row, *previous;
+    long previous_index;
+} solver_job;
+
+/* Not before the farm is running: from then on an error on this rank reaches the others. */
+static void start(solver_job *job) {
+    if (job->engine)
+        return;
+    tc_job_setup *setup = &job->setup;
+    if (!setup->study)
+        setup->study = tc_study_load(setup->arena, setup->files);
+    const tc_layout *layout = &setup->study->layout;
+    job->journal = tc_journal_create(setup->arena, setup->output, setup->journal_name,
+                                     tc_files_fingerprint(setup->files), layout, setup->checkpoint_s);
+    job->row = TC_NEW(setup->arena, double, layout->width);
+    job->previous = TC_NEW(setup->arena, double, layout->width);
+    job->engine = tc_engine_create(setup->arena, setup->study);
+}
+
+/* A scenario that runs in order was stopped part of the way through, and goes on from its last stored row. */
+static void recover_previous(solver_job *job, long index) {
+    const tc_job_setup *setup = &job->setup;
+    tc_arena *scratch = tc_arena_create(setup->arena);
+    tc_ledger *ledger = tc_ledger_scan(scratch, setup->output, tc_files_fingerprint(setup->files),
+                                       &setup->study->layout, true);
+    tc_batch batch;
+    if (!tc_ledger_read(ledger, index - 1, &batch) || batch.first != index - 1)
+        tc_raise(TC_ERR_IO, "%s: the period that this run should go on from is lost", setup->output);
+    tc_copy(job->previous, batch.rows, setup->study->layout.width);
+    tc_arena_destroy(scratch);
+}
+
+static double solve(void *self, long index, const tc_team *team) {
+    solver_job *job = self;
+    start(job);
+    if (tc_engine_needs_previous(job->engine, index) && job->previous_index != index - 1)
+        recover_previous(job, index);
+    double *row = job->row;
+    if (!tc_engine_run(job->engine, index, job->previous, team, row))
+        return -1;
+    const tc_operation *operation = job->engine->operation;
+    tc_journal_add(job->journal, index, row, operation->violations,
+                   (int)tc_min(operation->violation_count, job->engine->variant->most_violations));
+    job->row = job->previous;
+    job->previous = row;
+    job->previous_index = index;
+    return row[TC_TREE_NODES];
+}
+
+static void assist(void *self, long index, const tc_team *team) {
+    solver_job *job = self;
+    start(job);
+    tc_engine_assist(job->engine, index, team);
+}
+
+static void save(void *self, bool now) {
+    solver_job *job = self;
+    if (job->journal)
+        tc_journal_save(job->journal, now);
+}
+
+tc_job tc_job_create(const tc_job_setup *setup) {
+    solver_job *job = TC_NEW(setup->arena, solver_job, 1);
+    *job = (solver_job){.setup = *setup, .previous_index = -1};
+    return (tc_job){job, solve, assist, save};
+}

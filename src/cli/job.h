@@ -1,0 +1,18 @@
+/* The work of one rank in a run: solving cases with the engine, and keeping their rows in its journal. */
+#ifndef TC_CLI_JOB_H
+#define TC_CLI_JOB_H
+
+#include "parallel/farm.h"
+#include "study/study.h"
+
+typedef struct {
+    tc_arena *arena;
+    tc_files *files;
+    tc_study *study; /* Or NULL, to build it from the files when the first case arrives. */
+    const char *output, *journal_name;
+    double checkpoint_s;
+} tc_job_setup;
+
+tc_job tc_job_create(const tc_job_setup *setup);
+
+#endif

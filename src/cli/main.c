@@ -1,0 +1,153 @@
+#include "base/lapack.h"
+#include "cli/cli.h"
+#include "parallel/comm.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+typedef struct {
+    const char *name, *operands, *purpose;
+    int (*run)(tc_arena *, const tc_arguments *); /* NULL if it belongs to the Python package. */
+    int least_operands, most_operands;
+    const char *options, *help;
+} command;
+
+#define SET_HELP                                                                                             \
+    "  --set KEY=VALUE    change a key of the study, such as limits.v_min_pu=0.94; may be repeated\n"
+#define SCENARIO_HELP "  --scenario I       only this scenario, counted from 0\n"
+#define PERIOD_HELP "  --period J         only this period, counted from 0\n"
+
+/* clang-format off */
+static const command commands[] = {
+    {"run", "STUDY.yaml", "solve a study, alone or under mpirun", tc_command_run, 1, 1,
+     "output set resume force shard scenario wall-time checkpoint progress quiet ",
+     "  -o, --output FILE  the results file (default: results.h5, or results-I.h5 for a shard)\n"
+     SET_HELP
+     "  --resume           go on with a stopped run, or start it if there is none\n"
+     "  --force            replace existing results, finished or not\n"
+     "  --shard I/N        solve part I of N, counted from 0, to be merged later\n"
+     SCENARIO_HELP
+     "  --wall-time TIME   save and stop after so many seconds, or HH:MM:SS\n"
+     "  --checkpoint TIME  how often finished work is synced to the disk (default: 5 seconds)\n"
+     "  --progress STYLE   bar, lines or none (default: bar on a terminal, lines elsewhere)\n"
+     "  -q, --quiet        print only warnings and errors\n"},
+    {"check", "STUDY.yaml", "validate a study, and print its size and totals", tc_command_check, 1, 1, "set ", SET_HELP},
+    {"flow", "NETWORK|STUDY.yaml", "power flow at the initial settings", tc_command_flow, 1, 1, "set csv scenario period ",
+     "  --csv              print node,vm_pu,va_deg for every node\n" SET_HELP SCENARIO_HELP PERIOD_HELP},
+    {"show", "RESULTS.h5", "summary and schedule of a run, finished or not", tc_command_show, 1, 1, "csv scenario period ",
+     "  --csv              print a row for every scenario and period, at full precision\n" SCENARIO_HELP PERIOD_HELP},
+    {"verify", "RESULTS.h5", "recompute results from their stored inputs", tc_command_verify, 1, 1, "enumerate scenario period ",
+     "  --enumerate        also try every setting of the taps and steps\n" SCENARIO_HELP PERIOD_HELP},
+    {"inspect", "RESULTS.h5", "one period's loads, devices and settings as JSON", tc_command_inspect, 1, 1, "scenario period ",
+     SCENARIO_HELP PERIOD_HELP},
+    {"merge", "-o ALL.h5 SHARD.h5...", "join the shards of a study", tc_command_merge, 1, INT_MAX, "output force quiet ",
+     "  -o, --output FILE  the merged file\n"
+     "  --force            replace it if it exists\n"
+     "  -q, --quiet        print only errors\n"},
+    {"estimate", "thevenin|load MEASUREMENTS.csv", "fit the upstream grid or the loads", tc_command_estimate, 2, 2, "csv ",
+     "  --csv              print the estimates in the form that a study reads\n\n"
+     "thevenin reads the columns v_pu,i_pu,phi_deg, and load the columns bus,v_pu,p_kw,q_kvar.\n"},
+    {"example", "[NAME -o DIR]", "list the shipped studies, or copy one", tc_command_example, 0, 1, "output force ",
+     "  -o, --output DIR   where to put it (default: NAME)\n"
+     "  --force            replace files that exist\n"},
+    {"import", "MASTER.dss|NET.json -o DIR", "convert an OpenDSS or pandapower model", NULL, 0, 0, "", ""},
+    {"export", "RESULTS.h5 --dss", "OpenDSS commands that reproduce a period", NULL, 0, 0, "", ""},
+    {"report", "RESULTS.h5 -o REPORT.html", "a self-contained page about a run", NULL, 0, 0, "", ""},
+};
+/* clang-format on */
+
+typedef struct {
+    int count;
+    char **words;
+    bool speaks; /* Under a launcher only rank 0 does, until a run gives the others work. */
+    int status;
+} invocation;
+
+static void print_overview(FILE *stream) {
+    fprintf(stream,
+            "tapcut finds the cheapest settings of a feeder's taps, capacitors, inverters and generators.\n\n"
+            "usage: tapcut COMMAND [OPTIONS]\n\n");
+    for (int c = 0; c < TC_COUNT(commands); c++)
+        fprintf(stream, "  %-8s %-31s %s\n", commands[c].name, commands[c].operands, commands[c].purpose);
+    fprintf(stream,
+            "\n\"tapcut COMMAND --help\" lists a command's options, and \"tapcut --version\" the libraries.\n"
+            "Exit status: 0 done, 1 failed, 2 bad input, 75 stopped early and resumable.\n");
+}
+
+/* Runs tapcut-NAME from beside this program, from the build's virtual environment, or from the PATH. */
+static _Noreturn void hand_over(tc_arena *arena, char **words) {
+    char *program = tc_format(arena, "tapcut-%s", words[0]);
+    char *self = TC_NEW(arena, char, PATH_MAX);
+    words[0] = program;
+    if (readlink("/proc/self/exe", self, PATH_MAX - 1) > 0) {
+        setenv("TAPCUT_BINARY", self, 1);
+        const char *folder = dirname(self);
+        execv(tc_format(arena, "%s/%s", folder, program), words);
+        execv(tc_format(arena, "%s/venv/bin/%s", folder, program), words);
+    }
+    execvp(program, words);
+    tc_raise(TC_ERR_IO,
+             "this command needs tapcut's Python package, and %s was not found; install the package with "
+             "pip, or run scripts/setup in the source tree",
+             program);
+}
+
+static const command *find_command(const char *name) {
+    const char *names[TC_COUNT(commands)];
+    for (int c = 0; c < TC_COUNT(commands); c++) {
+        if (tc_text_equal(commands[c].name, name))
+            return &commands[c];
+        names[c] = commands[c].name;
+    }
+    tc_raise(TC_ERR_INPUT,
+             "unknown command \"%s\"; the nearest is \"%s\", and \"tapcut --help\" lists them all", name,
+             tc_nearest_word(name, names, TC_COUNT(commands)));
+}
+
+static void dispatch(tc_arena *arena, void *context) {
+    invocation *call = context;
+    const char *first = call->count > 0 ? call->words[0] : "";
+    if (!call->speaks && !tc_text_equal(first, "run"))
+        return;
+    if (call->count == 0 || tc_text_equal(first, "--help") || tc_text_equal(first, "-h") ||
+        tc_text_equal(first, "help")) {
+        print_overview(call->count ? stdout : stderr);
+        call->status = call->count ? TC_EXIT_DONE : TC_EXIT_BAD_INPUT;
+        return;
+    }
+    if (tc_text_equal(first, "--version")) {
+        printf("tapcut %s\n%s\n", TAPCUT_VERSION, tc_library_versions(arena));
+        return;
+    }
+    const command *chosen = find_command(first);
+    if (!chosen->run)
+        hand_over(arena, call->words);
+    tc_arguments arguments;
+    if (!tc_parse_arguments(arena, call->count, call->words, chosen->options, &arguments)) {
+        if (call->speaks)
+            printf("tapcut %s: %s\n\nusage: tapcut %s %s [OPTIONS]\n\n%s", first, chosen->purpose, first,
+                   chosen->operands, chosen->help);
+        return;
+    }
+    if (arguments.operands.count < chosen->least_operands || arguments.operands.count > chosen->most_operands)
+        tc_raise(TC_ERR_INPUT, "usage: tapcut %s %s [OPTIONS]", first, chosen->operands);
+    call->status = chosen->run(arena, &arguments);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        tc_raise(TC_ERR_IO, "cannot write the output: %s", strerror(errno));
+}
+
+int main(int count, char **words) {
+    /* The matrices are small and the ranks have the cores, so a second thread would only spin. */
+    openblas_set_num_threads(1);
+    signal(SIGXFSZ, SIG_IGN); /* A limit on file size is then a failed write, as a full disk is. */
+    invocation call = {count - 1, words + 1, tc_comm_launched_rank() == 0, TC_EXIT_DONE};
+    tc_error error;
+    if (tc_try_scoped(dispatch, &call, &error))
+        return call.status;
+    /* If another rank failed on a usage error first, the launcher could kill rank 0 before it had spoken. */
+    return call.speaks || error.status != TC_ERR_INPUT ? tc_report_error(&error) : TC_EXIT_DONE;
+}

@@ -1,0 +1,96 @@
+#include "cli/statistics.h"
+
+#include <stdlib.h>
+
+tc_statistics *tc_statistics_create(tc_arena *arena, const tc_layout *layout) {
+    int controls = layout->sizes[TC_SETPOINT];
+    tc_statistics *statistics = TC_NEW(arena, tc_statistics, 1);
+    statistics->layout = layout;
+    statistics->limit_counts = TC_NEW(arena, long, layout->limits.count);
+    statistics->limit_worst = TC_NEW(arena, double, layout->limits.count);
+    statistics->limit_excess = TC_NEW(arena, double, layout->limits.count);
+    statistics->costs = TC_NEW(arena, double, tc_min((double)layout->sample_count, TC_MOST_QUANTILE_SAMPLES));
+    statistics->moves = TC_NEW(arena, double, controls);
+    statistics->scenario_moves = TC_NEW(arena, double, controls);
+    statistics->last_setpoints = TC_NEW(arena, double, controls);
+    return statistics;
+}
+
+static void add_scenario(tc_statistics *statistics) {
+    if (statistics->complete < TC_MOST_QUANTILE_SAMPLES)
+        statistics->costs[statistics->complete] = statistics->cost;
+    double deviation = statistics->cost - statistics->mean_cost;
+    statistics->mean_cost += deviation / (double)++statistics->complete;
+    statistics->cost_spread += deviation * (statistics->cost - statistics->mean_cost);
+    statistics->broken_scenarios += statistics->is_broken;
+    statistics->hours += statistics->scenario_hours;
+    for (int c = 0; c < statistics->layout->sizes[TC_SETPOINT]; c++)
+        statistics->moves[c] += statistics->scenario_moves[c];
+}
+
+static void add_violations(tc_statistics *statistics, const tc_cursor *at) {
+    for (const tc_violation *broken = at->violations; broken < at->violations + at->violation_count;
+         broken++) {
+        statistics->limit_counts[broken->limit]++;
+        if (fabs(broken->value - broken->bound) > statistics->limit_excess[broken->limit]) {
+            statistics->limit_excess[broken->limit] = fabs(broken->value - broken->bound);
+            statistics->limit_worst[broken->limit] = broken->value;
+        }
+    }
+}
+
+void tc_statistics_add(tc_statistics *statistics, const tc_cursor *at) {
+    const double *row = at->row;
+    int controls = statistics->layout->sizes[TC_SETPOINT];
+    if (at->index % statistics->layout->period_count == 0) {
+        statistics->periods = 0;
+        statistics->is_broken = false;
+        statistics->cost = statistics->demand_kwh = statistics->loss_kwh = statistics->scenario_hours = 0;
+        tc_zero(statistics->scenario_moves, controls);
+    }
+    if (row[TC_STATUS] > TC_INFEASIBLE)
+        return;
+    statistics->solved_periods++;
+    statistics->broken_periods += row[TC_STATUS] == TC_INFEASIBLE;
+    statistics->is_broken |= row[TC_STATUS] == TC_INFEASIBLE;
+    if (at->violation_count > 0)
+        add_violations(statistics, at);
+    for (int c = 0; c < controls && statistics->periods > 0; c++)
+        statistics->scenario_moves[c] += fabs(row[TC_SETPOINT + c] - statistics->last_setpoints[c]);
+    tc_copy(statistics->last_setpoints, row + TC_SETPOINT, controls);
+    statistics->cost += row[TC_COST];
+    statistics->demand_kwh += row[TC_DEMAND] * row[TC_HOURS];
+    statistics->loss_kwh += row[TC_LOSS] * row[TC_HOURS];
+    statistics->scenario_hours += row[TC_HOURS];
+    if (++statistics->periods == statistics->layout->period_count)
+        add_scenario(statistics);
+}
+
+static int ascending(const void *left, const void *right) {
+    double a = *(const double *)left;
+    double b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
+double tc_statistics_quantile(tc_statistics *statistics, double probability) {
+    long count = (long)tc_min((double)statistics->complete, TC_MOST_QUANTILE_SAMPLES);
+    qsort(statistics->costs, (size_t)count, sizeof *statistics->costs, ascending);
+    double position = probability * (double)(count - 1);
+    long below = (long)position;
+    long above = below + 1 < count ? below + 1 : below;
+    return statistics->costs[below] +
+           (position - (double)below) * (statistics->costs[above] - statistics->costs[below]);
+}
+
+/* Student's 97.5% point: tabulated for few samples, and by its expansion in 1 / degrees for more. */
+static double student(double degrees) {
+    static const double few[] = {12.706, 4.303, 3.182, 2.776};
+    if (degrees <= TC_COUNT(few))
+        return few[(int)degrees - 1];
+    return 1.959964 + (2.372272 + (2.822499 + 2.555850 / degrees) / degrees) / degrees;
+}
+
+double tc_statistics_margin(const tc_statistics *statistics) {
+    double count = (double)statistics->complete;
+    return count > 1 ? student(count - 1) * sqrt(statistics->cost_spread / (count - 1) / count) : NAN;
+}

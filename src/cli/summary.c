@@ -1,0 +1,221 @@
+/* What `run` and `show` print for people: the schedule if it is short, and figures that fit the kind of
+ * study. */
+#include "cli/cli.h"
+#include "cli/statistics.h"
+
+enum {
+    MOST_TABLE_ROWS = 200,
+    MOST_TABLE_CONTROLS = 24,
+    MOST_POINTS = 50,
+    MOST_BROKEN_PERIODS = 10,
+    MOST_NAMED_LIMITS = 5
+};
+
+typedef struct {
+    const tc_layout *layout;
+    tc_span cases;
+    bool has_table, has_scenarios;
+    tc_buffer figures, broken; /* Printed after the table. */
+    long broken_periods, cut_short, points;
+} summary;
+
+static bool is_whole(const tc_layout *layout, int control) {
+    return tc_text_equal(layout->control_units[control], "tap") ||
+           tc_text_equal(layout->control_units[control], "step");
+}
+
+static int width_of(const tc_layout *layout, int control) {
+    return (int)tc_max((double)strlen(layout->axes[TC_CONTROL_AXIS].names[control]),
+                       is_whole(layout, control) ? 3 : 8);
+}
+
+static void print_number(double value, int width, int decimals) {
+    if (isnan(value))
+        printf("  %*s", width, "-");
+    else
+        printf("  %*.*f", width, decimals, fabs(value) < 0.5 * pow(10, -decimals) ? 0 : value);
+}
+
+static int decimals_of(const tc_layout *layout, int control) {
+    return is_whole(layout, control) ? 0 : tc_text_equal(layout->control_units[control], "pu") ? 4 : 1;
+}
+
+static int table_controls(const summary *report) {
+    int controls = report->layout->sizes[TC_SETPOINT];
+    return report->cases.end - report->cases.first == 1 || controls > MOST_TABLE_CONTROLS ? 0 : controls;
+}
+
+static void print_table_header(const summary *report) {
+    const tc_layout *layout = report->layout;
+    printf("%speriod  %s%-10s  %10s", report->has_scenarios ? "scenario  " : "",
+           layout->times ? "time              " : "", "status", "cost");
+    for (int c = 0; c < table_controls(report); c++)
+        printf("  %*s", width_of(layout, c), layout->axes[TC_CONTROL_AXIS].names[c]);
+    printf("   v_min   v_max\n");
+}
+
+static void print_table_row(const summary *report, const tc_cursor *at) {
+    const tc_layout *layout = report->layout;
+    long period = at->index % layout->period_count;
+    if (report->has_scenarios)
+        printf("%8ld  ", at->index / layout->period_count);
+    printf("%6ld  ", layout->first_period + period);
+    if (layout->times)
+        printf("%.16s  ", tc_timestamp(layout->times[period]).text);
+    printf("%-10s", tc_outcome_names[(int)at->row[TC_STATUS]]);
+    print_number(at->row[TC_COST], 10, 3);
+    for (int c = 0; c < table_controls(report); c++)
+        print_number(at->row[TC_SETPOINT + c], width_of(layout, c), decimals_of(layout, c));
+    print_number(at->row[TC_VM_MIN], 6, 4);
+    print_number(at->row[TC_VM_MAX], 6, 4);
+    printf("\n");
+    for (int c = 0; c < layout->sizes[TC_SETPOINT] && report->cases.end - report->cases.first == 1; c++) {
+        printf("%s  %-24s", c ? "" : "\n", layout->axes[TC_CONTROL_AXIS].names[c]);
+        print_number(at->row[TC_SETPOINT + c], 10, decimals_of(layout, c));
+        printf("\n");
+    }
+}
+
+static void note_broken_period(summary *report, const tc_cursor *at) {
+    const tc_layout *layout = report->layout;
+    if (++report->broken_periods > MOST_BROKEN_PERIODS)
+        return;
+    tc_buffer_print(&report->broken, "  ");
+    if (report->has_scenarios)
+        tc_buffer_print(&report->broken, "scenario %ld, ", at->index / layout->period_count);
+    tc_buffer_print(&report->broken, "period %ld:", layout->first_period + at->index % layout->period_count);
+    int named = at->violation_count < MOST_NAMED_LIMITS ? at->violation_count : MOST_NAMED_LIMITS;
+    for (int i = 0; i < named; i++)
+        tc_buffer_print(&report->broken, "%s %s at %.5f %c %g", i ? "," : "",
+                        layout->limits.names[at->violations[i].limit], at->violations[i].value,
+                        at->violations[i].value < at->violations[i].bound ? '<' : '>',
+                        at->violations[i].bound);
+    if (at->row[TC_VIOLATION_COUNT] > named)
+        tc_buffer_print(&report->broken, " and %.0f more", at->row[TC_VIOLATION_COUNT] - named);
+    tc_buffer_print(&report->broken, "\n");
+}
+
+static void note_operations(summary *report, const tc_statistics *statistics) {
+    const tc_layout *layout = report->layout;
+    int listed = 0;
+    for (int c = 0; c < layout->sizes[TC_SETPOINT] && layout->period_count > 1 && statistics->complete > 0;
+         c++)
+        if (is_whole(layout, c))
+            tc_buffer_print(
+                &report->figures, "%s %s %.3g",
+                listed++ ? "," : "  Tap and step operations per day:", layout->axes[TC_CONTROL_AXIS].names[c],
+                24 * statistics->moves[c] / statistics->hours);
+    tc_buffer_print(&report->figures, "%s", listed ? "\n" : "");
+}
+
+static void note_worst_limits(summary *report, tc_statistics *statistics) {
+    for (int named = 0; named < MOST_NAMED_LIMITS && report->layout->limits.count > 0; named++) {
+        int worst = 0;
+        for (int limit = 1; limit < report->layout->limits.count; limit++)
+            if (statistics->limit_counts[limit] > statistics->limit_counts[worst])
+                worst = limit;
+        if (statistics->limit_counts[worst] == 0)
+            return;
+        tc_buffer_print(&report->figures, "%s    %s in %.3g%% of periods, at worst %.4f\n",
+                        named ? "" : "  Worst nodes and lines:\n", report->layout->limits.names[worst],
+                        100 * (double)statistics->limit_counts[worst] / (double)statistics->solved_periods,
+                        statistics->limit_worst[worst]);
+        statistics->limit_counts[worst] = 0;
+    }
+}
+
+static void note_samples(summary *report, tc_statistics *statistics) {
+    tc_buffer *out = &report->figures;
+    if (statistics->complete == 0) {
+        tc_buffer_print(out, "  No sample is complete.\n");
+        return;
+    }
+    tc_buffer_print(out, "  Mean cost %.4f", statistics->mean_cost);
+    if (statistics->complete > 1)
+        tc_buffer_print(out, " +- %.4f (95%% confidence interval)", tc_statistics_margin(statistics));
+    tc_buffer_print(out, " over %ld complete sample%s\n", statistics->complete,
+                    tc_plural(statistics->complete));
+    tc_buffer_print(out, "  Cost quantiles: 5%% %.4f, 50%% %.4f, 95%% %.4f\n",
+                    tc_statistics_quantile(statistics, 0.05), tc_statistics_quantile(statistics, 0.5),
+                    tc_statistics_quantile(statistics, 0.95));
+    tc_buffer_print(out, "  Probability of a violation: %.4g%% of samples, %.4g%% of periods\n",
+                    100 * (double)statistics->broken_scenarios / (double)statistics->complete,
+                    100 * (double)statistics->broken_periods / (double)statistics->solved_periods);
+    note_worst_limits(report, statistics);
+}
+
+static bool is_sampled(const summary *report) {
+    return report->layout->sampled && report->has_scenarios;
+}
+
+static void note_point(summary *report, tc_statistics *statistics, long point) {
+    const tc_layout *layout = report->layout;
+    tc_buffer *out = &report->figures;
+    if (++report->points > MOST_POINTS)
+        return;
+    for (int key = 0; key < layout->sweep_keys.count; key++)
+        tc_buffer_print(out, "%s = %s%s", layout->sweep_keys.names[key],
+                        layout->sweep_values[key].names[tc_layout_sweep_position(layout, point, key)],
+                        key + 1 < layout->sweep_keys.count               ? ", "
+                        : is_sampled(report) || layout->period_count > 1 ? ":\n"
+                                                                         : ":");
+    if (is_sampled(report))
+        note_samples(report, statistics);
+    else
+        tc_buffer_print(out, "  Total cost %.4f%s; demand %.1f kWh, losses %.1f kWh\n", statistics->cost,
+                        statistics->complete ? "" : " of the solved periods", statistics->demand_kwh,
+                        statistics->loss_kwh);
+    note_operations(report, statistics);
+}
+
+static void print_ending(const summary *report, const long *counts) {
+    long total = report->cases.end - report->cases.first;
+    printf("%s%ld period%s:", report->has_table ? "\n" : "", total, tc_plural(total));
+    for (int outcome = 0, listed = 0; outcome < TC_OUTCOME_COUNT; outcome++)
+        if (counts[outcome] > 0)
+            printf("%s %ld %s", listed++ ? "," : "", counts[outcome], tc_outcome_names[outcome]);
+    if (report->cut_short > 0)
+        printf("; a time or node limit cut %ld short", report->cut_short);
+    printf("\n%s", report->figures.length ? report->figures.bytes : "");
+    if (report->points > MOST_POINTS)
+        printf("... and %ld more sweep points\n", report->points - MOST_POINTS);
+    if (report->broken.length > 0)
+        printf("Limits broken:\n%s", report->broken.bytes);
+    if (report->broken_periods > MOST_BROKEN_PERIODS)
+        printf("  ... and in %ld more periods\n", report->broken_periods - MOST_BROKEN_PERIODS);
+    if (!report->has_table || (total > 1 && table_controls(report) < report->layout->sizes[TC_SETPOINT]))
+        printf("For the whole schedule use \"tapcut show --csv\"; --scenario and --period pick a part.\n");
+}
+
+void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
+    const tc_layout *layout = &results->study->layout;
+    long per_point = layout->sample_count * layout->period_count;
+    summary report = {layout, cases, .figures = {.arena = arena}, .broken = {.arena = arena}};
+    report.has_scenarios = cases.first / layout->period_count != (cases.end - 1) / layout->period_count;
+    report.has_table =
+        cases.end > cases.first && cases.end - cases.first <= MOST_TABLE_ROWS && !is_sampled(&report);
+    long counts[TC_OUTCOME_COUNT] = {0};
+    if (report.has_table)
+        print_table_header(&report);
+    tc_arena *scratch = NULL;
+    tc_statistics *statistics = NULL;
+    for (tc_cursor at = tc_results_cursor(results, cases); tc_cursor_next(&at);) {
+        if (!statistics) {
+            scratch = tc_arena_create(arena);
+            statistics = tc_statistics_create(scratch, layout);
+        }
+        counts[(int)at.row[TC_STATUS]]++;
+        report.cut_short += at.row[TC_CUT_SHORT] != 0;
+        tc_statistics_add(statistics, &at);
+        if (report.has_table)
+            print_table_row(&report, &at);
+        if (at.row[TC_STATUS] == TC_INFEASIBLE && !is_sampled(&report))
+            note_broken_period(&report, &at);
+        if ((at.index + 1) % per_point == 0 || at.index + 1 == cases.end) {
+            note_point(&report, statistics, at.index / per_point);
+            tc_arena_destroy(scratch);
+            statistics = NULL;
+        }
+    }
+    print_ending(&report, counts);
+}

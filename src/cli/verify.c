@@ -1,0 +1,182 @@
+/* Recomputes each stored period from the stored inputs and set-points, with a fresh power flow. */
+#include "cli/cli.h"
+#include "study/engine.h"
+
+#include <stdarg.h>
+
+enum { MOST_DIFFERENCES_SHOWN = 20 };
+
+#define MOST_ENUMERATED_SETTINGS 2e6
+#define COST_TOLERANCE 1e-7    /* of max(|cost|, 10) */
+#define POWER_TOLERANCE 1e-7   /* of the larger of 100 kW and the power at the source */
+#define VOLTAGE_TOLERANCE 5e-7 /* pu; single precision and an ungrounded section both need most of it */
+#define ENUMERATION_TOLERANCE 1e-6
+
+typedef struct {
+    tc_engine *engine;
+    const tc_layout *layout;
+    const tc_cursor *at;
+    double *fresh;
+    long differences, checked;
+} verifier;
+
+static void TC_PRINTF(2, 3) differs(verifier *work, const char *format, ...) {
+    if (++work->differences > MOST_DIFFERENCES_SHOWN)
+        return;
+    printf("scenario %ld, period %ld: ", work->at->index / work->layout->period_count,
+           work->layout->first_period + work->at->index % work->layout->period_count);
+    va_list arguments;
+    va_start(arguments, format);
+    vprintf(format, arguments);
+    va_end(arguments);
+    printf("\n");
+}
+
+static bool agree(double a, double b, double tolerance) {
+    return fabs(a - b) <= tolerance || (isnan(a) && isnan(b));
+}
+
+static void compare(verifier *work, tc_variable variable, double tolerance) {
+    if (!agree(work->at->row[variable], work->fresh[variable], tolerance))
+        differs(work, "%s is stored as %.12g and recomputed as %.12g", tc_variables[variable].name,
+                work->at->row[variable], work->fresh[variable]);
+}
+
+/* The power flow has clipped each set-point to what its device can do, so one that differs was not allowed.
+ */
+static void compare_setpoints(verifier *work) {
+    const tc_network *network = &work->engine->variant->feeder->network;
+    const tc_conditions *conditions = work->engine->conditions;
+    for (int c = 0; c < network->control_count; c++) {
+        const tc_control *control = &network->controls[c];
+        double stored = work->at->row[TC_SETPOINT + c];
+        double tolerance =
+            tc_control_states_voltage(network, control) ? VOLTAGE_TOLERANCE : 1e-6 * control->scale;
+        if (!agree(stored, work->fresh[TC_SETPOINT + c], tolerance))
+            differs(work, "%s is %.12g, which is outside the device's limits", control->name, stored);
+        else if (tc_control_is_discrete(control) && conditions->lower[c] < conditions->upper[c] &&
+                 stored != rint(stored))
+            differs(work, "%s is %.12g, which is not a whole number", control->name, stored);
+    }
+}
+
+static void compare_voltages(verifier *work) {
+    const tc_layout *layout = work->layout;
+    for (int node = 0; node < layout->sizes[TC_VM]; node++) {
+        int magnitude = layout->offsets[TC_VM] + node;
+        int angle = layout->offsets[TC_VA] + node;
+        const double *stored = work->at->row;
+        double turn = remainder(stored[angle] - work->fresh[angle], 360) * TC_DEGREE * work->fresh[magnitude];
+        if (!agree(stored[magnitude], work->fresh[magnitude], VOLTAGE_TOLERANCE) ||
+            !agree(turn, 0, VOLTAGE_TOLERANCE)) {
+            differs(work,
+                    "the voltage of node %s is stored as %.9f at %.6f degrees and recomputed as %.9f at %.6f",
+                    layout->axes[TC_NODE_AXIS].names[node], stored[magnitude], stored[angle],
+                    work->fresh[magnitude], work->fresh[angle]);
+            return;
+        }
+    }
+}
+
+static void compare_claims(verifier *work) {
+    const double *stored = work->at->row;
+    double scale = tc_max(fabs(stored[TC_COST]), 10);
+    /* On the very edge of the tolerance, rounding may decide either way. */
+    bool is_on_edge =
+        tc_max(stored[TC_WORST_VIOLATION], work->fresh[TC_WORST_VIOLATION]) < 1.05 * TC_LIMIT_TOLERANCE &&
+        stored[TC_WORST_VIOLATION] + work->fresh[TC_WORST_VIOLATION] > 0;
+    if ((stored[TC_STATUS] == TC_INFEASIBLE) != (work->fresh[TC_STATUS] == TC_INFEASIBLE) && !is_on_edge)
+        differs(work, "the status is %s, but the schedule %s", tc_outcome_names[(int)stored[TC_STATUS]],
+                work->fresh[TC_STATUS] == TC_INFEASIBLE ? "breaks a limit" : "breaks no limit");
+    if (stored[TC_STATUS] != TC_INFEASIBLE && stored[TC_BOUND] > stored[TC_COST] + COST_TOLERANCE * scale)
+        differs(work, "the bound %.12g is above the cost %.12g", stored[TC_BOUND], stored[TC_COST]);
+    if (stored[TC_STATUS] == TC_OPTIMAL && !(stored[TC_COST] - stored[TC_BOUND] <=
+                                             (work->engine->variant->options.gap + COST_TOLERANCE) * scale))
+        differs(work, "the status is optimal, but the bound %.12g is not within the gap of the cost %.12g",
+                stored[TC_BOUND], stored[TC_COST]);
+    const double *readings = work->engine->operation->readings;
+    for (const tc_violation *broken = work->at->violations;
+         broken < work->at->violations + work->at->violation_count; broken++)
+        if (!agree(broken->value, readings[broken->limit], 10 * VOLTAGE_TOLERANCE))
+            differs(work, "%s is stored as %.9f and recomputed as %.9f",
+                    work->layout->limits.names[broken->limit], broken->value, readings[broken->limit]);
+}
+
+static void enumerate(verifier *work) {
+    tc_engine *engine = work->engine;
+    const double *stored = work->at->row;
+    if (engine->variant->plant || engine->variant->options.linear ||
+        (engine->variant->plan && engine->variant->plan->fixes_all))
+        tc_reject((tc_place){"--enumerate", 0}, "this study evaluates schedules, and claims no optimum");
+    double settings = tc_setting_count(&engine->variant->feeder->network, engine->conditions);
+    if (settings > MOST_ENUMERATED_SETTINGS)
+        tc_reject((tc_place){"--enumerate", 0},
+                  "a period has %.3g settings of its taps and steps, and the limit is %.0f", settings,
+                  MOST_ENUMERATED_SETTINGS);
+    tc_solution best = tc_solver_enumerate(engine->solver, engine->conditions, NULL);
+    if (best.finding != TC_FOUND_OPTIMUM)
+        return;
+    double slack = ENUMERATION_TOLERANCE * tc_max(fabs(best.bound), 10);
+    if (stored[TC_STATUS] >= TC_INFEASIBLE && !stored[TC_CUT_SHORT])
+        differs(work, "the status is %s, but enumeration finds a schedule that costs %.12g",
+                tc_outcome_names[(int)stored[TC_STATUS]], best.bound);
+    else if (best.bound < stored[TC_BOUND] - slack)
+        differs(work, "enumeration finds a schedule that costs %.12g, below the stored bound %.12g",
+                best.bound, stored[TC_BOUND]);
+}
+
+static void verify_schedule(verifier *work) {
+    const double *stored = work->at->row;
+    tc_operation *operation = work->engine->operation;
+    if (!tc_operation_replay(operation, work->engine->conditions, stored + TC_SETPOINT)) {
+        differs(work, "the power flow has no solution at the stored set-points");
+        return;
+    }
+    tc_operation_record(operation, work->layout, work->fresh);
+    compare_setpoints(work);
+    compare(work, TC_COST, COST_TOLERANCE * tc_max(fabs(work->fresh[TC_COST]), 10));
+    double power = tc_max(hypot(work->fresh[TC_SOURCE_P], work->fresh[TC_SOURCE_Q]),
+                          tc_max(work->fresh[TC_DEMAND], 100));
+    static const tc_variable powers[] = {TC_SOURCE_P, TC_SOURCE_Q, TC_DEMAND, TC_LOSS};
+    static const tc_variable voltages[] = {TC_SOURCE_V, TC_VM_MIN,          TC_VM_MAX, TC_BAND_MIN,
+                                           TC_BAND_MAX, TC_WORST_VIOLATION, TC_HOURS};
+    for (int p = 0; p < TC_COUNT(powers); p++)
+        compare(work, powers[p], POWER_TOLERANCE * power);
+    for (int v = 0; v < TC_COUNT(voltages); v++)
+        compare(work, voltages[v], VOLTAGE_TOLERANCE);
+    compare_voltages(work);
+    compare_claims(work);
+}
+
+int tc_command_verify(tc_arena *arena, const tc_arguments *arguments) {
+    tc_results *results = tc_results_open(arena, arguments->operands.names[0]);
+    bool is_intact = results->fingerprint == tc_files_fingerprint(results->files);
+    if (is_intact)
+        tc_results_attach(results, NULL, false);
+    if (!is_intact || !tc_results_labels_agree(results)) {
+        printf("%s: the stored inputs or names have been changed since the run\n", results->path);
+        return TC_EXIT_FAILED;
+    }
+    const tc_layout *layout = &results->study->layout;
+    tc_cursor at = tc_results_cursor(results, tc_select_cases(layout, results->span, arguments));
+    verifier work = {tc_engine_create(arena, results->study), layout, &at,
+                     TC_NEW(arena, double, layout->width),    0,      0};
+    while (tc_cursor_next(&at)) {
+        tc_engine_prepare(work.engine, at.index);
+        work.checked++;
+        if (at.row[TC_STATUS] <= TC_INFEASIBLE)
+            verify_schedule(&work);
+        else if (at.row[TC_STATUS] == TC_PENDING || !isnan(at.row[TC_COST]))
+            differs(&work, "the status is %s, in a finished run%s", tc_outcome_names[(int)at.row[TC_STATUS]],
+                    isnan(at.row[TC_COST]) ? "" : " and with a cost");
+        if (arguments->enumerate)
+            enumerate(&work);
+    }
+    if (work.differences > 0)
+        printf("%s: %ld difference%s in %ld period%s\n", results->path, work.differences,
+               tc_plural(work.differences), work.checked, tc_plural(work.checked));
+    else
+        printf("%s: %ld period%s verified%s\n", results->path, work.checked, tc_plural(work.checked),
+               arguments->enumerate ? ", also by enumeration" : "");
+    return work.differences > 0 ? TC_EXIT_FAILED : TC_EXIT_DONE;
+}

@@ -1,0 +1,53 @@
+/* The master and its workers. They know cases only by number and trees only as tc_tree, so the same code runs
+ * the real solver and a replay of its times. */
+#ifndef TC_PARALLEL_FARM_H
+#define TC_PARALLEL_FARM_H
+
+#include "parallel/comm.h"
+#include "search/tree.h"
+#include "study/layout.h"
+
+#include <signal.h>
+
+/* What a rank does with its work. Any function may raise, which stops all ranks. */
+typedef struct {
+    void *self;
+    /* Returns the number of nodes in the case's trees, or -1 if the team stopped it. */
+    double (*solve)(void *self, long index, const tc_team *team);
+    /* Searches the nodes that the team supplies, of the tree of a case that another rank is solving. */
+    void (*assist)(void *self, long index, const tc_team *team);
+    /* Called often while busy, and with `now` before waiting and at the end: saves finished work if it is
+     * due. */
+    void (*save)(void *self, bool now);
+} tc_job;
+
+typedef struct {
+    double busy_s, tree_nodes, incumbents_received;
+} tc_rank_report;
+
+typedef struct {
+    const volatile sig_atomic_t *interrupted; /* Optional. */
+    double deadline;                          /* On tc_now's clock; only rank 0's counts. */
+
+    /* The rest is read on rank 0 alone. */
+    const tc_span *spans;
+    int span_count;
+    long grain; /* Cases between two multiples of this go to one rank, in order. */
+    void (*progress)(void *context, long done); /* Optional. */
+    void *context;
+} tc_farm_task;
+
+typedef struct {
+    long done;
+    tc_error error;          /* The first that any rank raised. */
+    tc_rank_report *reports; /* Per rank. */
+} tc_farm_result;
+
+/* Collective. On rank 0 it returns when every rank has saved its work, and the caller then calls
+ * tc_farm_dismiss. The other ranks wait for that, and return its code: once one rank exits, a launcher may
+ * kill the rest. */
+int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
+                tc_farm_result *result);
+void tc_farm_dismiss(tc_comm *comm, int code);
+
+#endif

@@ -1,0 +1,279 @@
+#include "parallel/protocol.h"
+
+#include "base/clock.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_NODES_GIVEN = 32 };
+
+/* How often a busy rank looks at its mail. It is more often where others may be waiting for it. */
+#define URGENT_POLL_S 100e-6
+#define RELAXED_POLL_S 5e-3
+#define PROGRESS_INTERVAL_S 1.0
+#define LONGEST_PAUSE_S 10e-3
+#define LONGEST_MASTER_PAUSE_S 200e-6
+
+/* A tree that has run for less than this is likely to end before a helper could start on it. */
+#define YOUNGEST_SHARED_TREE_S 5e-3
+
+typedef struct {
+    tc_comm *comm;
+    const tc_job *job;
+    const tc_farm_task *task;
+    tc_master *master; /* On rank 0. */
+    tc_team team;
+    tc_rank_report report;
+    double waited, last_poll;
+
+    bool stopped, wanted;
+    tc_letter *assignment; /* Received, and not yet taken up. */
+    long unreported;       /* Cases finished since `reported_at`. */
+    double reported_at;
+
+    long index; /* The case that it is on. */
+    double case_started;
+    bool owns, shares;
+    double known_cost; /* The best that the master has heard of. */
+} worker;
+
+static void tell(worker *self, tc_message message, const double *settings) {
+    tc_comm_send(self->comm, 0, TC_TO_MASTER, tc_message_pack(message, settings, 0));
+}
+
+static void adopt_incumbent(worker *self, tc_tree *tree, tc_message *message) {
+    self->report.incumbents_received += tc_tree_offer(tree, message->cost, tc_message_settings(message));
+    self->known_cost = fmin(self->known_cost, message->cost);
+}
+
+/* Reads the mail up to the next assignment. `tree` is the one being searched, or NULL. */
+static void read_mail(worker *self, tc_tree *tree) {
+    if (self->master)
+        tc_master_serve(self->master);
+    self->stopped |= self->task->interrupted && *self->task->interrupted;
+    while (!self->assignment) {
+        tc_letter *letter = tc_comm_receive(self->comm, TC_TO_WORKER);
+        if (!letter)
+            return;
+        tc_message *message = tc_message_in(letter);
+        if (message->kind == TC_STOP) {
+            self->stopped = true;
+        } else if (message->kind == TC_WANTED) {
+            self->wanted = true;
+        } else if (message->kind != TC_INCUMBENT) {
+            self->wanted = false;
+            self->assignment = letter;
+            return;
+        } else if (tree && self->shares && message->index == self->index) {
+            adopt_incumbent(self, tree, message);
+        }
+        free(letter);
+    }
+}
+
+static void await_assignment(worker *self, tc_tree *tree) {
+    double started = tc_now();
+    for (read_mail(self, tree); !self->assignment && !self->stopped; read_mail(self, tree)) {
+        double waited = tc_now() - started;
+        if (waited > LONGEST_PAUSE_S)
+            self->job->save(self->job->self, true);
+        tc_comm_pause(waited, self->master ? LONGEST_MASTER_PAUSE_S : LONGEST_PAUSE_S);
+    }
+    self->waited += tc_now() - started;
+}
+
+static void finish_assignment(worker *self) {
+    free(self->assignment);
+    self->assignment = NULL;
+}
+
+static tc_message take_progress(worker *self, tc_message_kind kind) {
+    double now = tc_now();
+    tc_message message = {.kind = (int32_t)kind, .count = self->unreported};
+    message.seconds = self->unreported ? now - self->reported_at : 0;
+    self->unreported = 0;
+    self->reported_at = now;
+    return message;
+}
+
+/* Returns the time if it was due, and 0 otherwise. */
+static double poll_if_due(worker *self, tc_tree *tree) {
+    double now = tc_now();
+    bool urgent = self->shares || self->wanted || (self->master && tc_comm_size(self->comm) > 1);
+    if (now - self->last_poll < (urgent ? URGENT_POLL_S : RELAXED_POLL_S))
+        return 0;
+    self->last_poll = now;
+    if (self->unreported > 0 && now - self->reported_at > PROGRESS_INTERVAL_S)
+        tell(self, take_progress(self, TC_PROGRESS), NULL);
+    self->job->save(self->job->self, false);
+    read_mail(self, tree);
+    return now;
+}
+
+static tc_message describe_tree(const worker *self, const tc_tree *tree, tc_message_kind kind) {
+    return (tc_message){.kind = (int32_t)kind,
+                        .width = tree->width,
+                        .index = self->index,
+                        .node_bytes = (int64_t)tree->node_bytes,
+                        .seconds = tree->deadline - tc_now(),
+                        .cost = tree->cost};
+}
+
+static void give_nodes(worker *self, tc_tree *tree) {
+    tc_letter *letter =
+        tc_message_pack(describe_tree(self, tree, TC_NODES), tree->best, MOST_NODES_GIVEN * tree->node_bytes);
+    tc_message *message = tc_message_in(letter);
+    message->count = tc_tree_give(tree, MOST_NODES_GIVEN, tc_message_nodes(message));
+    if (message->count == 0) {
+        free(letter);
+        return;
+    }
+    letter->length -= (size_t)(MOST_NODES_GIVEN - message->count) * tree->node_bytes;
+    tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
+    self->wanted = false;
+    self->shares = true;
+    self->known_cost = tree->cost;
+}
+
+static void poll_in_tree(void *context, tc_tree *tree) {
+    worker *self = context;
+    if (self->shares && tree->cost < self->known_cost) {
+        self->known_cost = tree->cost;
+        tell(self, describe_tree(self, tree, TC_INCUMBENT), tree->best);
+    }
+    double now = poll_if_due(self, tree);
+    if (self->wanted && tree->shareable && now - self->case_started > YOUNGEST_SHARED_TREE_S &&
+        tc_tree_open_count(tree) > 1)
+        give_nodes(self, tree);
+    tree->tally.stopped |= self->stopped;
+}
+
+static void report_drained(worker *self, tc_tree *tree) {
+    tell(self, (tc_message){.kind = TC_DRAINED, .tally = tree->tally}, NULL);
+    if (!self->owns) {
+        self->report.tree_nodes += tree->tally.effort[TC_EFFORT_NODES];
+        tree->tally = tc_tally_empty();
+    }
+}
+
+static bool refill(void *context, tc_tree *tree) {
+    worker *self = context;
+    if (!self->shares)
+        return false;
+    /* A helper arrives with its first nodes in hand. */
+    if (!self->assignment && !self->stopped) {
+        report_drained(self, tree);
+        await_assignment(self, tree);
+    }
+    tree->tally.stopped |= self->stopped;
+    tc_message *message = self->stopped ? NULL : tc_message_in(self->assignment);
+    if (!message || message->kind == TC_BLOCK || message->index != self->index) {
+        self->shares = false;
+        return false;
+    }
+    adopt_incumbent(self, tree, message);
+    self->shares = message->kind == TC_NODES;
+    if (self->shares) {
+        tree->deadline = tc_now() + message->seconds;
+        for (int64_t i = 0; i < message->count; i++)
+            tc_tree_add(tree, tc_message_nodes(message) + i * message->node_bytes);
+    } else {
+        tc_tally_add(&tree->tally, &message->tally);
+        self->report.tree_nodes -=
+            message->tally.effort[TC_EFFORT_NODES]; /* The case's total will hold them. */
+    }
+    finish_assignment(self);
+    return self->shares;
+}
+
+static void solve_block(worker *self) {
+    tc_message block = *tc_message_in(self->assignment);
+    finish_assignment(self);
+    self->owns = true;
+    self->reported_at = self->case_started = tc_now();
+    for (self->index = block.index; self->index < block.index + block.count && !self->stopped;
+         self->index++) {
+        double nodes = self->job->solve(self->job->self, self->index, &self->team);
+        if (nodes < 0)
+            return;
+        self->report.tree_nodes += nodes;
+        self->unreported++;
+        poll_if_due(self, NULL);
+        self->case_started = self->last_poll;
+    }
+    tell(self, take_progress(self, TC_READY), NULL);
+}
+
+static void help(worker *self) {
+    self->index = tc_message_in(self->assignment)->index;
+    self->owns = false;
+    self->shares = true;
+    self->known_cost = INFINITY;
+    self->case_started = 0;
+    self->job->assist(self->job->self, self->index, &self->team);
+}
+
+static void work(void *context) {
+    worker *self = context;
+    tell(self, take_progress(self, TC_READY), NULL);
+    for (await_assignment(self, NULL); !self->stopped; await_assignment(self, NULL)) {
+        if (tc_message_in(self->assignment)->kind == TC_BLOCK)
+            solve_block(self);
+        else
+            help(self);
+    }
+    self->job->save(self->job->self, true);
+}
+
+static void work_and_say_goodbye(worker *self) {
+    double started = tc_now();
+    tc_farewell farewell = {0};
+    tc_try(work, self, &farewell.error);
+    finish_assignment(self);
+    farewell.report = self->report;
+    farewell.report.busy_s = tc_now() - started - self->waited;
+    tc_letter *letter = tc_message_pack(take_progress(self, TC_GOODBYE), NULL, sizeof farewell);
+    memcpy(tc_message_nodes(tc_message_in(letter)), &farewell, sizeof farewell);
+    tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
+}
+
+static int await_dismissal(tc_comm *comm) {
+    for (double started = tc_now();;) {
+        tc_letter *letter = tc_comm_receive(comm, TC_TO_WORKER);
+        if (!letter) {
+            tc_comm_pause(tc_now() - started, LONGEST_PAUSE_S);
+            continue;
+        }
+        tc_message message = *tc_message_in(letter);
+        free(letter);
+        if (message.kind == TC_DISMISSED)
+            return (int)message.count;
+    }
+}
+
+int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
+                tc_farm_result *result) {
+    worker self = {.comm = comm, .job = job, .task = task};
+    self.team = (tc_team){&self, poll_in_tree, refill};
+    if (tc_comm_rank(comm) != 0) {
+        work_and_say_goodbye(&self);
+        return await_dismissal(comm);
+    }
+    self.master = tc_master_create(arena, comm, task, result);
+    if (tc_master_also_works(comm))
+        work_and_say_goodbye(&self);
+    for (double last_served = tc_now(); !tc_master_is_finished(self.master);) {
+        if (tc_master_serve(self.master))
+            last_served = tc_now();
+        else
+            tc_comm_pause(tc_now() - last_served, LONGEST_MASTER_PAUSE_S);
+    }
+    return 0;
+}
+
+void tc_farm_dismiss(tc_comm *comm, int code) {
+    for (int rank = 1; rank < tc_comm_size(comm); rank++)
+        tc_comm_send(comm, rank, TC_TO_WORKER,
+                     tc_message_pack((tc_message){.kind = TC_DISMISSED, .count = code}, NULL, 0));
+}

@@ -1,0 +1,104 @@
+#include "base/clock.h"
+#include "base/numeric.h"
+#include "store/disk.h"
+#include "store/parts.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/* Written batches survive a killed process at once, and a crashed machine after the next sync. */
+#define LONGEST_UNWRITTEN_S 1.0
+
+struct tc_journal {
+    const char *path;
+    int file; /* Or -1. */
+    uint64_t fingerprint;
+    double interval, written_at, synced_at;
+    tc_journal_header header;
+    int capacity;
+    double *rows;
+    tc_buffer violations;
+};
+
+uint64_t tc_journal_checksum(uint64_t fingerprint, const tc_journal_header *header, const void *rows,
+                             const void *violations) {
+    uint64_t sum = tc_checksum(fingerprint, &header->first, sizeof *header - sizeof header->checksum);
+    sum = tc_checksum(sum, rows, (size_t)header->count * (size_t)header->width * sizeof(double));
+    return tc_checksum(sum, violations, (size_t)header->violation_count * sizeof(tc_violation));
+}
+
+static void release(void *resource) {
+    const tc_journal *journal = resource;
+    if (journal->file >= 0)
+        close(journal->file);
+}
+
+tc_journal *tc_journal_create(tc_arena *arena, const char *output, const char *name, uint64_t fingerprint,
+                              const tc_layout *layout, double interval) {
+    tc_journal *journal = TC_NEW(arena, tc_journal, 1);
+    *journal = (tc_journal){tc_format(arena, "%s/%s" TC_JOURNAL_SUFFIX, tc_parts_folder(arena, output), name),
+                            -1,
+                            fingerprint,
+                            interval,
+                            tc_now(),
+                            tc_now(),
+                            .header = {.width = layout->width, .format = TC_PARTS_FORMAT},
+                            .capacity = tc_batch_capacity(layout),
+                            .violations = {.arena = arena}};
+    journal->rows = TC_NEW(arena, double, (size_t)journal->capacity *(size_t)layout->width);
+    tc_arena_defer(arena, release, journal);
+    return journal;
+}
+
+static void write_batch(tc_journal *journal) {
+    tc_journal_header *header = &journal->header;
+    if (header->count == 0)
+        return;
+    if (journal->file < 0)
+        journal->file = open(journal->path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0666);
+    if (journal->file < 0)
+        tc_disk_fail("write", journal->path);
+    header->checksum =
+        tc_journal_checksum(journal->fingerprint, header, journal->rows, journal->violations.bytes);
+    tc_disk_write(journal->file, journal->path, header, sizeof *header);
+    tc_disk_write(journal->file, journal->path, journal->rows,
+                  (size_t)header->count * (size_t)header->width * sizeof(double));
+    tc_disk_write(journal->file, journal->path, journal->violations.bytes, journal->violations.length);
+    header->count = header->violation_count = 0;
+    journal->violations.length = 0;
+}
+
+void tc_journal_add(tc_journal *journal, long index, const double *row, const tc_violation *violations,
+                    int count) {
+    tc_journal_header *header = &journal->header;
+    if (index != header->first + header->count || header->count == journal->capacity ||
+        journal->violations.length > TC_BATCH_BYTES)
+        write_batch(journal);
+    if (header->count == 0)
+        header->first = index;
+    tc_copy(TC_ROW(journal->rows, header->count++, header->width), row, header->width);
+    tc_violation *copies = tc_buffer_extend(&journal->violations, (size_t)count * sizeof *copies);
+    for (int i = 0; i < count; i++)
+        copies[i] = (tc_violation){index, violations[i].limit, violations[i].value, violations[i].bound};
+    header->violation_count += count;
+}
+
+void tc_journal_save(tc_journal *journal, bool now) {
+    double time = tc_now();
+    if (!now && time - journal->written_at < tc_min(journal->interval, LONGEST_UNWRITTEN_S))
+        return;
+    journal->written_at = time;
+    write_batch(journal);
+    if (journal->file < 0)
+        return;
+    if (time - journal->synced_at >= journal->interval) {
+        journal->synced_at = time;
+        if (fdatasync(journal->file) != 0)
+            tc_disk_fail("write", journal->path);
+    }
+    /* On a network file system, another machine is sure to see the data only after a close. */
+    int file = journal->file;
+    journal->file = -1;
+    if (close(file) != 0)
+        tc_disk_fail("write", journal->path);
+}

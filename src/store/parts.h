@@ -1,0 +1,72 @@
+/* An unfinished run: the folder OUTPUT.parts, with a manifest and one journal for each rank of each attempt.
+ *
+ * An HDF5 file that is open when its writer is killed can lose rows that were already flushed. So ranks only
+ * append checksummed batches to plain files of their own, and the results file is written once, at the end.
+ */
+#ifndef TC_STORE_PARTS_H
+#define TC_STORE_PARTS_H
+
+#include "input/files.h"
+#include "store/batch.h"
+
+enum { TC_PARTS_FORMAT = 1 };
+
+typedef struct {
+    tc_files *files;
+    tc_span span;
+    bool may_replace; /* The run was allowed to replace an existing output. */
+} tc_manifest;
+
+const char *tc_parts_folder(tc_arena *arena, const char *output);
+
+/* Makes the folder, and holds it against other runs until the arena is destroyed. */
+void tc_parts_lock(tc_arena *arena, const char *output);
+
+bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *manifest);
+
+/* Removes what an earlier run left, and writes the manifest. */
+void tc_parts_begin(tc_arena *arena, const char *output, const tc_manifest *manifest);
+
+void tc_parts_remove(tc_arena *arena, const char *output);
+
+/* journal.c: writing. */
+
+typedef struct tc_journal tc_journal;
+
+/* `name` must be new. Finished work reaches the disk within `interval` seconds. */
+tc_journal *tc_journal_create(tc_arena *arena, const char *output, const char *name, uint64_t fingerprint,
+                              const tc_layout *layout, double interval);
+
+void tc_journal_add(tc_journal *journal, long index, const double *row, const tc_violation *violations,
+                    int count);
+void tc_journal_save(tc_journal *journal, bool now);
+
+/* ledger.c: reading. */
+
+typedef struct tc_ledger tc_ledger;
+
+/* Lists the batches of all journals in order of case. With `thorough` it reads each, and leaves out a damaged
+ * one; without, damage is an error when the batch is read. A batch that a kill cut short is left out either
+ * way. */
+tc_ledger *tc_ledger_scan(tc_arena *arena, const char *output, uint64_t fingerprint, const tc_layout *layout,
+                          bool thorough);
+
+/* The parts of a span that have no results yet. */
+tc_span *tc_ledger_missing(tc_arena *arena, const tc_ledger *ledger, tc_span span, int *count);
+
+/* Reads the first stored cases from `index` on. Returns false if there are none. */
+bool tc_ledger_read(tc_ledger *ledger, long index, tc_batch *batch);
+
+/* What precedes a batch in a journal, in the byte order of the machine. */
+typedef struct {
+    uint64_t checksum; /* Of all that follows, seeded with the inputs' fingerprint. */
+    int64_t first;
+    int32_t count, violation_count, width, format;
+} tc_journal_header;
+
+#define TC_JOURNAL_SUFFIX ".journal"
+
+uint64_t tc_journal_checksum(uint64_t fingerprint, const tc_journal_header *header, const void *rows,
+                             const void *violations);
+
+#endif
