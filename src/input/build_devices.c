@@ -4,7 +4,7 @@
 #define DEVICE_TYPES "oltc regulator capacitor generator pv wind var_compensator"
 #define COMMON_KEYS "name type per_phase fixed initial "
 #define TAP_KEYS "tap_min tap_max step_pct "
-#define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a "
+#define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a origin "
 
 static void add_device(tc_builder *builder, tc_names *names, const tc_doc *doc, bool added) {
     tc_feeder *feeder = builder->feeder;
@@ -121,8 +121,8 @@ static void attach_control(tc_builder *builder, const tc_device *device, int pha
  * of the share of its steps that are in. */
 static void build_from_terms(tc_builder *builder, const tc_device *device) {
     bool is_capacitor = device->type == TC_CAPACITOR;
-    tc_doc_allow(device->doc, is_capacitor ? COMMON_KEYS PRIMITIVE_KEYS "steps"
-                                           : COMMON_KEYS PRIMITIVE_KEYS TAP_KEYS "winding");
+    tc_doc_allow(device->doc,
+                 is_capacitor ? COMMON_KEYS PRIMITIVE_KEYS "steps" : COMMON_KEYS PRIMITIVE_KEYS TAP_KEYS);
     const tc_doc *terms = tc_field_list(device->doc, "terms");
     if (terms->count < 1 || terms->count > TC_MOST_TERMS)
         tc_reject(device->doc->place, "\"%s\" needs 1 to %d terms", device->name, TC_MOST_TERMS);

@@ -26,7 +26,7 @@ static tc_load_law read_law(const tc_doc *element) {
                        .v_dropout = tc_field_number(element, "dropout_pu", 0, TC_NOT_NEGATIVE)};
     const tc_doc *cutover = tc_doc_get(element, "cutover");
     if (cutover) {
-        tc_doc_allow(cutover, "law v_low_pu v_min_pu v_max_pu");
+        tc_doc_allow(cutover, "law v_low_pu v_min_pu v_max_pu always");
         law.cutover = TC_CUTOVER_BLEND + tc_field_choice(cutover, "law", "blend power fixed_q impedance");
         law.v_low = tc_field_number(cutover, "v_low_pu", 0, TC_NOT_NEGATIVE);
         law.v_min = tc_field_number(cutover, "v_min_pu", TC_REQUIRED, TC_NOT_NEGATIVE);
@@ -52,6 +52,7 @@ static void build(tc_builder *builder, const tc_doc *element, bool generates) {
     tc_load_rule rule = {.power = (generates ? -kva : kva) / 1000, .law = read_law(element)};
     rule.scaling =
         generates ? TC_SCALES_NEITHER : (tc_scaling)tc_field_choice(element, "scales", "both p neither");
+    rule.needs_cutover = tc_field_flag(tc_doc_get(element, "cutover"), "always", false);
     rule.fuel = (tc_fuel)tc_field_choice(element, "kind", "other pv wind");
     rule.p_shape = read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});
     rule.q_shape = read_shape(builder, tc_doc_get(element, "q_shape"), rule.p_shape);

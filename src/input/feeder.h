@@ -27,6 +27,7 @@ typedef struct {
     tc_value p_shape, q_shape;
     tc_scaling scaling; /* What the study's loads.scale acts on. */
     tc_fuel fuel;
+    bool needs_cutover; /* It is on a dead conductor, where its own law has no solution. */
     tc_load_law law;
 } tc_load_rule;
 

@@ -6,8 +6,9 @@
 enum { LAPACK_SIZE = 40 };
 
 #define BOUND_TOLERANCE 1e-9
-#define DEPENDENT 1e-20 /* The squared sine of the angle between a normal and the span of the active ones.   \
-                         */
+#define DEPENDENT                                                                                            \
+    1e-20 /* The squared sine of the angle between a normal and the span of the active ones.                 \
+           */
 
 void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int most_rows) {
     *set = (tc_active_set){.stride = stride};

@@ -52,9 +52,10 @@ void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_go
     problem->conditions = conditions;
     problem->goal = goal;
     tc_flow_set_conditions(problem->flow, conditions);
-    /* Whole numbers may use all of the limits' tolerance. A continuous control settles on the widened limit,
-     * so it is given only half. */
-    double widening = (pose_variables(problem) ? 0.5 : 0.98) * TC_LIMIT_TOLERANCE;
+    /* Whole numbers may use the limits' tolerance. A continuous control would settle on the widened limit, so
+     * it gets the tolerance only where nothing else meets the limits. */
+    bool is_strict = pose_variables(problem) && goal == TC_GOAL_COST;
+    double widening = is_strict ? 0 : 0.98 * TC_LIMIT_TOLERANCE;
     int row = 0;
     for (; row < tc_meter_count(network); row++) {
         tc_meter_range(network, conditions, row, &problem->row_lower[row], &problem->row_upper[row]);
@@ -95,7 +96,7 @@ const tc_unit *tc_problem_row_unit(const tc_problem *problem, int row) {
 }
 
 static bool prices_absolute_value(const tc_problem *problem) {
-    return problem->goal == TC_GOAL_COST && problem->extra != TC_NONE;
+    return problem->goal != TC_GOAL_VIOLATION && problem->extra != TC_NONE;
 }
 
 /* In steps of the unit's controls, which share a scale. A row that does not apply is a constant -1. */

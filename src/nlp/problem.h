@@ -10,6 +10,7 @@
 
 typedef enum {
     TC_GOAL_COST,
+    TC_GOAL_COST_AT_TOLERANCE, /* The same, with the limits widened by their tolerance. */
     TC_GOAL_VIOLATION, /* The worst violation of a meter's range, in multiples of TC_VIOLATION_UNIT. */
 } tc_goal;
 

@@ -43,7 +43,7 @@ static void begin(tc_solver *solver, const tc_conditions *conditions, const tc_s
     nodes->subproblem = options->subproblem;
     nodes->screen_mode = options->screen;
     nodes->trusts_model = true;
-    tc_tree_reset(nodes->tree, goal == TC_GOAL_COST ? options->gap : VIOLATION_GAP, deadline,
+    tc_tree_reset(nodes->tree, goal == TC_GOAL_VIOLATION ? VIOLATION_GAP : options->gap, deadline,
                   options->node_limit);
     tc_nodes_begin(nodes, conditions, goal, options->warm && solver->has_start);
 }
@@ -181,6 +181,14 @@ static tc_solution conclude(tc_solver *solver, const tc_tally *tally, bool prove
     return solution;
 }
 
+static tc_solution conclude_with_bound(tc_solver *solver, const tc_tally *tally) {
+    const tc_tree *tree = solver->nodes->tree;
+    tc_solution solution = conclude(solver, tally, tree->tally.bound >= tree->cutoff);
+    double bound = tc_min(tree->tally.bound, tree->cost);
+    solution.bound = isfinite(bound) ? bound : NAN;
+    return solution;
+}
+
 static tc_solution search_cost(tc_solver *solver, const tc_conditions *conditions, bool shareable,
                                const tc_team *team) {
     tc_tree *tree = solver->nodes->tree;
@@ -192,10 +200,7 @@ static tc_solution search_cost(tc_solver *solver, const tc_conditions *condition
     }
     tree->shareable = shareable;
     search_from(solver, solver->start, team);
-    tc_solution solution = conclude(solver, &tree->tally, tree->tally.bound >= tree->cutoff);
-    double bound = tc_min(tree->tally.bound, tree->cost);
-    solution.bound = isfinite(bound) ? bound : NAN;
-    return solution;
+    return conclude_with_bound(solver, &tree->tally);
 }
 
 /* With no schedule inside the limits, finds the one that breaks them least. It starts cold and is not shared,
@@ -240,13 +245,15 @@ tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
         solution.tally.cut_short)
         return solution;
 
-    /* The limits can be met after all, so the first search was misled: search again from here. */
+    /* The limits can be met after all, if only within their tolerance: search again from here. */
     tc_tally spent = solution.tally;
-    begin(solver, conditions, options, deadline, TC_GOAL_COST);
+    begin(solver, conditions, options, deadline, TC_GOAL_COST_AT_TOLERANCE);
     tc_nodes_try_setting(solver->nodes, solver->start);
     search_from(solver, solver->start, team);
     tc_tally_add(&spent, &tree->tally);
-    return isfinite(tree->cost) || spent.stopped ? conclude(solver, &spent, false) : solution;
+    if (!isfinite(tree->cost) && !spent.stopped)
+        return solution;
+    return is_concave(conditions) ? conclude(solver, &spent, false) : conclude_with_bound(solver, &spent);
 }
 
 void tc_solver_assist(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,

@@ -228,7 +228,7 @@ void tc_reader_read(tc_results *results, tc_batch *batch) {
         for (int r = 0; r < batch->count; r++)
             for (int i = 0; i < size; i++)
                 TC_ROW(reader->rows, r, layout->width)
-                [layout->offsets[v] + i] = TC_ROW(reader->column, r, size)[i];
+        [layout->offsets[v] + i] = TC_ROW(reader->column, r, size)[i];
     }
     for (int r = 0; r < batch->count; r++) {
         double status = TC_ROW(reader->rows, r, layout->width)[TC_STATUS];

@@ -168,7 +168,7 @@ void tc_world_apply(const tc_world *world, const tc_feeder *feeder, long period,
                                                  (rule->scaling == TC_SCALES_BOTH ? scale : 1));
         tc_load_law *law = &conditions->load_laws[load];
         *law = rule->law;
-        if (!world->keeps_cutover)
+        if (!world->keeps_cutover && !rule->needs_cutover)
             law->cutover = TC_CUTOVER_NONE;
         if (feeder->network.loads[load].generates || world->estimated[load])
             continue;

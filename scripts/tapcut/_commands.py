@@ -1,0 +1,74 @@
+"""The commands that the tapcut program hands to Python: tapcut-import, tapcut-export and tapcut-report."""
+
+import argparse
+import io
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from tapcut._errors import TapcutError
+
+
+def _main(parser: argparse.ArgumentParser, action: Callable[[argparse.Namespace], None]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+    try:
+        action(parser.parse_args())
+    except TapcutError as error:
+        print(f"tapcut: error: {error}", file=sys.stderr)
+        return error.status
+    except OSError as error:
+        print(f"tapcut: error: {error.filename or 'output'}: {error.strerror}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def import_command() -> int:
+    parser = argparse.ArgumentParser(
+        "tapcut import", description="Convert an OpenDSS or pandapower model into a network and a study."
+    )
+    parser.add_argument("model", type=Path, metavar="MASTER.dss|NET.json")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="where to write the files")
+    parser.add_argument("--shapes", choices=["daily", "yearly"], help="make a profile of these OpenDSS load shapes")
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+
+    def action(arguments: argparse.Namespace) -> None:
+        from tapcut._importing import import_model
+
+        import_model(arguments.model, arguments.output, arguments.shapes, arguments.force)
+
+    return _main(parser, action)
+
+
+def export_command() -> int:
+    parser = argparse.ArgumentParser(
+        "tapcut export", description="Print OpenDSS commands that, run after the master file, reproduce a period."
+    )
+    parser.add_argument("results", type=Path, metavar="RESULTS.h5")
+    parser.add_argument("--dss", action="store_true", required=True, help="as OpenDSS commands")
+    parser.add_argument("--scenario", type=int, metavar="I", help="counted from 0 (default: the first)")
+    parser.add_argument("--period", type=int, metavar="J", help="counted from 0 (default: the first)")
+
+    def action(arguments: argparse.Namespace) -> None:
+        from tapcut._export import dss_commands
+
+        print("\n".join(dss_commands(arguments.results, arguments.scenario, arguments.period)))
+
+    return _main(parser, action)
+
+
+def report_command() -> int:
+    parser = argparse.ArgumentParser("tapcut report", description="Write one self-contained page about a run.")
+    parser.add_argument("results", type=Path, metavar="RESULTS.h5")
+    parser.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="(default: named after the results)")
+    parser.add_argument("--force", action="store_true", help="replace a file that is not a tapcut report")
+
+    def action(arguments: argparse.Namespace) -> None:
+        from tapcut._report import write_report
+
+        output = arguments.output or arguments.results.with_suffix(".html")
+        write_report(arguments.results, output, arguments.force)
+        print(f"Wrote {output}")
+
+    return _main(parser, action)

@@ -1,0 +1,100 @@
+"""What a converter produces, and the pieces that both converters use."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapcut import _binary
+from tapcut._errors import TapcutError
+
+Entry = dict[str, Any]
+Matrix = NDArray[np.complex128]
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+
+@dataclass
+class Solution:
+    """The other tool's voltages, in pu by node, and the options under which ours should equal them."""
+
+    voltages: dict[str, complex]
+    overrides: Sequence[str] = ()
+
+
+@dataclass
+class Conversion:
+    tool: str
+    header: Entry
+    elements: defaultdict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
+    profile: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    period_hours: float = 1.0
+    solutions: list[Solution] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    known_difference: str = ""
+
+
+def worst_difference(network: Path, solution: Solution) -> tuple[float, str] | None:
+    """The largest distance between our phasors and the solution's, and its node; None if ours does not solve."""
+    try:
+        flow = _binary.call("flow", network, "--csv", *(f"--set={override}" for override in solution.overrides))
+    except TapcutError:
+        return None
+    ours = {
+        row["node"].removeprefix("'"): float(row["vm_pu"]) * np.exp(1j * np.radians(float(row["va_deg"])))
+        for row in csv.DictReader(io.StringIO(flow.stdout))
+    }
+    return max((float(abs(ours.get(node, np.inf) - voltage)), node) for node, voltage in solution.voltages.items())
+
+
+def reachable(starts: Iterable[Vertex], edges: Iterable[tuple[Vertex, Vertex]]) -> set[Vertex]:
+    neighbours = defaultdict(list)
+    for a, b in edges:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    reached = set(starts)
+    frontier = list(reached)
+    while frontier:
+        fresh = set(neighbours[frontier.pop()]) - reached
+        reached |= fresh
+        frontier.extend(fresh)
+    return reached
+
+
+def as_rows(matrix: NDArray[np.float64], digits: int = 17) -> Any:
+    """One number if the matrix is a multiple of the identity, a lower triangle if it is symmetric, else in full."""
+    rows = [[float(f"{value:.{digits}g}") for value in row] for row in matrix.tolist()]
+    size = len(rows)
+    if all(rows[i][j] == (rows[0][0] if i == j else 0) for i in range(size) for j in range(size)):
+        return rows[0][0]
+    if all(rows[i][j] == rows[j][i] for i in range(size) for j in range(i)):
+        return [row[: i + 1] for i, row in enumerate(rows)]
+    return rows
+
+
+def admittance(matrix: Matrix) -> Entry:
+    return {"g_s": as_rows(matrix.real), "b_s": as_rows(matrix.imag)}
+
+
+def fit_terms(settings: Sequence[float], matrices: Sequence[Matrix], powers: Sequence[int]) -> list[Entry] | None:
+    """Writes the matrices as a sum of terms Y_k * setting ** power_k. None if that does not reproduce them all."""
+    basis = np.array([[setting**power for power in powers] for setting in settings], dtype=float)
+    stacked = np.array(matrices).reshape(len(settings), -1)
+    terms = np.linalg.solve(basis[: len(powers)], stacked[: len(powers)])
+    scale = np.abs(stacked).max(axis=0)
+    if (np.abs(basis @ terms - stacked) > 1e-10 * scale.max()).any():
+        return None
+    terms[np.abs(terms) < 1e-14 * scale] = 0
+    fitted = [{"power": power, **admittance(term.reshape(matrices[0].shape))} for power, term in zip(powers, terms, strict=True) if term.any()]
+    return fitted or None
+
+
+def listed(names: Sequence[str]) -> str:
+    """A few of the names, for a message."""
+    shown = ", ".join(f'"{name}"' for name in names[:3])
+    return shown if len(names) <= 3 else f"{shown} and {len(names) - 3} more"

@@ -1,0 +1,183 @@
+"""OpenDSS's lines, transformers and capacitors, from their primitive admittances."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapcut._importing.conversion import Conversion, Entry, Matrix, admittance, as_rows, fit_terms
+from tapcut._importing.engine import Element, Engine, Node, node_name
+
+# Far apart, so that the fit loses no digits. The fourth checks it.
+TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
+
+
+@dataclass
+class Tapping:
+    winding: int
+    is_regulated: bool  # False where its control is disabled.
+
+
+def is_series(element: Element) -> bool:
+    return len({bus for bus, conductor in element.nodes if conductor}) > 1
+
+
+def _gather(element: Element, y: Matrix, coupled: set[Node]) -> tuple[list[Node], Matrix]:
+    """The matrix over the element's distinct nodes, without the ground."""
+    nodes = [node for node in dict.fromkeys(element.nodes) if node in coupled]
+    incidence = np.array([[node == other for other in nodes] for node in element.nodes], dtype=float)
+    return nodes, incidence.T @ y @ incidence
+
+
+def _as_line(engine: Engine, element: Element, y: Matrix, coupled: set[Node]) -> Entry | None:
+    """None unless the element is a pi circuit."""
+    size = len(element.terminals[0])
+    is_coupled = all(node in coupled or node[1] == 0 for node in element.nodes)
+    if len(element.terminals) != 2 or not (element.is_closed and is_series(element) and is_coupled):
+        return None
+    series = -y[:size, size:]
+    if not np.allclose(y[:size, :size], y[size:, size:], rtol=1e-12, atol=0) or np.linalg.cond(series) > 1e12:
+        return None
+    shunt = y[:size, :size] - series
+    for part in (shunt.real, shunt.imag):
+        part[np.abs(part) < 1e-15 * np.abs(series).max()] = 0
+    impedance = np.linalg.inv(series)
+    near, far = ([conductor for _, conductor in terminal] for terminal in element.terminals)
+    entry: Entry = {
+        "name": element.name if element.kind == "line" else element.full_name,
+        "from": element.terminals[0][0][0],
+        "to": element.terminals[1][0][0],
+        "phases": near,
+        **({"to_phases": far} if far != near else {}),
+        "r_ohm": as_rows(impedance.real, 11),
+        "x_ohm": as_rows(impedance.imag, 11),
+    }
+    entry |= {key: as_rows(2e6 * part, 9) for key, part in (("g_us", shunt.real), ("b_us", shunt.imag)) if part.any()}
+    rating = engine.activate(element.full_name).NormalAmps
+    return entry | ({"rating_a": rating} if rating > 0 else {})
+
+
+def _wye_buses(engine: Engine, element: Element) -> list[str]:
+    """A single-phase winding is what its conductors make it, whatever it is called."""
+    connections = engine.text(element.full_name, "conns").strip("[] ").replace(",", " ").split()
+    buses = []
+    for terminal, connection in zip(element.terminals, connections, strict=False):
+        between_phases = all(1 <= conductor <= 3 for _, conductor in terminal)
+        if not between_phases if element.phases == 1 else connection != "delta":
+            buses.append(terminal[0][0])
+    return list(dict.fromkeys(buses))
+
+
+def _describe(engine: Engine, element: Element, nodes: list[Node]) -> Entry:
+    entry: Entry = {"nodes": [node_name(node) for node in nodes]}
+    if element.kind in ("transformer", "autotrans"):
+        rated = element.terminals[0][: element.phases]
+        rating = float(f"{engine.activate(element.full_name).NormalAmps:.6g}")
+        return entry | {"wye": _wye_buses(engine, element), "rating_a": [rating if node in rated else 0 for node in nodes]}
+    conducts = is_series(element) and any(a and b for a, b in zip(*element.closed, strict=True))
+    return entry | ({"galvanic": True} if conducts else {})
+
+
+def _find_tappings(engine: Engine, names: set[str]) -> dict[str, Tapping]:
+    tappings: dict[str, Tapping] = {}
+    for enabled in (True, False):
+        for control in (name for name in engine.names(enabled) if name.startswith("regcontrol.")):
+            target = engine.text(control, "transformer").removeprefix("transformer.").removeprefix("autotrans.")
+            name = f"transformer.{target}" if f"transformer.{target}" in names else f"autotrans.{target}"
+            tapping = tappings.setdefault(name, Tapping(int(engine.number(control, "tapwinding")), enabled))
+            if enabled and tapping.winding != int(engine.number(control, "tapwinding")):
+                raise engine.refuse(name, "two of its windings are regulated")
+    return tappings
+
+
+def _tap_range(engine: Engine, element: Element, tapping: Tapping) -> Entry:
+    name = element.full_name
+    engine.edit(name, wdg=tapping.winding)
+    lowest, highest, count, ratio = (engine.number(name, key) for key in ("mintap", "maxtap", "numtaps", "tap"))
+    if count < 1 or highest <= lowest:
+        raise engine.refuse(name, "it is regulated, but has no range of taps")
+    step = (highest - lowest) / count
+    position = (ratio - 1) / step
+    first, last = math.ceil((lowest - 1) / step - 1e-6), math.floor((highest - 1) / step + 1e-6)
+    is_whole = abs(position - round(position)) < 1e-6 and first <= round(position) <= last
+    return {
+        "tap_min": first,
+        "tap_max": last,
+        "step_pct": float(f"{100 * step:.14g}"),
+        "initial": {"tap": round(position)} if is_whole else {"ratio": ratio},
+        **({} if tapping.is_regulated else {"fixed": True}),
+        "origin": {"element": name, "winding": tapping.winding},
+    }
+
+
+def _convert_regulators(engine: Engine, regulators: list[tuple[Element, Tapping]], coupled: set[Node]) -> list[Entry]:
+    ranges = [_tap_range(engine, element, tapping) for element, tapping in regulators]
+    trials: list[list[Matrix]] = [[] for _ in regulators]
+    for ratio in TRIAL_RATIOS:
+        for element, tapping in regulators:
+            engine.edit(element.full_name, wdg=tapping.winding, mintap=0.1, maxtap=10, tap=ratio)
+        engine.rebuild()
+        for (element, _), matrices in zip(regulators, trials, strict=True):
+            matrices.append(_gather(element, engine.admittance(element), coupled)[1])
+    devices = []
+    for (element, _), tap_range, matrices in zip(regulators, ranges, trials, strict=True):
+        terms = fit_terms(TRIAL_RATIOS, matrices, (0, -1, -2))
+        if terms is None:
+            raise engine.refuse(element.full_name, "its admittance is not of the form Y0 + Y1/t + Y2/t^2 in its tap t")
+        nodes = _gather(element, engine.admittance(element), coupled)[0]
+        devices.append({"name": element.name, "type": "regulator", **tap_range, **_describe(engine, element, nodes), "terms": terms})
+    return devices
+
+
+def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[Node]) -> list[Entry]:
+    devices, trials = [], []
+    for element in capacitors:
+        engine.circuit.Capacitors.Name = element.name
+        states = list(engine.circuit.Capacitors.States)
+        is_on = any(element.closed[0])
+        initial = {"step": int(sum(states)) * is_on}
+        devices.append({"name": element.name, "type": "capacitor", "steps": len(states), "initial": initial, "origin": {"element": element.full_name}})
+        trials.append([])
+        engine.activate(element.full_name).Close(1, 0)
+    for step in range(1, max((device["steps"] for device in devices), default=0) + 1):
+        for element, device in zip(capacitors, devices, strict=True):
+            engine.edit(element.full_name, states=[int(k < step) for k in range(device["steps"])])
+        engine.rebuild()
+        for element, device, matrices in zip(capacitors, devices, trials, strict=True):
+            if step <= device["steps"]:
+                matrices.append(_gather(element, engine.admittance(element), coupled))
+    for element, device, gathered in zip(capacitors, devices, trials, strict=True):
+        nodes, matrices = gathered[0][0], [matrix for _, matrix in gathered]
+        shares = [(step + 1) / device["steps"] for step in range(device["steps"])]
+        # The engine's delta bank of several steps grows with the square of its step.
+        terms = fit_terms(shares, matrices, (1,)) or (fit_terms(shares, matrices, (1, 2)) if len(shares) > 1 else None)
+        if terms is None:
+            raise engine.refuse(element.full_name, "its steps are not of one size")
+        # With every step out, an ungrounded star point would have no voltage at all.
+        anchors = [1e-9 * abs(matrices[0]).max() * (node not in element.terminals[0]) for node in nodes]
+        if any(anchors):
+            terms.append({"power": 0, **admittance(1j * np.diag(anchors))})
+        device |= {"nodes": [node_name(node) for node in nodes], "terms": terms}
+    return devices
+
+
+def convert(engine: Engine, conversion: Conversion, elements: list[Element], admittances: dict[str, Matrix], coupled: set[Node]) -> None:
+    """Changes the circuit's taps and capacitors, so it comes after every solve."""
+    tappings = _find_tappings(engine, set(admittances))
+    regulators, capacitors = [], []
+    for element in elements:
+        y = admittances[element.full_name]
+        if element.full_name in tappings:
+            regulators.append((element, tappings[element.full_name]))
+        elif element.kind == "capacitor" and not is_series(element):
+            capacitors.append(element)
+        elif element.kind in ("line", "reactor") and (line := _as_line(engine, element, y, coupled)):
+            conversion.elements["lines"].append(line)
+        else:
+            nodes, matrix = _gather(element, y, coupled)
+            conversion.elements["branches"].append({"name": element.full_name, **_describe(engine, element, nodes), **admittance(matrix)})
+    devices = _convert_regulators(engine, regulators, coupled)
+    taken = {device["name"] for device in devices}
+    for device in _convert_capacitors(engine, capacitors, coupled):
+        devices.append(device | ({"name": f"capacitor.{device['name']}"} if device["name"] in taken else {}))
+    conversion.elements["devices"] = devices
