@@ -213,9 +213,13 @@ TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const doub
             break;
     }
     tc_zero(set->x, stride);
+    set->lagrangian = 0;
     for (int k = 0; k < set->size; k++) {
         const double *row = TC_ROW(set->basis, k, stride);
-        tc_axpy(set->x, k < set->count ? y[k] : -tc_dot(row, gradient, stride), row, stride);
+        double slope = tc_dot(row, gradient, stride);
+        double coordinate = k < set->count ? y[k] : -slope;
+        tc_axpy(set->x, coordinate, row, stride);
+        set->lagrangian += coordinate * (coordinate / 2 + slope);
     }
 }
 
@@ -254,63 +258,79 @@ static void report_row(const tc_active_set *set, tc_qp_solution *solution, int c
     solution->multipliers[solution->active_count++] = multiplier;
 }
 
+static tc_qp_status report(const tc_active_set *set, tc_qp_solution *solution, tc_qp_status status) {
+    for (int k = 0; k < set->count; k++)
+        report_row(set, solution, set->active[k],
+                   status == TC_QP_INFEASIBLE ? -set->dual_step[k] : set->multipliers[k]);
+    return status;
+}
+
+/* Shortens `length` to where the first multiplier reaches 0, and returns its position, or -1. */
+TC_INLINE int find_blocking(const tc_active_set *set, const tc_qp *qp, double *length) {
+    int blocking = -1;
+    for (int k = 0; k < set->count; k++) {
+        if (set->dual_step[k] > 0 && set->multipliers[k] < *length * set->dual_step[k] &&
+            !is_equality(set, qp, set->active[k])) {
+            *length = tc_max(set->multipliers[k] / set->dual_step[k], 0);
+            blocking = k;
+        }
+    }
+    return blocking;
+}
+
 /* Raises the constraint's multiplier until it holds, releasing those whose multipliers reach 0 on the way.
- * Returns false, with the certificate, if nothing can make it hold. */
-TC_INLINE bool enforce(tc_active_set *set, const tc_qp *qp, int constraint, tc_qp_solution *solution) {
+ * Raising it by t adds t excess - t^2 free_part / 2 to the Lagrangian. Returns TC_QP_SOLVED once it holds. */
+TC_INLINE tc_qp_status enforce(tc_active_set *set, const tc_qp *qp, int constraint,
+                               tc_qp_solution *solution) {
     double excess = normal_times(set, qp, constraint, set->x) - limit_of(set, qp, constraint);
-    double multiplier = 0;
-    for (;;) {
+    for (double multiplier = 0;;) {
         double free_part = project(set, qp, constraint);
         tc_copy(set->dual_step, set->projection, set->count);
         solve_triangle(set, set->dual_step);
         double length = free_part > 0 ? excess / free_part : INFINITY;
-        int blocking = -1;
-        for (int k = 0; k < set->count; k++) {
-            if (set->dual_step[k] > 0 && set->multipliers[k] < length * set->dual_step[k] &&
-                !is_equality(set, qp, set->active[k])) {
-                length = tc_max(set->multipliers[k] / set->dual_step[k], 0);
-                blocking = k;
-            }
-        }
+        int blocking = find_blocking(set, qp, &length);
+        double room = tc_max(set->ceiling - set->lagrangian, 0);
+        bool hits_ceiling = isfinite(room) && !(length * (excess - length * free_part / 2) < room);
+        if (hits_ceiling)
+            length = 2 * room / (excess + sqrt(tc_max(excess * excess - 2 * free_part * room, 0)));
         if (!isfinite(length)) {
-            report_row(set, solution, constraint, 1);
-            for (int k = 0; k < set->count; k++)
-                report_row(set, solution, set->active[k], -set->dual_step[k]);
             solution->excess = excess;
-            return false;
+            report_row(set, solution, constraint, 1);
+            return report(set, solution, TC_QP_INFEASIBLE);
         }
         for (int k = 0; k < set->count; k++)
             set->multipliers[k] -= length * set->dual_step[k];
         multiplier += length;
         if (free_part > 0)
             tc_axpy(set->x, -length, set->primal_step, set->stride);
+        set->lagrangian += length * (excess - length * free_part / 2);
         excess -= length * free_part;
+        if (hits_ceiling) {
+            report_row(set, solution, constraint, multiplier);
+            return report(set, solution, TC_QP_ABOVE_CEILING);
+        }
         if (blocking < 0) {
             activate(set, constraint, free_part, multiplier);
-            return true;
+            return TC_QP_SOLVED;
         }
         deactivate(set, blocking);
     }
 }
 
 TC_VECTORISED void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient,
-                                       tc_qp_solution *solution) {
+                                       double ceiling, tc_qp_solution *solution) {
     solution->active_count = 0;
     solution->excess = 0;
-    solution->status = TC_QP_FAILED;
+    set->ceiling = ceiling;
     start_from_active(set, qp, gradient);
     for (int pivots = 100 + 20 * set->size; pivots > 0; pivots--) {
         int constraint = most_violated(set, qp);
-        if (constraint < 0) {
-            for (int k = 0; k < set->count; k++)
-                report_row(set, solution, set->active[k], set->multipliers[k]);
-            if (isfinite(tc_dot(set->x, set->x, set->stride)))
-                solution->status = TC_QP_SOLVED;
+        solution->status =
+            constraint < 0 ? report(set, solution, TC_QP_SOLVED) : enforce(set, qp, constraint, solution);
+        if (!isfinite(set->lagrangian))
+            break;
+        if (constraint < 0 || solution->status != TC_QP_SOLVED)
             return;
-        }
-        if (!enforce(set, qp, constraint, solution)) {
-            solution->status = TC_QP_INFEASIBLE;
-            return;
-        }
     }
+    solution->status = TC_QP_FAILED;
 }

@@ -17,6 +17,7 @@ typedef struct {
     double *multipliers;
     bool *is_active; /* Per constraint. */
     double *x;
+    double lagrangian, ceiling; /* At x and the multipliers; and the value at which a solve gives up. */
     double *projection, *primal_step, *dual_step;
 } tc_active_set;
 
@@ -29,8 +30,9 @@ bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift, dou
 /* After a factoring, takes up again the constraints that were active before it. */
 void tc_active_set_restore(tc_active_set *set, const tc_qp *qp);
 
-/* Solves with `gradient` in place of the problem's. Fills in all of the solution but its step and value. */
-void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient,
+/* Solves with `gradient` and `ceiling` in place of the problem's. Fills in all of the solution but its step
+ * and value. */
+void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient, double ceiling,
                          tc_qp_solution *solution);
 
 #endif

@@ -1,7 +1,7 @@
 #include "nlp/qp.h"
 
 void tc_qp_init(tc_qp *qp, tc_arena *arena, int stride, int most_rows) {
-    *qp = (tc_qp){.stride = stride};
+    *qp = (tc_qp){.stride = stride, .ceiling = INFINITY};
     qp->hessian = TC_NEW(arena, double, (size_t)stride *(size_t)stride);
     qp->gradient = TC_NEW(arena, double, stride);
     qp->rows = TC_NEW(arena, double, (size_t)most_rows *(size_t)stride);

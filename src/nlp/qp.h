@@ -21,12 +21,14 @@ typedef struct {
     double *weights; /* Per row: about one over its norm. */
     double *lower, *upper, *start;
     double tolerance; /* A slope of the objective that may be taken for none. */
+    double ceiling;   /* A back end may stop once it knows that the minimum is above this. */
 } tc_qp;
 
-typedef enum { TC_QP_SOLVED, TC_QP_INFEASIBLE, TC_QP_FAILED } tc_qp_status;
+typedef enum { TC_QP_SOLVED, TC_QP_ABOVE_CEILING, TC_QP_INFEASIBLE, TC_QP_FAILED } tc_qp_status;
 
 /* When infeasible, the multipliers combine the rows into one that the bounds miss by `excess`, and `step` is
- * where that was found. A back end that has no such certificate leaves `excess` at 0. */
+ * where that was found. A back end that has no such certificate leaves `excess` at 0.
+ * Above the ceiling, `step` minimises the Lagrangian of the multipliers, and `value` is that minimum. */
 typedef struct {
     tc_qp_status status;
     double *step;

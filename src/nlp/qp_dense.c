@@ -5,7 +5,7 @@
  * point is a stationary point of the original problem, and every iteration lowers its objective. */
 #include "nlp/active_set.h"
 
-enum { MOST_PROXIMAL_STEPS = 60 };
+enum { MOST_PROXIMAL_STEPS = 60, FURTHER_STEPS = 4 };
 
 /* The least curvature, relative to the gradient. It bounds the unconstrained step, and so the rounding error.
  */
@@ -82,13 +82,18 @@ TC_INLINE void iterate(dense *solver, const tc_qp *qp, tc_qp_solution *solution)
     for (int step = 0; step < MOST_PROXIMAL_STEPS; step++) {
         tc_copy(solver->gradient, qp->gradient, stride);
         tc_axpy(solver->gradient, -solver->shift, solver->centre, stride);
-        tc_active_set_solve(&solver->set, qp, solver->gradient, solution);
-        if (solution->status != TC_QP_SOLVED || solver->shift == 0)
-            return;
+        double constant = solver->shift * tc_dot(solver->centre, solver->centre, stride) / 2;
+        tc_active_set_solve(&solver->set, qp, solver->gradient, step == 0 ? qp->ceiling - constant : INFINITY,
+                            solution);
         tc_copy(solver->move, x, stride);
         tc_axpy(solver->move, -1, solver->centre, stride);
         double squared = tc_dot(solver->move, solver->move, stride);
-        if (solver->shift * sqrt(squared) <= qp->tolerance || squared < 1e-16)
+        /* Without the penalty the minimum lies further on, and lower by the penalty's slope times that
+         * distance. */
+        solution->value =
+            solver->set.lagrangian + constant - solver->shift * (squared + FURTHER_STEPS * sqrt(squared));
+        if (solution->status != TC_QP_SOLVED || solver->shift * sqrt(squared) <= qp->tolerance ||
+            squared < 1e-16)
             return;
         tc_copy(solver->centre, x, stride);
         if (step > 0) /* The first centre need not be feasible. */
@@ -105,7 +110,9 @@ TC_VECTORISED static void solve(void *state, const tc_qp *qp, tc_qp_solution *so
         forget(solver);
         return;
     }
-    tc_zero(solution->step, qp->stride);
+    tc_copy(solution->step, solver->set.x, qp->stride);
+    if (solution->status == TC_QP_ABOVE_CEILING)
+        return;
     for (int j = 0; j < qp->size; j++) {
         double d = tc_clamp(solver->set.x[j], qp->lower[j], qp->upper[j]);
         bool at_upper = solver->set.is_active[2 * j];

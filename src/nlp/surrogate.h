@@ -1,4 +1,5 @@
-/* The quadratic model of a problem around one exact point, its anchor, with an estimate of its own error.
+/* The quadratic model of a problem around an exact point, its anchor, with an estimate of its own error. The
+ * last few anchors are kept, since a search comes back to where it has been.
  *
  * Only a pool of constraints enters the QP: those that have been violated before. A constraint is one side of
  * a row: 2 * row for its upper limit and 2 * row + 1 for its lower. Leaving the others out relaxes the model,
@@ -9,37 +10,46 @@
 #include "nlp/problem.h"
 #include "nlp/qp.h"
 
+/* An exact point and its derivatives. */
+typedef struct {
+    tc_point point;
+    double *gradient, *hessian;
+    double *row_gradients;  /* Of every row, pooled or not. */
+    double *voltage_effect; /* Per variable: the largest change of a voltage from one step. */
+    double *multipliers;    /* Per place in the pool: those that the Hessian was built with. */
+    long last_used;         /* 0 while it holds nothing. */
+} tc_anchor;
+
 typedef struct {
     tc_problem *problem;
-    bool anchored;
-    tc_point anchor;
-    double *row_gradients;  /* Of every row, pooled or not. */
-    double *predicted;      /* Per row: scratch. */
-    double *voltage_effect; /* Per variable: the squared size of the largest voltage change from one step. */
+    tc_anchor *anchor; /* The one that the QP is built on, or NULL. */
+    tc_anchor *anchors;
+    int anchor_capacity;
+    const tc_anchor *newest; /* The one that the power flow's sensitivities belong to. */
+    long clock;              /* Counts the uses of anchors. */
 
     tc_qp qp; /* In steps from the anchor. Its rows are the pool. */
     int capacity;
-    int *constraints;         /* Per place in the pool. */
     bool *pooled;             /* Per constraint. */
-    double *multipliers;      /* Per place: those that the Hessian was built with. */
-    double *next_multipliers; /* Per place: those for the next anchor. */
-    long *last_active;        /* Per place: the anchor count when it last had a multiplier. */
-    long anchor_count;
-    int curved_count;
-    int *curved_places, *curved_rows; /* Where `multipliers` is not 0. */
-    double *curved_multipliers;
+    int *constraints;         /* This and the next three are per place in the pool. */
+    double *next_multipliers; /* For the next anchor. */
+    int *idle_periods;
+    double *row_error_factors; /* These, and the next, rise whenever an exact point shows a larger error. */
+    double objective_error_factor;
 
-    double row_error_factor,
-        objective_error_factor; /* Raised whenever an exact point shows a larger error. */
-    double *scratch, *changes;
+    int curved_count; /* The places where the anchor's multiplier is not 0. */
+    int *curved_places, *curved_rows;
+    double *curved_multipliers;
+    double *predicted, *scratch, *changes;
 } tc_surrogate;
 
 /* What the model says of a box. */
 typedef struct {
     const tc_qp_solution *solution;
-    bool infeasible; /* By more than the model can be wrong. */
-    double value;    /* The next three hold if the QP was solved. */
-    double error;
+    double bound; /* Allows for the model's error. Infinite if the box is infeasible, and -infinity if
+                     unknown. */
+    bool solved;  /* The rest holds only then. */
+    double value, error;
     double *x;
 } tc_estimate;
 
@@ -50,6 +60,10 @@ void tc_surrogate_reset(tc_surrogate *surrogate, bool warm);
 
 /* Anchors at the point that the problem evaluated last. */
 bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *point);
+
+/* Builds the QP on the anchor that is `rank`-th nearest to x, from 0. Returns false if there are not so many.
+ */
+bool tc_surrogate_recall(tc_surrogate *surrogate, const double *x, int rank);
 
 /* Sets the QP's bounds to a box of settings, and its start to the settings `start`. */
 void tc_surrogate_set_box(tc_surrogate *surrogate, const double *lower, const double *upper,

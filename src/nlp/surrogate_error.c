@@ -1,8 +1,7 @@
 /* How wrong the quadratic model can be.
  *
  * The network is nonlinear only through its voltages, so each order of a Taylor series is smaller than the
- * one before by about the step's "reach": how far it moves the voltages, in pu. A linearised voltage then
- * errs by about reach * (its first-order change).
+ * one before by about the step's "reach": how far it moves the voltages, in pu.
  *
  * The model's Hessian is the Lagrangian's, so it already holds the curvature of each row times the multiplier
  * that the row had at the anchor. What is left is each row's error times the change in its multiplier, and
@@ -14,8 +13,10 @@
 
 TC_INLINE double reach_of(const tc_surrogate *surrogate, const double *step) {
     tc_lanes sum = {0};
-    for (int c = 0; c < surrogate->qp.stride; c += TC_LANES)
-        sum += TC_AT(surrogate->voltage_effect, c) * TC_AT(step, c) * TC_AT(step, c);
+    for (int c = 0; c < surrogate->qp.stride; c += TC_LANES) {
+        tc_lanes change = TC_AT(surrogate->anchor->voltage_effect, c) * TC_AT(step, c);
+        sum += change * change;
+    }
     return sqrt(sum[0] + sum[1] + sum[2] + sum[3]);
 }
 
@@ -27,12 +28,21 @@ TC_INLINE double gross_change(const tc_surrogate *surrogate, const double *row, 
     return sum;
 }
 
-/* The second term covers a step that turns the phasor, or acts only through a product of two settings. */
+/* Settings that act on the row as strongly as on any voltage multiply each other, which gives the square of
+ * its change. One that acts mostly elsewhere has its effect here changed by whatever happens there. The last
+ * term covers a step that only turns the phasor. */
 TC_INLINE double row_error_scale(const tc_surrogate *surrogate, int place, const double *step, double reach) {
-    const tc_qp *qp = &surrogate->qp;
-    double responsiveness = tc_min(1, 200 / qp->weights[place]);
-    return reach * (gross_change(surrogate, TC_ROW(qp->rows, place, qp->stride), step) +
-                    0.1 * responsiveness * reach);
+    const double *row = TC_ROW(surrogate->qp.rows, place, surrogate->qp.stride);
+    double change = 0;
+    double remote = 0;
+    double nearness = 0;
+    for (int j = 0; j < surrogate->problem->network->control_count; j++) {
+        double share = tc_min(fabs(row[j]) / (surrogate->anchor->voltage_effect[j] + 1e-30), 1);
+        change += fabs(row[j] * step[j]);
+        remote += fabs(row[j] * step[j]) * (1 - share);
+        nearness = tc_max(share, nearness);
+    }
+    return change * change + reach * (remote + 0.02 * nearness * reach);
 }
 
 TC_INLINE double objective_error_scale(const tc_surrogate *surrogate, const double *step, double reach) {
@@ -50,13 +60,15 @@ static tc_row_kind kind_at(const tc_surrogate *surrogate, int place) {
 static double row_error(const tc_surrogate *surrogate, int place, const double *step, double reach) {
     switch (kind_at(surrogate, place)) {
     case TC_ROW_VOLTAGE:
-        return surrogate->row_error_factor * row_error_scale(surrogate, place, step, reach);
+        return surrogate->row_error_factors[place] * row_error_scale(surrogate, place, step, reach);
     case TC_ROW_CIRCLE:
     case TC_ROW_ANGLE:
         return 0; /* A tangent to a convex limit cuts nothing off. */
     default:
         /* A current circulating between transformers grows far faster than the voltages move. */
-        return 100 * surrogate->row_error_factor * row_error_scale(surrogate, place, step, reach);
+        return 100 * reach *
+               (gross_change(surrogate, TC_ROW(surrogate->qp.rows, place, surrogate->qp.stride), step) +
+                reach);
     }
 }
 
@@ -67,7 +79,7 @@ double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const do
 /* The Hessian holds a circle's curvature, which is not there once the circle binds less. */
 static double circle_error(const tc_surrogate *surrogate, int place, const double *step) {
     const tc_unit *unit = tc_problem_row_unit(surrogate->problem, surrogate->constraints[place] / 2);
-    const double *x = surrogate->anchor.x;
+    const double *x = surrogate->anchor->point.x;
     double radius = tc_max(tc_magnitude(CMPLX(x[unit->p_control], x[unit->q_control])), 1);
     return (tc_square(step[unit->p_control]) + tc_square(step[unit->q_control])) / radius;
 }
@@ -79,7 +91,7 @@ static double multiplier_error(const tc_surrogate *surrogate, int place, double 
     /* The circle's own third-order term: its curvature changes with the angle turned, about 0.1 a step. */
     double curvature = circle_error(surrogate, place, step);
     return curvature *
-           (tc_max(-change, 0) + surrogate->multipliers[place] * tc_min(0.3 * sqrt(curvature), 1));
+           (tc_max(-change, 0) + surrogate->anchor->multipliers[place] * tc_min(0.3 * sqrt(curvature), 1));
 }
 
 TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
@@ -88,10 +100,10 @@ TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_
     double error = surrogate->objective_error_factor * objective_error_scale(surrogate, step, reach);
     double *changes = surrogate->changes;
     for (int k = 0; k < surrogate->curved_count; k++)
-        changes[surrogate->curved_places[k]] = -surrogate->multipliers[surrogate->curved_places[k]];
+        changes[surrogate->curved_places[k]] = -surrogate->anchor->multipliers[surrogate->curved_places[k]];
     for (int k = 0; k < solution->active_count; k++) {
         int place = solution->active[k];
-        if (surrogate->multipliers[place] != 0)
+        if (surrogate->anchor->multipliers[place] != 0)
             changes[place] += solution->multipliers[k];
         else
             error += multiplier_error(surrogate, place, solution->multipliers[k], step, reach);
@@ -107,11 +119,13 @@ void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *sol
                         tc_estimate *estimate) {
     int stride = surrogate->qp.stride;
     estimate->solution = solution;
-    estimate->infeasible = false;
-    if (solution->status == TC_QP_SOLVED) {
-        estimate->value = surrogate->anchor.objective + solution->value;
+    estimate->solved = solution->status == TC_QP_SOLVED;
+    estimate->bound = -INFINITY;
+    if (estimate->solved || solution->status == TC_QP_ABOVE_CEILING) {
+        estimate->value = surrogate->anchor->point.objective + solution->value;
         estimate->error = tc_surrogate_error(surrogate, solution);
-        tc_copy(estimate->x, surrogate->anchor.x, stride);
+        estimate->bound = estimate->value - estimate->error;
+        tc_copy(estimate->x, surrogate->anchor->point.x, stride);
         tc_axpy(estimate->x, 1, solution->step, stride);
     } else if (solution->status == TC_QP_INFEASIBLE && solution->excess > 0) {
         double reach = reach_of(surrogate, solution->step);
@@ -120,13 +134,13 @@ void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *sol
             doubt +=
                 solution->multipliers[k] *
                 (row_error(surrogate, solution->active[k], solution->step, reach) + TC_FEASIBILITY_TOLERANCE);
-        estimate->infeasible = solution->excess > doubt;
+        estimate->bound = solution->excess > doubt ? INFINITY : -INFINITY;
     }
 }
 
 void tc_surrogate_calibrate(tc_surrogate *surrogate, const tc_point *point) {
     const tc_qp *qp = &surrogate->qp;
-    const tc_point *anchor = &surrogate->anchor;
+    const tc_point *anchor = &surrogate->anchor->point;
     double *step = surrogate->scratch;
     tc_copy(step, point->x, qp->stride);
     tc_axpy(step, -1, anchor->x, qp->stride);
@@ -137,15 +151,15 @@ void tc_surrogate_calibrate(tc_surrogate *surrogate, const tc_point *point) {
         int constraint = surrogate->constraints[place];
         int row = constraint / 2;
         double miss = point->rows[row] - anchor->rows[row] -
-                      tc_dot(TC_ROW(surrogate->row_gradients, row, qp->stride), step, qp->stride);
-        lagrangian_miss += surrogate->multipliers[place] * (constraint % 2 ? -miss : miss);
+                      tc_dot(TC_ROW(surrogate->anchor->row_gradients, row, qp->stride), step, qp->stride);
+        lagrangian_miss += surrogate->anchor->multipliers[place] * (constraint % 2 ? -miss : miss);
         tc_row_kind kind = kind_at(surrogate, place);
         if (kind == TC_ROW_CIRCLE)
             circles += multiplier_error(surrogate, place, 0, step, reach);
         if (kind != TC_ROW_VOLTAGE || fabs(miss) < 1e-7)
             continue;
         double seen = fabs(miss) / (row_error_scale(surrogate, place, step, reach) + 1e-9);
-        surrogate->row_error_factor = tc_max(SAFETY * seen, surrogate->row_error_factor);
+        surrogate->row_error_factors[place] = tc_max(SAFETY * seen, surrogate->row_error_factors[place]);
     }
     double noise = 1e-8 * tc_max(fabs(anchor->objective), 10);
     double seen =

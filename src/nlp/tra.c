@@ -6,8 +6,9 @@
  * 0, and one QP does for both. */
 #include "nlp/tra.h"
 
-enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3 };
+enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4 };
 
+#define FIRST_ROOM 1e-3 /* of the cost */
 #define FIRST_RADIUS 64.0
 #define LEAST_RADIUS 1e-9
 #define VERTICAL_SHARE 0.8
@@ -69,40 +70,38 @@ static bool solve_qp(tc_tra *tra, int backend) {
     return tra->solution.status == TC_QP_SOLVED;
 }
 
-const tc_estimate *tc_tra_estimate(tc_tra *tra, const double *lower, const double *upper, const double *start,
-                                   bool widen) {
+/* A box that is barely infeasible is expensive long before that shows, and the proof of infeasibility lies
+ * far away, where the model is poor. So the QP stops at ceilings, each leaving more room above the cutoff for
+ * the model's error. */
+const tc_estimate *tc_tra_estimate(tc_tra *tra, const tc_tra_task *task) {
     tc_surrogate *surrogate = tra->surrogate;
-    tc_surrogate_set_box(surrogate, lower, upper, start);
-    solve_qp(tra, 0);
-    tc_surrogate_judge(surrogate, &tra->solution, &tra->estimate);
-    bool widened = false;
-    for (int round = 0; widen && round < 3; round++) {
-        if (tra->solution.status != TC_QP_INFEASIBLE || tra->estimate.infeasible)
-            break;
-        for (int k = 0; k < tra->solution.active_count; k++)
-            surrogate->qp.limits[tra->solution.active[k]] +=
-                1.01 * tc_surrogate_row_error(surrogate, tra->solution.active[k], tra->solution.step);
-        widened = true;
+    tc_surrogate_set_box(surrogate, task->lower, task->upper, task->start);
+    double room = FIRST_ROOM * tc_max(fabs(task->cutoff), 10);
+    for (int round = 0; round <= CEILINGS; round++) {
+        surrogate->qp.ceiling =
+            round < CEILINGS ? task->cutoff + room - surrogate->anchor->point.objective : INFINITY;
         solve_qp(tra, 0);
         tc_surrogate_judge(surrogate, &tra->solution, &tra->estimate);
+        if (tra->solution.status != TC_QP_ABOVE_CEILING || tra->estimate.bound >= task->cutoff)
+            break;
+        room *= 6;
     }
-    if (widened)
-        tc_surrogate_set_limits(surrogate, NULL, NULL);
+    surrogate->qp.ceiling = INFINITY;
     return &tra->estimate;
 }
 
 /* Evaluates a point, starting the power flow from the model's prediction. */
 static bool evaluate(tc_tra *tra, tc_point *point) {
-    bool anchored = tra->surrogate->anchored;
-    if (anchored) {
+    const tc_anchor *newest = tra->surrogate->newest;
+    if (newest) {
         tc_clip_settings(tra->problem->network, tra->problem->conditions, point->x);
         tc_copy(tra->change, point->x, tra->problem->stride);
-        tc_axpy(tra->change, -1, tra->surrogate->anchor.x, tra->problem->stride);
+        tc_axpy(tra->change, -1, newest->point.x, tra->problem->stride);
         tc_sensitivity_predict(tra->problem->sensitivity, tra->change);
     }
     if (!tc_problem_evaluate(tra->problem, point))
         return false;
-    if (anchored)
+    if (newest)
         tc_surrogate_calibrate(tra->surrogate, point);
     return true;
 }
@@ -136,7 +135,7 @@ static double length_of(const tc_tra *tra, const double *step) {
 /* Returns whether the region is smaller than the task's box. */
 static bool set_region(tc_tra *tra) {
     tc_qp *qp = &tra->surrogate->qp;
-    tc_surrogate_set_box(tra->surrogate, tra->task->lower, tra->task->upper, tra->surrogate->anchor.x);
+    tc_surrogate_set_box(tra->surrogate, tra->task->lower, tra->task->upper, tra->surrogate->anchor->point.x);
     bool confined = false;
     for (int j = 0; j < tra->problem->network->control_count; j++) {
         confined |= qp->lower[j] < -tra->radius || qp->upper[j] > tra->radius;
@@ -230,13 +229,19 @@ static plan plan_for_inconsistent_limits(tc_tra *tra) {
 
 static plan plan_step(tc_tra *tra) {
     bool confined = set_region(tra);
+    if (!confined && isfinite(tra->task->cutoff) &&
+        tc_tra_estimate(tra,
+                        &(tc_tra_task){tra->task->lower, tra->task->upper, tra->point.x, tra->task->cutoff})
+                ->bound >= tra->task->cutoff)
+        return PLAN_SETTLED;
     bool solved = horizontal_step(tra, 0);
     tc_surrogate_judge(tra->surrogate, &tra->solution, &tra->estimate);
     tra->violation = tc_surrogate_infeasibility(tra->surrogate, &tra->point);
     tra->planned_violation = 0;
     tra->restoring = false;
     if (!solved)
-        return tra->estimate.infeasible && !confined ? PLAN_INFEASIBLE : plan_for_inconsistent_limits(tra);
+        return tra->estimate.bound == INFINITY && !confined ? PLAN_INFEASIBLE
+                                                            : plan_for_inconsistent_limits(tra);
 
     tc_copy(tra->step, tra->solution.step, tra->problem->stride);
     tc_surrogate_adopt(tra->surrogate, &tra->solution);
@@ -247,7 +252,8 @@ static plan plan_step(tc_tra *tra) {
         return PLAN_OPTIMAL;
     if (!interior)
         tra->estimate.error = INFINITY;
-    if (interior && tra->task->settled && tra->task->settled(tra->task->context, &tra->estimate))
+    if (interior && (tra->estimate.bound >= tra->task->cutoff ||
+                     (tra->task->settled && tra->task->settled(tra->task->context, &tra->estimate))))
         return PLAN_SETTLED;
     return PLAN_STEP;
 }

@@ -1,12 +1,10 @@
 #include "search/branching.h"
 
-#include <stdlib.h>
-
 enum { DOWN, UP };
 
-/* A direction's mean gain is trusted after this many observations. */
-static int RELIABLE = 2;
-static int STRONG_DEPTH = 0;
+/* A direction's mean gain is trusted after a few observations. On a large network an exact solve costs
+ * hundreds of probes, so a smaller tree is worth more of them. */
+enum { LEAST_RELIABILITY = 1, NODES_PER_OBSERVATION = 20 };
 
 struct tc_brancher {
     tc_surrogate *surrogate;
@@ -26,10 +24,6 @@ tc_brancher *tc_brancher_create(tc_arena *arena, tc_surrogate *surrogate, tc_tra
     tc_brancher *brancher = TC_NEW(arena, tc_brancher, 1);
     *brancher = (tc_brancher){surrogate, tra, tree, TC_NEW(arena, double, 2 * tree->width),
                               TC_NEW(arena, int, 2 * tree->width)};
-    if (getenv("REL"))
-        RELIABLE = atoi(getenv("REL"));
-    if (getenv("SD"))
-        STRONG_DEPTH = atoi(getenv("SD"));
     return brancher;
 }
 
@@ -78,21 +72,22 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
     double *edge = side == DOWN ? &node->box[width + j] : &node->box[j];
     double saved = *edge;
     *edge = floor(x[j]) + side;
-    const tc_estimate *child = tc_tra_estimate(brancher->tra, node->box, node->box + width, x, false);
+    tc_tra_task task = {node->box, node->box + width, x, brancher->tree->cutoff};
+    const tc_estimate *child = tc_tra_estimate(brancher->tra, &task);
     *edge = saved;
-    bool solved = child->solution->status == TC_QP_SOLVED;
-    if (solved || child->infeasible)
-        choice->bounds[side] = solved ? child->value - child->error : INFINITY;
-    choice->gains[side] = gain_of(brancher->tree, value, solved ? child->value : INFINITY);
+    choice->bounds[side] = child->bound;
+    choice->gains[side] = gain_of(brancher->tree, value, child->solved ? child->value : INFINITY);
     observe(brancher, 2 * j + side, choice->gains[side], distance_to(x[j], side));
 }
 
 static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value, int j, bool may_probe) {
     const double *x = TC_ROW(node->box, 2, brancher->tree->width);
+    int reliability =
+        LEAST_RELIABILITY + brancher->surrogate->problem->network->node_count / NODES_PER_OBSERVATION;
     candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
     for (int side = DOWN; side <= UP; side++) {
         int seen = brancher->observations[2 * j + side];
-        if (may_probe && (seen < RELIABLE || node->depth < STRONG_DEPTH))
+        if (may_probe && seen < reliability)
             probe(brancher, node, value, &choice, side);
         else
             choice.gains[side] =
@@ -111,7 +106,7 @@ static candidate choose(tc_brancher *brancher, tc_tree_node *node, double value)
     int fractional = 0;
     for (int j = 0; j < problem->size; j++)
         fractional += is_fractional(problem, x, j);
-    bool may_probe = fractional > 1 && brancher->surrogate->anchored && isfinite(value);
+    bool may_probe = fractional > 1 && brancher->surrogate->anchor && isfinite(value);
     for (int j = 0; j < problem->size; j++) {
         if (is_fractional(problem, x, j)) {
             candidate choice = assess(brancher, node, value, j, may_probe);

@@ -2,19 +2,14 @@
 
 #include "base/clock.h"
 
-#include <stdlib.h>
-
 /* After this many failed solves in one tree, a failed node is given up with its bound instead of being split.
  */
 enum { MOST_FAILURES = 50 };
 
-/* Anchoring costs about as much as one node on the model for each of this many nodes of the network. */
-static int NETWORK_NODES_PER_DOUBT = 50;
-
-enum { ROUNDING_INTERVAL = 20 };
+enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
 
 /* A model whose error is below this share of the cost is good enough to branch on. */
-static double BRANCHING_ACCURACY = 3e-4;
+#define BRANCHING_ACCURACY 3e-4
 
 tc_nodes *tc_nodes_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
     tc_nodes *nodes = TC_NEW(arena, tc_nodes, 1);
@@ -31,10 +26,6 @@ tc_nodes *tc_nodes_create(tc_arena *arena, const tc_network *network, const tc_l
     nodes->rounded = TC_NEW(arena, double, stride);
     nodes->least_violating = TC_NEW(arena, double, stride);
     nodes->root = tc_alloc(arena, 1, nodes->tree->node_bytes);
-    if (getenv("ND"))
-        NETWORK_NODES_PER_DOUBT = atoi(getenv("ND"));
-    if (getenv("BA"))
-        BRANCHING_ACCURACY = atof(getenv("BA"));
     return nodes;
 }
 
@@ -47,7 +38,7 @@ void tc_nodes_begin(tc_nodes *nodes, const tc_conditions *conditions, tc_goal go
         tc_tra_forget(nodes->tra);
         tc_brancher_forget(nodes->brancher);
     }
-    nodes->doubts = nodes->failures = 0;
+    nodes->failures = 0;
     nodes->exact_nodes = 0;
     nodes->least_excess = INFINITY;
 }
@@ -62,27 +53,32 @@ void tc_nodes_add_root(tc_nodes *nodes, const double *start) {
     tc_tree_add(nodes->tree, root);
 }
 
-static bool is_dominated(const tc_nodes *nodes, const tc_estimate *estimate) {
-    return nodes->trusts_model && estimate->value - estimate->error >= nodes->tree->cutoff;
-}
-
 /* Branching is valid on any model; this asks whether an exact solve could not end the node instead. */
-static bool is_ready_to_branch(const tc_nodes *nodes, const tc_estimate *estimate) {
+static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
+    const tc_nodes *nodes = context;
     double room =
         tc_min(nodes->tree->cutoff - estimate->value, BRANCHING_ACCURACY * tc_max(fabs(estimate->value), 10));
     return nodes->trusts_model && estimate->error < room && tc_is_fractional(nodes->problem, estimate->x);
 }
 
-static bool is_settled(void *context, const tc_estimate *estimate) {
-    return is_dominated(context, estimate) || is_ready_to_branch(context, estimate);
+static tc_tra_task task_for(tc_nodes *nodes, const double *lower, const double *upper, const double *start) {
+    return (tc_tra_task){lower,
+                         upper,
+                         start,
+                         nodes->trusts_model ? nodes->tree->cutoff : INFINITY,
+                         tc_clamp(nodes->tree->gap / 20, 1e-10, 5e-8),
+                         is_ready_to_branch,
+                         nodes};
 }
 
-static tc_tra_result solve_exactly(tc_nodes *nodes, const double *lower, const double *upper,
-                                   const double *start) {
+static tc_tra_task task_for_node(tc_nodes *nodes, const tc_tree_node *node) {
+    return task_for(nodes, node->box, node->box + nodes->tree->width, nodes->solution);
+}
+
+static tc_tra_result solve_exactly(tc_nodes *nodes, tc_tra_task task) {
     double started = tc_now();
-    tc_tra_task task = {lower, upper, start, tc_clamp(nodes->tree->gap / 20, 1e-10, 5e-8), is_settled, nodes};
     tc_tra_result result = tc_tra_solve(nodes->tra, nodes->subproblem, &task);
-    nodes->doubts = 0;
+
     nodes->tree->tally.effort[TC_EFFORT_TRA_SOLVES]++;
     nodes->tree->tally.effort[TC_EFFORT_TRA_SECONDS] += tc_now() - started;
     return result;
@@ -114,7 +110,7 @@ static double value_of(tc_tra_result result) {
     case TC_TRA_OPTIMAL:
         return result.point->objective;
     case TC_TRA_SETTLED:
-        return result.estimate->value - result.estimate->error;
+        return result.estimate->bound;
     case TC_TRA_INFEASIBLE:
         return INFINITY;
     default:
@@ -122,7 +118,7 @@ static double value_of(tc_tra_result result) {
     }
 }
 
-static void fix_whole_numbers(tc_nodes *nodes, const double *x) {
+static tc_tra_task task_for_setting(tc_nodes *nodes, const double *x) {
     const tc_problem *problem = nodes->problem;
     for (int j = 0; j < problem->size; j++) {
         double setting = j == problem->extra ? 0 : tc_clamp(x[j], problem->lower[j], problem->upper[j]);
@@ -130,22 +126,21 @@ static void fix_whole_numbers(tc_nodes *nodes, const double *x) {
         nodes->lower[j] = problem->discrete[j] ? nodes->rounded[j] : problem->lower[j];
         nodes->upper[j] = problem->discrete[j] ? nodes->rounded[j] : problem->upper[j];
     }
+    return task_for(nodes, nodes->lower, nodes->upper, nodes->rounded);
 }
 
 double tc_nodes_try_setting(tc_nodes *nodes, const double *x) {
-    fix_whole_numbers(nodes, x);
-    tc_tra_result result = solve_exactly(nodes, nodes->lower, nodes->upper, nodes->rounded);
+    tc_tra_result result = solve_exactly(nodes, task_for_setting(nodes, x));
     consider(nodes, result.point);
     return value_of(result);
 }
 
 /* The rounding heuristic. The model picks out the roundings that deserve an exact solve. */
 static void try_rounding(tc_nodes *nodes, const double *x) {
-    if (nodes->surrogate->anchored && nodes->trusts_model) {
-        fix_whole_numbers(nodes, x);
-        const tc_estimate *estimate =
-            tc_tra_estimate(nodes->tra, nodes->lower, nodes->upper, nodes->rounded, false);
-        if (estimate->solution->status != TC_QP_SOLVED || estimate->value >= nodes->tree->cutoff)
+    if (nodes->surrogate->anchor && nodes->trusts_model) {
+        tc_tra_task task = task_for_setting(nodes, x);
+        const tc_estimate *estimate = tc_tra_estimate(nodes->tra, &task);
+        if (!estimate->solved || estimate->value >= nodes->tree->cutoff)
             return;
     }
     tc_nodes_try_setting(nodes, x);
@@ -169,19 +164,23 @@ static void conclude_failure(tc_nodes *nodes, tc_tree_node *node) {
         conclude(nodes, node, NAN);
 }
 
+static double value_for_branching(const tc_estimate *estimate) {
+    return estimate->solved ? estimate->value : INFINITY;
+}
+
 static void expand_exactly(tc_nodes *nodes, tc_tree_node *node) {
-    int width = nodes->tree->width;
-    tc_tra_result result = solve_exactly(nodes, node->box, node->box + width, nodes->solution);
+    tc_tra_result result = solve_exactly(nodes, task_for_node(nodes, node));
     consider(nodes, result.point);
     double bound = value_of(result);
     if (isnan(bound)) {
         conclude_failure(nodes, node);
         return;
     }
-    double value = result.status == TC_TRA_SETTLED ? result.estimate->value : bound;
+    bool is_estimate = result.status == TC_TRA_SETTLED;
+    double value = is_estimate ? value_for_branching(result.estimate) : bound;
     tc_brancher_learn(nodes->brancher, node, value);
     node->bound = bound;
-    tc_copy(nodes->solution, result.status == TC_TRA_SETTLED ? result.estimate->x : result.point->x, width);
+    tc_copy(nodes->solution, is_estimate ? result.estimate->x : result.point->x, nodes->tree->width);
     if (node->bound < nodes->tree->cutoff) {
         if (!tc_is_fractional(nodes->problem, nodes->solution))
             tc_nodes_try_setting(nodes, nodes->solution);
@@ -191,38 +190,45 @@ static void expand_exactly(tc_nodes *nodes, tc_tree_node *node) {
     conclude(nodes, node, value);
 }
 
+/* Asks the nearest anchors in turn, until one solves the node or ends it. */
+static const tc_estimate *estimate_node(tc_nodes *nodes, const tc_tree_node *node) {
+    tc_tra_task task = task_for_node(nodes, node);
+    for (int rank = 1;; rank++) {
+        const tc_estimate *estimate = tc_tra_estimate(nodes->tra, &task);
+        if (estimate->bound >= task.cutoff || (estimate->solved && estimate->value < task.cutoff) ||
+            rank == ANCHORS_ASKED || !tc_surrogate_recall(nodes->surrogate, nodes->solution, rank))
+            return estimate;
+    }
+}
+
 /* Returns whether the model alone has dealt with the node. If not, it leaves a start in nodes->solution. */
 static bool expand_on_model(tc_nodes *nodes, tc_tree_node *node) {
-    int width = nodes->tree->width;
-    bool patient = nodes->doubts < nodes->problem->network->node_count / NETWORK_NODES_PER_DOUBT;
-    const tc_estimate *estimate =
-        tc_tra_estimate(nodes->tra, node->box, node->box + width, nodes->solution, patient);
-    if (estimate->infeasible) {
-        tc_brancher_learn(nodes->brancher, node, INFINITY);
-        return true;
-    }
-    if (estimate->solution->status != TC_QP_SOLVED)
-        return false;
-    tc_copy(nodes->solution, estimate->x, width);
-    if (!is_settled(nodes, estimate)) {
-        if (!patient || !tc_is_fractional(nodes->problem, estimate->x)) {
+    const tc_estimate *estimate = estimate_node(nodes, node);
+    if (estimate->solved)
+        tc_copy(nodes->solution, estimate->x, nodes->tree->width);
+    if (estimate->bound < nodes->tree->cutoff && !(estimate->solved && is_ready_to_branch(nodes, estimate))) {
+        /* A node that is barely feasible has huge multipliers, which would spoil the next anchor for all
+         * others. */
+        if (estimate->solved && estimate->value < nodes->tree->cutoff)
             tc_surrogate_adopt(nodes->surrogate, estimate->solution);
-            return false;
-        }
-        nodes->doubts++;
+        return false;
     }
-    tc_brancher_learn(nodes->brancher, node, estimate->value);
-    node->bound = tc_max(node->bound, estimate->value - estimate->error);
-    conclude(nodes, node, estimate->value);
+    double value = value_for_branching(estimate);
+    tc_brancher_learn(nodes->brancher, node, value);
+    node->bound = tc_max(node->bound, estimate->bound);
+    conclude(nodes, node, value);
     return true;
 }
 
 void tc_nodes_expand(void *context, tc_tree_node *node) {
     tc_nodes *nodes = context;
     tc_tree *tree = nodes->tree;
-    tc_copy(nodes->solution, TC_ROW(node->box, 2, tree->width), tree->width);
-    if (nodes->surrogate->anchored && nodes->trusts_model) {
+    for (int j = 0; j < tree->width; j++)
+        nodes->solution[j] =
+            tc_clamp(TC_ROW(node->box, 2, tree->width)[j], node->box[j], node->box[tree->width + j]);
+    if (nodes->surrogate->anchor && nodes->trusts_model) {
         double started = tc_now();
+        tc_surrogate_recall(nodes->surrogate, nodes->solution, 0);
         if (tc_screen_is_due(nodes->screen, nodes->screen_mode)) {
             double bound =
                 tc_screen_bound(nodes->screen, tree, node->box, node->box + tree->width, nodes->solution);

@@ -17,7 +17,6 @@ typedef struct {
     tc_screen_mode screen_mode;
     bool trusts_model; /* False where the problem is concave, and every node must be solved exactly. */
 
-    int doubts;   /* Nodes branched on an uncertain model since it was anchored. */
     int failures; /* In this tree. */
     long exact_nodes;
     double *lower, *upper, *solution, *rounded;

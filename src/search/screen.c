@@ -8,7 +8,7 @@
 
 #include "search/lp.h"
 
-enum { CUT_ROUNDS = 2, FREE_TRIES = 64, SHORTEST_REST = 128, LONGEST_REST = 2048 };
+enum { CUT_ROUNDS = 2, FREE_TRIES = 16, SHORTEST_REST = 128, LONGEST_REST = 2048 };
 
 #define WIDEST_MARGIN_FOR_CUTS 0.5 /* steps */
 
@@ -56,7 +56,7 @@ static void set_objective(tc_screen *screen) {
     for (int j = 0; j < qp->size; j++)
         screen->cost[j] =
             qp->gradient[j] + tc_dot(TC_ROW(qp->hessian, j, qp->stride), screen->row, qp->stride);
-    screen->constant = screen->surrogate->anchor.objective -
+    screen->constant = screen->surrogate->anchor->point.objective -
                        0.5 * tc_quadratic_form(qp->hessian, screen->row, qp->size, qp->stride);
 }
 
@@ -80,7 +80,8 @@ static double add_rows(tc_screen *screen) {
             screen->row[j] = weight * row[j];
         int r = screen->row_count++;
         screen->places[r] = place;
-        screen->limits[r] = weight * (qp->limits[place] + tc_dot(row, surrogate->anchor.x, qp->stride));
+        screen->limits[r] =
+            weight * (qp->limits[place] + tc_dot(row, surrogate->anchor->point.x, qp->stride));
         screen->margins[r] =
             weight * (tc_surrogate_row_error(surrogate, place, screen->extent) + TC_FEASIBILITY_TOLERANCE);
         widest = tc_max(widest, screen->margins[r]);
@@ -96,7 +97,7 @@ static double safe_bound(tc_screen *screen, bool widened) {
     tc_qp_solution *solution = &screen->solution;
     tc_zero(solution->step, qp->stride);
     for (int j = 0; j < qp->size; j++)
-        solution->step[j] = screen->x[j] - surrogate->anchor.x[j];
+        solution->step[j] = screen->x[j] - surrogate->anchor->point.x[j];
     solution->active_count = 0;
     for (int r = 0; r < screen->row_count && !widened; r++) {
         double multiplier = tc_lp_multiplier(screen->lp, r) * qp->weights[screen->places[r]];
@@ -106,7 +107,7 @@ static double safe_bound(tc_screen *screen, bool widened) {
         }
     }
     double linear = screen->constant + tc_dot(screen->cost, solution->step, qp->stride);
-    double quadratic = surrogate->anchor.objective + tc_qp_objective(qp, solution->step);
+    double quadratic = surrogate->anchor->point.objective + tc_qp_objective(qp, solution->step);
     return tc_min(linear, quadratic) - tc_surrogate_error(surrogate, solution);
 }
 

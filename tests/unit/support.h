@@ -1,0 +1,52 @@
+/* What the unit tests share. Their randomness is seeded, and TAPCUT_TEST_ROUNDS multiplies how much of it
+ * they try. */
+#ifndef TESTS_SUPPORT_H
+#define TESTS_SUPPORT_H
+
+#include "study/engine.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+
+#include <cmocka.h>
+
+typedef struct {
+    uint64_t state;
+} dice;
+
+dice dice_for(int round);
+double uniform(dice *random, double lowest, double highest);
+int whole(dice *random, int lowest, int highest);
+bool chance(dice *random, double probability);
+double normal(dice *random);
+
+/* The rounds to try: `usual` of them, or only the one that TAPCUT_TEST_ROUND names. */
+tc_span rounds(int usual);
+
+void check_near(double actual, double expected, double tolerance, const char *file, int line);
+#define assert_near(actual, expected, tolerance) check_near(actual, expected, tolerance, __FILE__, __LINE__)
+
+/* A test takes an arena, and fails if it raises. */
+void run_in_arena(void **state);
+#define TEST(function)                                                                                       \
+    {                                                                                                        \
+#function, run_in_arena, NULL, NULL, &(test_body) {                                                  \
+            function                                                                                         \
+        }                                                                                                    \
+    }
+typedef struct {
+    void (*run)(tc_arena *arena);
+} test_body;
+
+/* The study refers to the network as network.yaml. */
+tc_study *study_of(tc_arena *arena, const char *study, const char *network);
+
+/* random_feeder.c: a small study, balanced or not and radial or meshed, with all kinds of device and load. */
+typedef struct {
+    const char *study, *network;
+} study_texts;
+
+study_texts random_study(tc_arena *arena, dice *random, double most_settings);
+
+#endif
