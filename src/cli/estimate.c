@@ -40,6 +40,11 @@ static void estimate_thevenin(tc_arena *arena, const char *path, bool as_csv) {
     const char *refusal = tc_estimate_thevenin(samples, table->row_count, NAN, &fit);
     if (refusal)
         tc_reject(tc_table_place(table, 0), "%s", refusal);
+    if (fit.has_rival)
+        fprintf(stderr,
+                "tapcut: warning: %s: a second impedance fits these three measurements too; a fourth "
+                "measurement would decide\n",
+                path);
     if (fit.x < -1e-9 && !(fit.x > -3 * fit.x_error))
         fprintf(stderr,
                 "tapcut: warning: %s: the reactance is negative; phi_deg must be the current's angle less "

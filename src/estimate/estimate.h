@@ -4,6 +4,8 @@
 
 #include "base/numeric.h"
 
+#include <stdbool.h>
+
 typedef struct {
     double v, i; /* Magnitudes at the primary, in pu. */
     double phi;  /* The current's angle less the voltage's, in radians. */
@@ -13,6 +15,7 @@ typedef struct {
     double v, r, x;
     double v_error, r_error, x_error; /* Standard errors; NaN if they cannot be known. */
     double residual;                  /* The standard deviation of a measurement's misfit, in pu. */
+    bool has_rival;                   /* Another physical solution fits as well. */
 } tc_thevenin;
 
 /* `noise` is the standard deviation of a misfit if it is known, or NaN to take it from the residuals.

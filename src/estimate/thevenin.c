@@ -1,10 +1,8 @@
 /* With a measurement's voltage V as the angle reference, |V + Z I| = E for the source's E and Z = R + jX.
  * Squared, V^2 + 2 (R P + X Q) + |Z|^2 |I|^2 = E^2,    where P + jQ = V conj(I). For a given |Z|^2 that is
- * linear in R, X and E^2, and |Z|^2 = R^2 + X^2 then is a quadratic with two roots. The physical root starts
- * a Gauss-Newton fit of the misfits |V + Z I| - E. */
+ * linear in R, X and E^2, and |Z|^2 = R^2 + X^2 then is a quadratic with two roots. Each starts a
+ * Gauss-Newton fit of the misfits |V + Z I| - E, and the physical one is taken. */
 #include "estimate/estimate.h"
-
-#include <stdbool.h>
 
 enum { MOST_ITERATIONS = 50 };
 
@@ -60,7 +58,8 @@ static bool is_physical(double complex z, const tc_primary_sample *samples, int 
     return creal(z) >= 0 && cimag(z) >= 0;
 }
 
-static const char *find_start(const tc_primary_sample *samples, int count, double complex *impedance) {
+/* The smaller root comes first. */
+static const char *find_roots(const tc_primary_sample *samples, int count, double complex roots[2]) {
     regression by_voltage = {0};
     regression by_current = {0};
     double largest = 0;
@@ -82,10 +81,8 @@ static const char *find_start(const tc_primary_sample *samples, int count, doubl
     double complex b = slopes(&by_current);
     double half_linear = 0.5 - tc_inner(a, b);
     double root = sqrt(tc_max(tc_square(half_linear) - tc_inner(a, a) * tc_inner(b, b), 0));
-    double complex smaller = a + b * tc_inner(a, a) / (half_linear + root);
-    double complex larger = a + b * (half_linear + root) / tc_inner(b, b);
-    *impedance =
-        !is_physical(smaller, samples, count) && is_physical(larger, samples, count) ? larger : smaller;
+    roots[0] = a + b * tc_inner(a, a) / (half_linear + root);
+    roots[1] = a + b * (half_linear + root) / tc_inner(b, b);
     return NULL;
 }
 
@@ -102,22 +99,51 @@ static regression linearise(const tc_primary_sample *samples, int count, double 
     return fit;
 }
 
+/* Returns the sum of the squared misfits, which is infinite if the iteration does not settle. */
+static double refine(const tc_primary_sample *samples, int count, double complex *impedance) {
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        regression fit = linearise(samples, count, *impedance);
+        if (tc_magnitude(slopes(&fit)) <= 1e-9 * tc_magnitude(*impedance) + 1e-10)
+            return fit.yy;
+        *impedance -= slopes(&fit);
+    }
+    return INFINITY;
+}
+
+/* Where the operating points lie nearly in a line, the roots mirror each other in it, and both may be
+ * physical. */
+static bool are_rivals(const tc_primary_sample *samples, int count, const double complex roots[2]) {
+    return is_physical(roots[0], samples, count) && is_physical(roots[1], samples, count) &&
+           tc_magnitude(roots[1] - roots[0]) > 1e-6;
+}
+
+/* Between rivals, further measurements decide; failing those, an upstream grid is the much stiffer one, or
+ * else the more inductive. */
+static int choose_root(const tc_primary_sample *samples, int count, const double complex roots[2],
+                       const double misfits[2]) {
+    if (!isfinite(misfits[1]) || !is_physical(roots[1], samples, count))
+        return 0;
+    if (count > 3 && isfinite(misfits[0]) && (misfits[0] < misfits[1] / 4 || misfits[1] < misfits[0] / 4))
+        return misfits[1] < misfits[0];
+    if (!are_rivals(samples, count, roots))
+        return !is_physical(roots[0], samples, count);
+    return tc_magnitude(roots[1]) < 3 * tc_magnitude(roots[0]) && carg(roots[1]) > carg(roots[0]);
+}
+
 const char *tc_estimate_thevenin(const tc_primary_sample *samples, int count, double noise,
                                  tc_thevenin *result) {
     if (count < 3)
         return "three measurements or more are needed";
-    double complex impedance;
-    const char *refusal = find_start(samples, count, &impedance);
+    double complex roots[2];
+    const char *refusal = find_roots(samples, count, roots);
     if (refusal)
         return refusal;
+    double misfits[2] = {refine(samples, count, &roots[0]), refine(samples, count, &roots[1])};
+    int chosen = choose_root(samples, count, roots, misfits);
+    if (!isfinite(misfits[chosen]))
+        return "no single source and impedance fit these measurements";
+    double complex impedance = roots[chosen];
     regression fit = linearise(samples, count, impedance);
-    for (int iteration = 0; !(tc_magnitude(slopes(&fit)) <= 1e-9 * tc_magnitude(impedance) + 1e-10);
-         iteration++) {
-        if (iteration == MOST_ITERATIONS)
-            return "no single source and impedance fit these measurements";
-        impedance -= slopes(&fit);
-        fit = linearise(samples, count, impedance);
-    }
     double residual = count > 3 ? sqrt(fit.yy / (count - 3)) : NAN;
     double variance = tc_square(isnan(noise) ? residual : noise);
     double scale = variance / determinant(&fit);
@@ -129,6 +155,7 @@ const char *tc_estimate_thevenin(const tc_primary_sample *samples, int count, do
                             sqrt(scale * fit.bb),
                             sqrt(scale * fit.aa),
                             residual};
+    result->has_rival = count == 3 && are_rivals(samples, count, roots);
     /* A stiff grid may be measured well and still have an error as large as its impedance; its drop is then
      * small. */
     double error = hypot(result->r_error, result->x_error);

@@ -217,9 +217,9 @@ static void add_circle_curvature(const tc_problem *problem, const tc_point *poin
     hessian[q * problem->stride + p] -= k * point->x[p] * point->x[q];
 }
 
-void tc_problem_hessian(tc_problem *problem, const tc_point *point, int count, const int *rows,
-                        const double *multipliers, double *hessian) {
-    tc_weighting weighting = {source_prices(problem, point), 0, problem->weighted_meters,
+void tc_problem_hessian(tc_problem *problem, const tc_point *point, bool with_objective, int count,
+                        const int *rows, const double *multipliers, double *hessian) {
+    tc_weighting weighting = {with_objective ? source_prices(problem, point) : 0, 0, problem->weighted_meters,
                               problem->meter_weights};
     for (int k = 0; k < count; k++) {
         if (rows[k] < tc_meter_count(problem->network)) {

@@ -61,9 +61,9 @@ bool tc_problem_evaluate(tc_problem *problem, tc_point *point);
 /* The next two work at the point that was evaluated last, and in this order. */
 bool tc_problem_gradients(tc_problem *problem, const tc_point *point, double *objective, double *rows);
 
-/* The Hessian of the objective plus multipliers[k] times row rows[k]. */
-void tc_problem_hessian(tc_problem *problem, const tc_point *point, int count, const int *rows,
-                        const double *multipliers, double *hessian);
+/* The Hessian of the objective, if wanted, plus multipliers[k] times row rows[k]. */
+void tc_problem_hessian(tc_problem *problem, const tc_point *point, bool with_objective, int count,
+                        const int *rows, const double *multipliers, double *hessian);
 
 tc_row_kind tc_problem_row_kind(const tc_problem *problem, int row);
 

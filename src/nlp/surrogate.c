@@ -51,6 +51,9 @@ tc_surrogate *tc_surrogate_create(tc_arena *arena, tc_problem *problem) {
     surrogate->curved_rows = TC_NEW(arena, int, capacity);
     surrogate->curved_multipliers = TC_NEW(arena, double, capacity);
     surrogate->predicted = TC_NEW(arena, double, problem->row_count);
+    surrogate->merit_weights = TC_NEW(arena, double, problem->row_count);
+    surrogate->weighed_in = TC_NEW(arena, long, problem->row_count);
+    surrogate->solve = 1;
     surrogate->scratch = TC_NEW(arena, double, problem->stride);
     surrogate->changes = TC_NEW(arena, double, capacity);
     return surrogate;
@@ -77,6 +80,14 @@ TC_INLINE double weight_of(const tc_surrogate *surrogate, int row) {
     double squared =
         tc_dot(gradient, gradient, stride) + tc_square(tc_problem_elasticity(surrogate->problem, row));
     return 1 / tc_max(sqrt(squared), WEAKEST_ROW);
+}
+
+double tc_surrogate_merit_weight(tc_surrogate *surrogate, int row) {
+    if (surrogate->weighed_in[row] != surrogate->solve) {
+        surrogate->weighed_in[row] = surrogate->solve;
+        surrogate->merit_weights[row] = weight_of(surrogate, row);
+    }
+    return surrogate->merit_weights[row];
 }
 
 static void set_limit(tc_surrogate *surrogate, int place, const tc_point *point) {
@@ -209,7 +220,7 @@ TC_VECTORISED bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *
     use_anchor(surrogate, anchor);
     surrogate->newest = anchor;
     measure_voltage_effects(surrogate);
-    tc_problem_hessian(problem, point, surrogate->curved_count, surrogate->curved_rows,
+    tc_problem_hessian(problem, point, true, surrogate->curved_count, surrogate->curved_rows,
                        surrogate->curved_multipliers, anchor->hessian);
     return true;
 }
@@ -303,7 +314,7 @@ TC_VECTORISED bool tc_surrogate_pool_violated(tc_surrogate *surrogate, const dou
         int side = value < problem->row_lower[row];
         double excess = excess_of(problem, 2 * row + side, value, extra);
         if (excess > largest[side] && !surrogate->pooled[2 * row + side] &&
-            (allowance == 0 || excess * weight_of(surrogate, row) > allowance)) {
+            (allowance == 0 || excess * tc_surrogate_merit_weight(surrogate, row) > allowance)) {
             largest[side] = excess;
             worst[side] = 2 * row + side;
         }
@@ -328,7 +339,7 @@ void tc_surrogate_adopt(tc_surrogate *surrogate, const tc_qp_solution *solution)
     }
 }
 
-double tc_surrogate_infeasibility(const tc_surrogate *surrogate, const tc_point *point) {
+double tc_surrogate_infeasibility(tc_surrogate *surrogate, const tc_point *point) {
     const tc_problem *problem = surrogate->problem;
     double worst = 0;
     for (int row = 0; row < tc_meter_count(problem->network) && point->excess > 0; row++) {
@@ -337,7 +348,7 @@ double tc_surrogate_infeasibility(const tc_surrogate *surrogate, const tc_point 
         /* Rounding errors, which a weak row's weight would magnify, do not count. */
         excess -= TC_FEASIBILITY_TOLERANCE / 2;
         if (excess > 0)
-            worst = tc_max(worst, excess * weight_of(surrogate, row));
+            worst = tc_max(worst, excess * tc_surrogate_merit_weight(surrogate, row));
     }
     return worst;
 }

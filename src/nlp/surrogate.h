@@ -41,6 +41,9 @@ typedef struct {
     int *curved_places, *curved_rows;
     double *curved_multipliers;
     double *predicted, *scratch, *changes;
+
+    double *merit_weights; /* Per row, with the solve that each was found in. */
+    long *weighed_in, solve;
 } tc_surrogate;
 
 /* What the model says of a box. */
@@ -80,8 +83,13 @@ bool tc_surrogate_pool_violated(tc_surrogate *surrogate, const double *step, dou
 /* Keeps a solution's multipliers for the next anchor's Hessian. */
 void tc_surrogate_adopt(tc_surrogate *surrogate, const tc_qp_solution *solution);
 
-/* The worst violation of a row at a point, measured in steps of the settings. */
-double tc_surrogate_infeasibility(const tc_surrogate *surrogate, const tc_point *point);
+/* Turns a row's excess into steps of the settings, so that a row that hardly responds still counts. It stays
+ * as it was first found until `solve` is raised, because a merit function must not change under its solver.
+ */
+double tc_surrogate_merit_weight(tc_surrogate *surrogate, int row);
+
+/* The worst weighted excess of a meter at a point. */
+double tc_surrogate_infeasibility(tc_surrogate *surrogate, const tc_point *point);
 
 /* In surrogate_error.c: */
 

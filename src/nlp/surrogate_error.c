@@ -76,22 +76,30 @@ double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const do
     return row_error(surrogate, place, step, reach_of(surrogate, step));
 }
 
-/* The Hessian holds a circle's curvature, which is not there once the circle binds less. */
-static double circle_error(const tc_surrogate *surrogate, int place, const double *step) {
+/* The Hessian holds a circle's curvature, which is not there once the circle binds less. The model's step is
+ * then too short as well, without limit as that curvature becomes all that there is. The circle's own
+ * third-order term comes from the angle turned, about 0.1 a step. */
+static double circle_error(const tc_surrogate *surrogate, int place, double change, const double *step) {
     const tc_unit *unit = tc_problem_row_unit(surrogate->problem, surrogate->constraints[place] / 2);
-    const double *x = surrogate->anchor->point.x;
-    double radius = tc_max(tc_magnitude(CMPLX(x[unit->p_control], x[unit->q_control])), 1);
-    return (tc_square(step[unit->p_control]) + tc_square(step[unit->q_control])) / radius;
+    const tc_anchor *anchor = surrogate->anchor;
+    int p = unit->p_control;
+    int q = unit->q_control;
+    double radius = tc_max(tc_magnitude(CMPLX(anchor->point.x[p], anchor->point.x[q])), 1);
+    double bend = (tc_square(step[p]) + tc_square(step[q])) / radius;
+    double error = bend * anchor->multipliers[place] * tc_min(0.3 * sqrt(bend), 1);
+    if (change >= 0)
+        return error;
+    int stride = surrogate->qp.stride;
+    double real_share =
+        1 + 1.5 * change / radius / fabs(anchor->hessian[p * stride + p] + anchor->hessian[q * stride + q]);
+    return real_share > 0 ? error - change * bend / real_share : INFINITY;
 }
 
 static double multiplier_error(const tc_surrogate *surrogate, int place, double change, const double *step,
                                double reach) {
-    if (kind_at(surrogate, place) != TC_ROW_CIRCLE)
-        return fabs(change) * row_error(surrogate, place, step, reach);
-    /* The circle's own third-order term: its curvature changes with the angle turned, about 0.1 a step. */
-    double curvature = circle_error(surrogate, place, step);
-    return curvature *
-           (tc_max(-change, 0) + surrogate->anchor->multipliers[place] * tc_min(0.3 * sqrt(curvature), 1));
+    if (kind_at(surrogate, place) == TC_ROW_CIRCLE)
+        return circle_error(surrogate, place, change, step);
+    return fabs(change) * row_error(surrogate, place, step, reach);
 }
 
 TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {

@@ -6,13 +6,14 @@
  * 0, and one QP does for both. */
 #include "nlp/tra.h"
 
-enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4 };
+#include "nlp/vertical.h"
+
+enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4, MOST_COMPROMISES = 2 };
 
 #define FIRST_ROOM 1e-3 /* of the cost */
 #define FIRST_RADIUS 64.0
 #define LEAST_RADIUS 1e-9
 #define VERTICAL_SHARE 0.8
-#define VERTICAL_CURVATURE 1e-3 /* Makes the vertical step the shortest of those that do as well. */
 #define ACCEPTABLE_RATIO 0.1
 #define GOOD_RATIO 0.7
 
@@ -22,8 +23,8 @@ struct tc_tra {
     tc_surrogate *surrogate;
     tc_problem *problem;
     void *horizontal_states[BACKENDS], *vertical_states[BACKENDS];
-    tc_qp vertical;
-    tc_qp_solution solution, vertical_solution;
+    tc_vertical vertical;
+    tc_qp_solution solution;
     tc_estimate estimate;
     tc_point point, trial;
     double *step, *change;
@@ -35,21 +36,22 @@ struct tc_tra {
     double violation;         /* At the iterate. */
     double planned_violation; /* After the step, by the model. */
     bool restoring;           /* The step is the vertical one alone. */
+    bool is_fresh;            /* The power flow still stands at the iterate. */
+    int compromises;          /* Steps that have left the linearised limits unmet. */
 };
 
 tc_tra *tc_tra_create(tc_arena *arena, tc_surrogate *surrogate) {
     tc_tra *tra = TC_NEW(arena, tc_tra, 1);
     int stride = surrogate->problem->stride;
-    int vertical_stride = tc_padded(surrogate->problem->network->control_count + 2);
+    tc_vertical_init(&tra->vertical, arena, surrogate);
     tra->surrogate = surrogate;
     tra->problem = surrogate->problem;
     for (int b = 0; b < BACKENDS; b++) {
         tra->horizontal_states[b] = backends[b]->create(arena, stride, surrogate->capacity);
-        tra->vertical_states[b] = backends[b]->create(arena, vertical_stride, surrogate->capacity);
+        tra->vertical_states[b] = backends[b]->create(arena, tra->vertical.qp.stride, surrogate->capacity);
     }
-    tc_qp_init(&tra->vertical, arena, vertical_stride, surrogate->capacity);
     tc_qp_solution_init(&tra->solution, arena, stride, surrogate->capacity);
-    tc_qp_solution_init(&tra->vertical_solution, arena, vertical_stride, surrogate->capacity);
+
     tc_point_init(&tra->point, arena, tra->problem);
     tc_point_init(&tra->trial, arena, tra->problem);
     tra->estimate.x = TC_NEW(arena, double, stride);
@@ -152,8 +154,8 @@ static bool horizontal_step(tc_tra *tra, double allowance) {
     bool solved;
     do {
         for (int place = 0; place < qp->row_count && allowance > 0; place++)
-            if (surrogate->constraints[place] / 2 < tc_meter_count(tra->problem->network))
-                qp->limits[place] += allowance / qp->weights[place];
+            if (tc_vertical_weight(surrogate, place) > 0)
+                qp->limits[place] += allowance / tc_vertical_weight(surrogate, place);
         solved = solve_qp(tra, tra->backend);
         if (allowance > 0)
             tc_surrogate_set_limits(surrogate, NULL, NULL);
@@ -161,47 +163,9 @@ static bool horizontal_step(tc_tra *tra, double allowance) {
     return solved;
 }
 
-/* minimise t subject to weight * (row's excess) <= t for the meters, with t as one more variable. */
-static void pose_vertical(tc_tra *tra) {
-    const tc_qp *qp = &tra->surrogate->qp;
-    tc_qp *vertical = &tra->vertical;
-    int t = qp->size;
-    vertical->size = t + 1;
-    vertical->row_count = qp->row_count;
-    vertical->version++;
-    vertical->tolerance = 1e-9;
-    tc_zero(vertical->gradient, vertical->stride);
-    for (int j = 0; j <= t; j++) {
-        vertical->hessian[j * vertical->stride + j] = VERTICAL_CURVATURE;
-        vertical->lower[j] = j < t ? tc_max(qp->lower[j], -VERTICAL_SHARE * tra->radius) : 0;
-        vertical->upper[j] =
-            j < t ? tc_min(qp->upper[j], VERTICAL_SHARE * tra->radius) : 2 * tra->violation + 1;
-    }
-    vertical->gradient[t] = 1;
-    for (int place = 0; place < qp->row_count; place++) {
-        double *row = TC_ROW(vertical->rows, place, vertical->stride);
-        tc_zero(row, vertical->stride);
-        tc_copy(row, TC_ROW(qp->rows, place, qp->stride), t);
-        if (tra->surrogate->constraints[place] / 2 < tc_meter_count(tra->problem->network))
-            row[t] = -1 / qp->weights[place];
-        vertical->limits[place] = qp->limits[place];
-        vertical->weights[place] = qp->weights[place];
-    }
-}
-
-static bool vertical_step(tc_tra *tra) {
-    int size = tra->problem->size;
-    do {
-        pose_vertical(tra);
-        backends[tra->backend]->solve(tra->vertical_states[tra->backend], &tra->vertical,
-                                      &tra->vertical_solution);
-        if (tra->vertical_solution.status != TC_QP_SOLVED)
-            return false;
-        tc_zero(tra->step, tra->problem->stride);
-        tc_copy(tra->step, tra->vertical_solution.step, size);
-        tra->planned_violation = tra->vertical_solution.step[size];
-    } while (tc_surrogate_pool_violated(tra->surrogate, tra->step, tra->planned_violation + 1e-9));
-    return true;
+static bool vertical_step(tc_tra *tra, bool is_fresh) {
+    return tc_vertical_solve(&tra->vertical, backends[tra->backend], tra->vertical_states[tra->backend],
+                             tra->violation, VERTICAL_SHARE * tra->radius, is_fresh);
 }
 
 typedef enum { PLAN_STEP, PLAN_OPTIMAL, PLAN_SETTLED, PLAN_INFEASIBLE, PLAN_FAILED } plan;
@@ -215,15 +179,19 @@ static plan plan_for_inconsistent_limits(tc_tra *tra) {
         tc_copy(tra->step, tra->solution.step, tra->problem->stride);
         return -tra->solution.value <= tra->tolerance ? PLAN_OPTIMAL : PLAN_STEP;
     }
-    if (!vertical_step(tra))
+    tc_vertical *vertical = &tra->vertical;
+    double radius = VERTICAL_SHARE * tra->radius;
+    if (!vertical_step(tra, tra->is_fresh))
         return PLAN_FAILED;
-    bool at_edge = length_of(tra, tra->step) > 0.99 * VERTICAL_SHARE * tra->radius;
-    if (!at_edge && tra->planned_violation > 0.99 * tra->violation)
+    bool at_edge = length_of(tra, vertical->step) > 0.99 * radius;
+    double gain = (tra->violation - vertical->violation) * (at_edge ? tc_max(1 / radius, 1) : 1);
+    if (gain < 0.01 * tra->violation)
         return PLAN_INFEASIBLE;
-    /* If not the region but the limits themselves stop the vertical step, cost can wait. */
-    tra->restoring = !at_edge || !horizontal_step(tra, tra->planned_violation + 1e-9);
-    if (!tra->restoring)
-        tc_copy(tra->step, tra->solution.step, tra->problem->stride);
+    /* If not the region but the limits themselves stop the vertical step, or if it goes on, cost can wait. */
+    tra->restoring = !at_edge || ++tra->compromises > MOST_COMPROMISES ||
+                     !horizontal_step(tra, vertical->linear_violation + 1e-9);
+    tra->planned_violation = tra->restoring ? vertical->violation : vertical->linear_violation;
+    tc_copy(tra->step, tra->restoring ? vertical->step : tra->solution.step, tra->problem->stride);
     return PLAN_STEP;
 }
 
@@ -266,8 +234,9 @@ static double predicted_descent(tc_tra *tra) {
         return restored;
     double prices = 0;
     for (int k = 0; k < tra->solution.active_count; k++)
-        if (tra->surrogate->constraints[tra->solution.active[k]] / 2 < tc_meter_count(tra->problem->network))
-            prices += tra->solution.multipliers[k] / tra->surrogate->qp.weights[tra->solution.active[k]];
+        if (tc_vertical_weight(tra->surrogate, tra->solution.active[k]) > 0)
+            prices +=
+                tra->solution.multipliers[k] / tc_vertical_weight(tra->surrogate, tra->solution.active[k]);
     /* It may fall again by halves: one badly linearised step must not make all later ones timid. */
     tra->penalty = tc_max(tc_max(1.2 * prices, tra->penalty / 2), 1e3 * tra->tolerance);
     if (restored > 0)
@@ -300,17 +269,17 @@ static double try_correction(tc_tra *tra) {
     tc_axpy(tra->change, -1, tra->point.x, tra->problem->stride);
     tc_surrogate_set_limits(surrogate, &tra->trial, tra->change);
     tc_copy(surrogate->qp.start, tra->step, tra->problem->stride);
-    bool solved = solve_qp(tra, tra->backend);
+    bool solved = tra->restoring ? vertical_step(tra, false) : solve_qp(tra, tra->backend);
     tc_surrogate_set_limits(surrogate, NULL, NULL);
-    return solved ? try_step(tra, tra->solution.step) : -INFINITY;
+    return solved ? try_step(tra, tra->restoring ? tra->vertical.step : tra->solution.step) : -INFINITY;
 }
 
 /* Takes the planned step if the power flow bears it out, and resizes the region. */
 static bool advance(tc_tra *tra) {
     double predicted = predicted_descent(tra);
     double actual = try_step(tra, tra->step);
-    if (actual < ACCEPTABLE_RATIO * predicted && isfinite(actual) && !tra->restoring &&
-        tra->planned_violation == 0)
+    if (actual < ACCEPTABLE_RATIO * predicted && isfinite(actual) &&
+        (tra->restoring || tra->planned_violation == 0))
         actual = try_correction(tra);
     double length = length_of(tra, tra->step);
     if (!(actual >= ACCEPTABLE_RATIO * predicted)) {
@@ -336,12 +305,15 @@ static bool meets_estimate(const tc_tra *tra) {
 static tc_tra_status iterate(tc_tra *tra) {
     tra->radius = FIRST_RADIUS;
     tra->penalty = 0;
+    tra->compromises = 0;
+    tra->surrogate->solve++;
     bool moved = true;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         tra->tolerance = tra->task->accuracy * tc_max(fabs(tra->point.objective), 10);
         tra->surrogate->qp.tolerance = tra->tolerance;
         if (moved && !tc_surrogate_anchor(tra->surrogate, &tra->point))
             return TC_TRA_FAILED;
+        tra->is_fresh = moved;
         switch (plan_step(tra)) {
         case PLAN_OPTIMAL:
             return TC_TRA_OPTIMAL;

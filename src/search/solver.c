@@ -3,9 +3,9 @@
 #include "base/clock.h"
 #include "search/linear.h"
 
-/* Where the problem is concave: the number of starts, the nodes searched from each, and the number of
- * settings up to which all are tried instead. */
-enum { CONCAVE_STARTS = 12, CONCAVE_NODES = 60, CONCAVE_ENUMERATION = 2000 };
+/* The starts where a problem is concave, and before its limits are given up as impossible. Up to the last
+ * number of settings, a concave problem has them all tried instead. */
+enum { CONCAVE_CORNERS = 12, DOUBTFUL_CORNERS = 4, NODES_PER_CORNER = 60, CONCAVE_ENUMERATION = 2000 };
 
 #define VIOLATION_GAP 1e-4 /* With the floor of 10 on the objective, this is 1e-6 pu. */
 
@@ -146,26 +146,43 @@ static void improve_locally(tc_solver *solver, const tc_team *team) {
     }
 }
 
+/* Short searches with exact solves only. They can better the incumbent, and prove nothing. */
+static void search_from_corners(tc_solver *solver, int corners, const tc_team *team) {
+    tc_tree *tree = solver->nodes->tree;
+    const tc_problem *problem = solver->nodes->problem;
+    double bound = tree->tally.bound;
+
+    solver->nodes->trusts_model = tree->shareable = false;
+    for (int start = 0; start < corners && !is_interrupted(tree, team); start++) {
+        for (int c = 0; c < control_count(solver); c++)
+            solver->result[c] = corner(problem, start, c);
+        tree->node_limit = tree->tally.effort[TC_EFFORT_NODES] + NODES_PER_CORNER;
+        search_from(solver, solver->result, team);
+        tree->tally.cut_short = false;
+    }
+    tree->tally.bound = bound;
+}
+
 /* Returns whether the incumbent is known to be the best. */
 static bool search_concave(tc_solver *solver, const tc_team *team) {
-    tc_tree *tree = solver->nodes->tree;
     const tc_problem *problem = solver->nodes->problem;
     if (!has_continuous_choice(problem) &&
         tc_setting_count(problem->network, problem->conditions) <= CONCAVE_ENUMERATION) {
         try_every_setting(solver, team);
-        return !tree->tally.cut_short;
+        return !solver->nodes->tree->tally.cut_short;
     }
-    solver->nodes->trusts_model = false;
-    for (int start = 0; start <= CONCAVE_STARTS && !is_interrupted(tree, team); start++) {
-        for (int c = 0; c < control_count(solver); c++)
-            solver->result[c] =
-                start < CONCAVE_STARTS ? corner(problem, start, c) : problem->conditions->initial[c];
-        tree->node_limit = tree->tally.effort[TC_EFFORT_NODES] + CONCAVE_NODES;
-        search_from(solver, solver->result, team);
-        tree->tally.cut_short = false;
-    }
+    search_from_corners(solver, CONCAVE_CORNERS, team);
     improve_locally(solver, team);
     return false;
+}
+
+/* Where |Q| is charged and the feeder would export Q, reactive losses are rewarded as under a negative price.
+ */
+static bool rewards_reactive_losses(tc_solver *solver) {
+    tc_problem *problem = solver->nodes->problem;
+    const tc_tree *tree = solver->nodes->tree;
+    return problem->extra != TC_NONE && isfinite(tree->cost) && tc_flow_solve(problem->flow, tree->best) &&
+           cimag(tc_flow_source_power(problem->flow)) < -1e-6;
 }
 
 static tc_solution conclude(tc_solver *solver, const tc_tally *tally, bool proven) {
@@ -192,15 +209,21 @@ static tc_solution conclude_with_bound(tc_solver *solver, const tc_tally *tally)
 static tc_solution search_cost(tc_solver *solver, const tc_conditions *conditions, bool shareable,
                                const tc_team *team) {
     tc_tree *tree = solver->nodes->tree;
-    if (is_concave(conditions)) {
-        bool proven = search_concave(solver, team);
-        tc_solution solution = conclude(solver, &tree->tally, proven);
-        solution.bound = proven ? tree->cost : NAN;
-        return solution;
+    double cutoff = INFINITY;
+    if (!is_concave(conditions)) {
+        tree->shareable = shareable;
+        search_from(solver, solver->start, team);
+        cutoff = tree->cutoff;
+        if (!rewards_reactive_losses(solver))
+            return conclude_with_bound(solver, &tree->tally);
     }
-    tree->shareable = shareable;
-    search_from(solver, solver->start, team);
-    return conclude_with_bound(solver, &tree->tally);
+    bool proven = search_concave(solver, team);
+    /* A schedule below the first search's cutoff shows that its bound was none. */
+    if (!proven && isfinite(cutoff) && tree->cost >= cutoff)
+        return conclude_with_bound(solver, &tree->tally);
+    tc_solution solution = conclude(solver, &tree->tally, proven);
+    solution.bound = proven && isfinite(tree->cost) ? tree->cost : NAN;
+    return solution;
 }
 
 /* With no schedule inside the limits, finds the one that breaks them least. It starts cold and is not shared,
@@ -216,6 +239,7 @@ static tc_solution search_violation(tc_solver *solver, const tc_conditions *cond
     if (has_candidate)
         tc_nodes_try_setting(nodes, solver->result);
     search_from(solver, conditions->initial, team);
+    search_from_corners(solver, DOUBTFUL_CORNERS, team);
     if (!isfinite(nodes->tree->cost) && !nodes->tree->tally.stopped)
         tc_nodes_try_setting(nodes, nodes->solution);
     tc_tally_add(&spent, &nodes->tree->tally);

@@ -63,7 +63,7 @@ static void check_derivatives(tc_arena *arena, dice *random, const tc_engine *en
     }
     double *hessian = TC_NEW(arena, double, stride *stride);
     move_to(&middle, x, 0, 0);
-    tc_problem_hessian(middle.problem, &middle.point, row_count, rows, multipliers, hessian);
+    tc_problem_hessian(middle.problem, &middle.point, true, row_count, rows, multipliers, hessian);
     for (int a = 0; a < middle.problem->network->control_count; a++) {
         if (middle.problem->lower[a] == middle.problem->upper[a])
             continue;

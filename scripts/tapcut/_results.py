@@ -1,0 +1,69 @@
+"""Opens results files, and reads large variables a part at a time."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import xarray as xr
+
+from tapcut._errors import TapcutError
+
+FORMAT = 1
+NUMBERS_AT_ONCE = 4_000_000
+STATUSES = ["optimal", "feasible", "infeasible", "failed", "pending"]
+INFEASIBLE = STATUSES.index("infeasible")
+
+Results = xr.Dataset | str | os.PathLike[str]
+
+
+def open(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The results of a run. Nothing is read until it is asked for, so the file may be larger than memory."""
+    path = Path(path)
+    if not path.is_file():
+        unfinished = Path(f"{path}.parts").is_dir()
+        raise TapcutError(f"{path}: {'the run has not finished; resume it first' if unfinished else 'there is no such file'}")
+    try:
+        dataset = xr.open_dataset(path, engine="h5netcdf", cache=False, decode_timedelta=False)
+        version = int(dataset.attrs["format_version"])
+    except (OSError, ValueError, KeyError):
+        raise TapcutError(f"{path}: this is not a tapcut results file, or it is damaged") from None
+    if version > FORMAT:
+        raise TapcutError(f"{path}: this is results format {version}, and this tapcut reads up to format {FORMAT}")
+    dataset.encoding["source"] = str(path.resolve())
+    labels = ["sweep_point", "sample", "control_units", "node_band", "node_bus"]
+    return dataset.set_coords([*labels, *sweep_names(dataset)])
+
+
+def dataset_of(results: Results) -> xr.Dataset:
+    """With both of the first two dimensions, even if the caller has selected one scenario or period."""
+    dataset = results if isinstance(results, xr.Dataset) else open(results)
+    for dimension in ("period", "scenario"):
+        if dimension not in dataset.dims:
+            per_case = [name for name, variable in dataset.data_vars.items() if "rank" not in variable.dims]
+            expanded = dataset[per_case].expand_dims(dimension).transpose("scenario", "period", ..., missing_dims="ignore")
+            expanded.encoding = dataset.encoding
+            dataset = expanded
+    return dataset
+
+
+def sweep_names(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name in dataset.variables if str(name).startswith("sweep.")]
+
+
+def group(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """A group of the file that the dataset came from."""
+    if "source" not in dataset.encoding:
+        raise TapcutError("this needs a dataset from tapcut.open, or a selection of one")
+    return xr.open_dataset(dataset.encoding["source"], engine="h5netcdf", group=name, cache=False, create_default_indexes=False)
+
+
+def in_parts(variable: xr.DataArray, dimension: str = "scenario") -> Iterator[xr.DataArray]:
+    length = variable.sizes[dimension]
+    step = max(1, NUMBERS_AT_ONCE * length // max(variable.size, 1))
+    for first in range(0, length, step):
+        yield variable.isel({dimension: slice(first, first + step)}).load()
+
+
+def totals(dataset: xr.Dataset, name: str = "cost") -> xr.DataArray:
+    """The sum over each scenario's periods; NaN unless every period has a value."""
+    return xr.concat([part.sum("period", skipna=False) for part in in_parts(dataset[name])], "scenario")

@@ -1,0 +1,126 @@
+"""Results as pandas tables. Each function takes a dataset from tapcut.open, a selection of one, or a path."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tapcut._errors import TapcutError
+from tapcut._results import INFEASIBLE, NUMBERS_AT_ONCE, STATUSES, Results, dataset_of, group, in_parts, sweep_names, totals
+
+WHOLE_UNITS = ("tap", "step")
+
+
+def _status_names(codes: np.ndarray) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes.ravel(), pd.Index(STATUSES))
+
+
+def _cases(dataset: xr.Dataset) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([dataset.scenario.values, dataset.period.values], names=["scenario", "period"])
+
+
+def schedule(results: Results, scenario: int | None = None) -> pd.DataFrame:
+    """A row per period of one scenario (the first, by default): its status, its cost and each control."""
+    dataset = dataset_of(results)
+    one = dataset.isel(scenario=0) if scenario is None else dataset.sel(scenario=scenario)
+    table = pd.DataFrame(one.setpoint.values, index=pd.Index(one.period.values, name="period"), columns=one.control.values)
+    for name, units in zip(one.control.values, one.control_units.values, strict=True):
+        if units in WHOLE_UNITS and (table[name].dropna() % 1 == 0).all():
+            table[name] = table[name].astype("Int64")
+    table.insert(0, "cost", one.cost.values)
+    table.insert(0, "status", _status_names(one.status.values))
+    if "time" in one.coords:
+        table.insert(0, "time", one.time.values)
+    return table
+
+
+def _violations_in_parts(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    with group(dataset, "violations") as stored:
+        names = stored["limit"].values
+        step = NUMBERS_AT_ONCE // 8
+        for first in range(0, max(stored.sizes["violation"], 1), step):
+            part = stored.isel(violation=slice(first, first + step))
+            table = pd.DataFrame({key: part[key].values for key in ("scenario", "period", "limit_index", "value", "bound")})
+            table.insert(2, "limit", names[table.pop("limit_index").to_numpy()])
+            yield table[table.scenario.isin(dataset.scenario.values) & table.period.isin(dataset.period.values)]
+
+
+def violations(results: Results) -> pd.DataFrame:
+    """A row per broken limit: the scenario, the period, the node or line, its value and the bound that it passes."""
+    return pd.concat(_violations_in_parts(dataset_of(results)), ignore_index=True)
+
+
+def violation_probability(results: Results) -> pd.DataFrame:
+    """For each limit that is ever broken: the share of the solved periods that break it, and its worst value."""
+    dataset = dataset_of(results)
+    solved = sum(int((part <= INFEASIBLE).sum()) for part in in_parts(dataset.status))
+
+    def gather(table: pd.DataFrame) -> pd.DataFrame:
+        return table.sort_values("excess").groupby("limit", as_index=False).agg({"count": "sum", "excess": "last", "value": "last", "bound": "last"})
+
+    parts = [gather(part.assign(count=1, excess=(part.value - part.bound).abs())) for part in _violations_in_parts(dataset)]
+    table = gather(pd.concat(parts)).sort_values(["count", "excess"], ascending=False).set_index("limit")
+    return pd.DataFrame({"probability": table["count"] / max(solved, 1), "worst": table.value, "bound": table.bound})
+
+
+def _student(degrees: int) -> float:
+    """The 97.5% point of Student's distribution."""
+    if degrees < 5:
+        return [np.nan, 12.706, 4.303, 3.182, 2.776][max(degrees, 0)]
+    return 1.959964 + (2.372272 + (2.822499 + 2.555850 / degrees) / degrees) / degrees
+
+
+def _per_scenario(dataset: xr.Dataset) -> pd.DataFrame:
+    taps = dataset.control_units.values == "tap"
+    moves = [np.abs(np.diff(part.values[:, :, taps], axis=1)).sum(axis=(1, 2)) for part in in_parts(dataset.setpoint)]
+    broken = np.concatenate([(part == INFEASIBLE).sum("period").values for part in in_parts(dataset.status)])
+    table = pd.DataFrame({"cost": totals(dataset).values, "broken": broken, "moves": np.concatenate(moves), "hours": totals(dataset, "period_hours").values})
+    for name in ("sweep_point", *sweep_names(dataset)):
+        table[name] = dataset[name].values
+    return table
+
+
+def statistics(results: Results, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+    """A row per sweep point, over its samples that have a cost in every period.
+
+    The cost is a sample's total. `ci95_low` and `ci95_high` bound its mean with 95% confidence.
+    """
+    dataset = dataset_of(results)
+    rows = {}
+    for point, everything in _per_scenario(dataset).groupby("sweep_point"):
+        samples = everything.dropna(subset="cost")
+        mean = samples.cost.mean()
+        margin = _student(len(samples) - 1) * samples.cost.sem()
+        rows[point] = {
+            **{name.removeprefix("sweep."): everything[name].iloc[0] for name in sweep_names(dataset)},
+            "samples": len(samples),
+            "mean_cost": mean,
+            "ci95_low": mean - margin,
+            "ci95_high": mean + margin,
+            **{f"q{100 * quantile:g}": samples.cost.quantile(quantile) for quantile in quantiles},
+            "violation_probability": (samples.broken > 0).mean(),
+            "period_violation_probability": samples.broken.mean() / dataset.sizes["period"],
+            "tap_operations_per_day": 24 * samples.moves.mean() / samples.hours.mean(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sweep_point")
+
+
+def compare(first: Results, second: Results) -> pd.DataFrame:
+    """A row per period that both runs have: the statuses, the costs, and the change of the cost and of each control.
+
+    A change is the second run's value less the first's.
+    """
+    names = ["status", "cost", "setpoint"]
+    a, b = xr.align(*(dataset_of(run)[names].reset_coords(drop=True) for run in (first, second)), join="inner")
+    if a.cost.size == 0:
+        raise TapcutError("the two runs have no scenario and period in common")
+    columns = {
+        "status_first": _status_names(a.status.values),
+        "status_second": _status_names(b.status.values),
+        "cost_first": a.cost.values.ravel(),
+        "cost_second": b.cost.values.ravel(),
+        "cost_change": (b.cost.values - a.cost.values).ravel(),
+    }
+    changes = (b.setpoint.values - a.setpoint.values).reshape(a.cost.size, -1)
+    return pd.DataFrame(columns | dict(zip(a.control.values, changes.T, strict=True)), index=_cases(a))
