@@ -52,7 +52,9 @@ target_include_directories(tapcut SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
 # MPI must come before Ipopt: sequential MUMPS exports stubs of MPI_Init and others, and the first one found wins.
 target_link_libraries(tapcut PRIVATE MPI::MPI_C ${HDF5_C_HL_LIBRARIES} ${HDF5_C_LIBRARIES} tapcut_core)
 
-if(TAPCUT_TESTS AND NOT SKBUILD AND EXISTS ${PROJECT_SOURCE_DIR}/tests/CMakeLists.txt)
+if(TAPCUT_TESTS AND NOT SKBUILD)
+  add_executable(record_tree EXCLUDE_FROM_ALL scripts/benchmarks/record_tree.c)
+  target_link_libraries(record_tree PRIVATE tapcut_core)
   enable_testing()
   add_subdirectory(tests)
 endif()

@@ -5,9 +5,7 @@
 /* A meter's constraint leaves the pool once it has had no multiplier for this many periods. */
 enum { MOST_IDLE_PERIODS = 30 };
 
-/* An anchor is worth keeping for about each this many nodes of the network, since those set the price of a
- * new one. */
-enum { NODES_PER_ANCHOR = 20, MOST_ANCHORS = 32, MOST_ANCHOR_BYTES = 64 << 20 };
+enum { MOST_ANCHORS = 32, MOST_ANCHOR_BYTES = 64 << 20 };
 
 /* From this many entries on, BLAS multiplies all the rows by a step faster than the inline loop. */
 enum { BLAS_ENTRIES = 1024 };
@@ -20,8 +18,7 @@ static void create_anchors(tc_surrogate *surrogate, tc_arena *arena) {
     const tc_problem *problem = surrogate->problem;
     size_t stride = (size_t)problem->stride;
     size_t entries = (size_t)problem->row_count * stride;
-    double wanted = tc_min((double)problem->network->node_count / NODES_PER_ANCHOR,
-                           (double)MOST_ANCHOR_BYTES / sizeof(double) / (double)entries);
+    double wanted = (double)MOST_ANCHOR_BYTES / sizeof(double) / (double)(entries + stride * stride);
     surrogate->anchor_capacity = (int)tc_clamp(wanted, 1, MOST_ANCHORS);
     surrogate->anchors = TC_NEW(arena, tc_anchor, surrogate->anchor_capacity);
     for (tc_anchor *anchor = surrogate->anchors; anchor < surrogate->anchors + surrogate->anchor_capacity;
@@ -207,7 +204,7 @@ TC_INLINE void use_anchor(tc_surrogate *surrogate, tc_anchor *anchor) {
 TC_VECTORISED bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *point) {
     tc_problem *problem = surrogate->problem;
     tc_anchor *anchor = surrogate->anchors;
-    for (int a = 1; a < surrogate->anchor_capacity; a++)
+    for (int a = 1; a < surrogate->anchor_capacity && anchor->last_used > 0; a++)
         if (surrogate->anchors[a].last_used < anchor->last_used)
             anchor = &surrogate->anchors[a];
     if (!tc_problem_gradients(problem, point, anchor->gradient, anchor->row_gradients)) {
@@ -227,19 +224,23 @@ TC_VECTORISED bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *
 
 TC_VECTORISED bool tc_surrogate_recall(tc_surrogate *surrogate, const double *x, int rank) {
     double distances[MOST_ANCHORS];
-    for (int a = 0; a < surrogate->anchor_capacity; a++) {
-        const tc_anchor *anchor = &surrogate->anchors[a];
-        distances[a] = anchor->last_used ? 0 : INFINITY;
-        for (int j = 0; j < surrogate->qp.size && anchor->last_used; j++)
-            distances[a] += tc_square(anchor->voltage_effect[j] * (x[j] - anchor->point.x[j]));
+    int count = 0; /* Anchors fill their array from its start. */
+    for (; count < surrogate->anchor_capacity && surrogate->anchors[count].last_used > 0; count++) {
+        const tc_anchor *anchor = &surrogate->anchors[count];
+        tc_lanes sum = {0};
+        for (int c = 0; c < surrogate->qp.stride; c += TC_LANES) {
+            tc_lanes change = TC_AT(anchor->voltage_effect, c) * (TC_AT(x, c) - TC_AT(anchor->point.x, c));
+            sum += change * change;
+        }
+        distances[count] = sum[0] + sum[1] + sum[2] + sum[3];
     }
+    if (rank >= count)
+        return false;
     int nearest = 0;
     for (int round = 0; round <= rank; round++) {
-        for (int a = 0; a < surrogate->anchor_capacity; a++)
+        for (int a = 0; a < count; a++)
             if (distances[a] < distances[nearest])
                 nearest = a;
-        if (isinf(distances[nearest]))
-            return false;
         distances[nearest] = INFINITY;
     }
     if (&surrogate->anchors[nearest] != surrogate->anchor)

@@ -64,7 +64,8 @@ void tc_surrogate_reset(tc_surrogate *surrogate, bool warm);
 /* Anchors at the point that the problem evaluated last. */
 bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *point);
 
-/* Builds the QP on the anchor that is `rank`-th nearest to x, from 0. Returns false if there are not so many.
+/* Builds the QP on the anchor that is `rank`-th nearest to the padded x, from 0. Returns false if there are
+ * not so many.
  */
 bool tc_surrogate_recall(tc_surrogate *surrogate, const double *x, int rank);
 

@@ -56,9 +56,9 @@ void tc_nodes_add_root(tc_nodes *nodes, const double *start) {
 /* Branching is valid on any model; this asks whether an exact solve could not end the node instead. */
 static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
     const tc_nodes *nodes = context;
-    double room =
-        tc_min(nodes->tree->cutoff - estimate->value, BRANCHING_ACCURACY * tc_max(fabs(estimate->value), 10));
-    return nodes->trusts_model && estimate->error < room && tc_is_fractional(nodes->problem, estimate->x);
+    return nodes->trusts_model && estimate->value < nodes->tree->cutoff &&
+           estimate->error < BRANCHING_ACCURACY * tc_max(fabs(estimate->value), 10) &&
+           tc_is_fractional(nodes->problem, estimate->x);
 }
 
 static tc_tra_task task_for(tc_nodes *nodes, const double *lower, const double *upper, const double *start) {

@@ -69,7 +69,9 @@ static void restore(tc_loop *loop, const double *previous) {
     const tc_layout *layout = &loop->engine->study->layout;
     tc_variant_conditions(variant, &variant->world, loop->which.sample, loop->which.period, loop->model);
     loop->impedance = impedance_of(loop, loop->model);
-    loop->instants = 0;
+    loop->model->v_min += loop->plant->margin;
+ loop->model->v_max -= loop->plant->margin;
+ loop->instants = 0;
     for (int c = 0; c < loop->network->control_count; c++)
         loop->applied[c] = previous ? previous[TC_SETPOINT + c] : NAN;
     if (!loop->plant->updates)

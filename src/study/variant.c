@@ -98,7 +98,7 @@ static void read_output(tc_variant *variant) {
 }
 
 static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) {
-    tc_doc_allow(doc, "source loads noise seed update tolerance");
+    tc_doc_allow(doc, "source loads noise seed update tolerance margin_pu");
     if (variant->plan || variant->options.linear)
         tc_reject(doc->place, "a plant cannot be combined with a given schedule or with the linear method");
     if (variant->feeder->network.source_count > 1)
@@ -108,7 +108,8 @@ static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) 
     tc_doc_allow(tc_doc_get(doc, "loads"), TC_LOADS_KEYS);
     tc_world_read(&plant->world, study, variant->arena, variant->feeder, variant->profile, doc);
     plant->updates = tc_field_flag(doc, "update", true);
-    plant->seed = (uint64_t)tc_field_number(doc, "seed", 0, TC_SEED);
+    plant->margin = tc_field_number(doc, "margin_pu", 0, (tc_range){0, 0.05, false, "a number from 0 to 0.05"});
+ plant->seed = (uint64_t)tc_field_number(doc, "seed", 0, TC_SEED);
 
     const tc_doc *noise = tc_doc_get(doc, "noise");
     tc_range percent = {0, 10, false, "a percentage from 0 to 10"};

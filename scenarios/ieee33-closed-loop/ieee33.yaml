@@ -1,0 +1,105 @@
+# The 33-bus feeder of M. E. Baran and F. F. Wu, IEEE Transactions on Power Delivery 4(2), 1989, without its ties.
+format: 1
+kv: 12.66
+buses:
+  - {name: 1, x: 0, y: 0}
+  - {name: 2, x: 1, y: 0}
+  - {name: 3, x: 2, y: 0}
+  - {name: 4, x: 3, y: 0}
+  - {name: 5, x: 4, y: 0}
+  - {name: 6, x: 5, y: 0}
+  - {name: 7, x: 6, y: 0}
+  - {name: 8, x: 7, y: 0}
+  - {name: 9, x: 8, y: 0}
+  - {name: 10, x: 9, y: 0}
+  - {name: 11, x: 10, y: 0}
+  - {name: 12, x: 11, y: 0}
+  - {name: 13, x: 12, y: 0}
+  - {name: 14, x: 13, y: 0}
+  - {name: 15, x: 14, y: 0}
+  - {name: 16, x: 15, y: 0}
+  - {name: 17, x: 16, y: 0}
+  - {name: 18, x: 17, y: 0}
+  - {name: 19, x: 1, y: -2}
+  - {name: 20, x: 2, y: -2}
+  - {name: 21, x: 3, y: -2}
+  - {name: 22, x: 4, y: -2}
+  - {name: 23, x: 2, y: 4}
+  - {name: 24, x: 3, y: 4}
+  - {name: 25, x: 4, y: 4}
+  - {name: 26, x: 5, y: 2}
+  - {name: 27, x: 6, y: 2}
+  - {name: 28, x: 7, y: 2}
+  - {name: 29, x: 8, y: 2}
+  - {name: 30, x: 9, y: 2}
+  - {name: 31, x: 10, y: 2}
+  - {name: 32, x: 11, y: 2}
+  - {name: 33, x: 12, y: 2}
+sources:
+  - {bus: 1}
+lines:
+  - {from: 1, to: 2, r_ohm: 0.0922, x_ohm: 0.0470}
+  - {from: 2, to: 3, r_ohm: 0.4930, x_ohm: 0.2511}
+  - {from: 3, to: 4, r_ohm: 0.3660, x_ohm: 0.1864}
+  - {from: 4, to: 5, r_ohm: 0.3811, x_ohm: 0.1941}
+  - {from: 5, to: 6, r_ohm: 0.8190, x_ohm: 0.7070}
+  - {from: 6, to: 7, r_ohm: 0.1872, x_ohm: 0.6188}
+  - {from: 7, to: 8, r_ohm: 0.7114, x_ohm: 0.2351}
+  - {from: 8, to: 9, r_ohm: 1.0300, x_ohm: 0.7400}
+  - {from: 9, to: 10, r_ohm: 1.0440, x_ohm: 0.7400}
+  - {from: 10, to: 11, r_ohm: 0.1966, x_ohm: 0.0650}
+  - {from: 11, to: 12, r_ohm: 0.3744, x_ohm: 0.1238}
+  - {from: 12, to: 13, r_ohm: 1.4680, x_ohm: 1.1550}
+  - {from: 13, to: 14, r_ohm: 0.5416, x_ohm: 0.7129}
+  - {from: 14, to: 15, r_ohm: 0.5910, x_ohm: 0.5260}
+  - {from: 15, to: 16, r_ohm: 0.7463, x_ohm: 0.5450}
+  - {from: 16, to: 17, r_ohm: 1.2890, x_ohm: 1.7210}
+  - {from: 17, to: 18, r_ohm: 0.7320, x_ohm: 0.5740}
+  - {from: 2, to: 19, r_ohm: 0.1640, x_ohm: 0.1565}
+  - {from: 19, to: 20, r_ohm: 1.5042, x_ohm: 1.3554}
+  - {from: 20, to: 21, r_ohm: 0.4095, x_ohm: 0.4784}
+  - {from: 21, to: 22, r_ohm: 0.7089, x_ohm: 0.9373}
+  - {from: 3, to: 23, r_ohm: 0.4512, x_ohm: 0.3083}
+  - {from: 23, to: 24, r_ohm: 0.8980, x_ohm: 0.7091}
+  - {from: 24, to: 25, r_ohm: 0.8960, x_ohm: 0.7011}
+  - {from: 6, to: 26, r_ohm: 0.2030, x_ohm: 0.1034}
+  - {from: 26, to: 27, r_ohm: 0.2842, x_ohm: 0.1447}
+  - {from: 27, to: 28, r_ohm: 1.0590, x_ohm: 0.9337}
+  - {from: 28, to: 29, r_ohm: 0.8042, x_ohm: 0.7006}
+  - {from: 29, to: 30, r_ohm: 0.5075, x_ohm: 0.2585}
+  - {from: 30, to: 31, r_ohm: 0.9744, x_ohm: 0.9630}
+  - {from: 31, to: 32, r_ohm: 0.3105, x_ohm: 0.3619}
+  - {from: 32, to: 33, r_ohm: 0.3410, x_ohm: 0.5302}
+loads:
+  - {bus: 2, p_kw: 100, q_kvar: 60}
+  - {bus: 3, p_kw: 90, q_kvar: 40}
+  - {bus: 4, p_kw: 120, q_kvar: 80}
+  - {bus: 5, p_kw: 60, q_kvar: 30}
+  - {bus: 6, p_kw: 60, q_kvar: 20}
+  - {bus: 7, p_kw: 200, q_kvar: 100}
+  - {bus: 8, p_kw: 200, q_kvar: 100}
+  - {bus: 9, p_kw: 60, q_kvar: 20}
+  - {bus: 10, p_kw: 60, q_kvar: 20}
+  - {bus: 11, p_kw: 45, q_kvar: 30}
+  - {bus: 12, p_kw: 60, q_kvar: 35}
+  - {bus: 13, p_kw: 60, q_kvar: 35}
+  - {bus: 14, p_kw: 120, q_kvar: 80}
+  - {bus: 15, p_kw: 60, q_kvar: 10}
+  - {bus: 16, p_kw: 60, q_kvar: 20}
+  - {bus: 17, p_kw: 60, q_kvar: 20}
+  - {bus: 18, p_kw: 90, q_kvar: 40}
+  - {bus: 19, p_kw: 90, q_kvar: 40}
+  - {bus: 20, p_kw: 90, q_kvar: 40}
+  - {bus: 21, p_kw: 90, q_kvar: 40}
+  - {bus: 22, p_kw: 90, q_kvar: 40}
+  - {bus: 23, p_kw: 90, q_kvar: 50}
+  - {bus: 24, p_kw: 420, q_kvar: 200}
+  - {bus: 25, p_kw: 420, q_kvar: 200}
+  - {bus: 26, p_kw: 60, q_kvar: 25}
+  - {bus: 27, p_kw: 60, q_kvar: 25}
+  - {bus: 28, p_kw: 60, q_kvar: 20}
+  - {bus: 29, p_kw: 120, q_kvar: 70}
+  - {bus: 30, p_kw: 200, q_kvar: 600}
+  - {bus: 31, p_kw: 150, q_kvar: 70}
+  - {bus: 32, p_kw: 210, q_kvar: 100}
+  - {bus: 33, p_kw: 60, q_kvar: 40}
