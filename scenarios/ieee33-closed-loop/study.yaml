@@ -14,6 +14,7 @@ plant:
   loads: {zip_p: [z_p, 0, p_p], zip_q: [z_q, 0, p_q]}
   noise: {v_pu: 0.00005, i_pct: 0.02, phi_deg: 0.01, power_pct: 0.02}
   margin_pu: 0.0005  # the scheduler keeps this far inside the band, to allow for the noise
+  tolerance: {v_pu: 0.0005, z_pu: 0.05, zp: 0.05}  # it schedules again when an estimate moves this far
   seed: 1
 devices:
   - {name: t1, type: oltc, s_mva: 3, r_pu: 0.006, x_pu: 0.10, xm_pu: 390, rc_pu: 400, tap_min: -10, tap_max: 10, step_pct: 1}

@@ -26,8 +26,9 @@ typedef struct {
 
 static void spend(double seconds) {
     replayed_s += seconds;
+    struct timespec pause = {(time_t)seconds, (long)(1e9 * fmod(seconds, 1))};
     if (seconds > 0)
-        nanosleep(&(struct timespec){(time_t)seconds, (long)(1e9 * fmod(seconds, 1))}, NULL);
+        nanosleep(&pause, NULL);
 }
 
 static double period_seconds(long index) {

@@ -215,7 +215,7 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
         f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, cost {stored['cost']:.6f}",
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
-        "set controlmode=off loadmult=1 tolerance=1e-10 maxiterations=300",
+        "set controlmode=off loadmult=1 tolerance=1e-8 maxiterations=300",
         *exporter.sources(),
         *exporter.devices(),
         *exporter.loads(),

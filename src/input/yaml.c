@@ -200,8 +200,8 @@ tc_doc *tc_doc_parse(tc_arena *arena, const char *text, const char *path, bool n
         tc_doc *doc = read_value(in, root->key, 0);
         if (doc->kind != TC_DOC_NULL && root->kind != TC_DOC_NULL)
             tc_reject(doc->place, "a second YAML document starts here; a file holds one");
-        if (doc->kind != TC_DOC_NULL)
-            root = doc;
+        if (root->kind == TC_DOC_NULL)
+ root = doc;
         advance(in);
     }
     tc_arena_destroy(scratch);

@@ -141,7 +141,7 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
         engine.activate(element.full_name).Close(1, 0)
     for step in range(1, max((device["steps"] for device in devices), default=0) + 1):
         for element, device in zip(capacitors, devices, strict=True):
-            engine.edit(element.full_name, states=f"[{' '.join(str(int(k < step)) for k in range(device['steps']))}]")
+            engine.edit(element.full_name, states=" ".join(str(int(k < step)) for k in range(device["steps"])))
         engine.rebuild()
         for element, device, matrices in zip(capacitors, devices, trials, strict=True):
             if step <= device["steps"]:

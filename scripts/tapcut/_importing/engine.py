@@ -16,6 +16,9 @@ from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Matrix
 from tapcut._importing.mirror import Mirror
 
+# Rounding keeps an ungrounded section from settling to the first.
+TOLERANCES = (1e-10, 1e-8, 1e-7)
+
 Node = tuple[str, int]  # A bus and a conductor; conductor 0 is the ground.
 
 
@@ -81,12 +84,14 @@ class Engine:
 
     def solve(self) -> dict[Node, complex] | None:
         """The voltages in volts, or None if the engine does not converge."""
-        try:
-            self.circuit.Solution.Solve()
-        except DSSException:
-            return None
-        voltages = self.voltages()
-        return voltages if self.circuit.Solution.Converged and np.isfinite(list(voltages.values())).all() else None
+        for tolerance in TOLERANCES:
+            self.circuit.Solution.Tolerance = tolerance
+            with contextlib.suppress(DSSException):
+                self.circuit.Solution.Solve()
+                voltages = self.voltages()
+                if self.circuit.Solution.Converged and np.isfinite(list(voltages.values())).all():
+                    return voltages
+        return None
 
     def voltages(self) -> dict[Node, complex]:
         names = [name.rsplit(".", 1) for name in self.circuit.AllNodeNames]
@@ -122,7 +127,7 @@ def compiled(model: Path) -> Iterator[Engine]:
             if engine.dss.NumCircuits == 0:
                 raise TapcutError(f"{model}: this file defines no circuit; import the model's master file")
             engine.command("set mode=snapshot")
-            engine.command("set controlmode=off tolerance=1e-10 maxiterations=300")
+            engine.command("set controlmode=off maxiterations=100")
             engine.rebuild()
             yield engine
         except DSSException as error:
