@@ -55,6 +55,8 @@ target_link_libraries(tapcut PRIVATE MPI::MPI_C ${HDF5_C_HL_LIBRARIES} ${HDF5_C_
 if(TAPCUT_TESTS AND NOT SKBUILD)
   add_executable(record_tree EXCLUDE_FROM_ALL scripts/benchmarks/record_tree.c)
   target_link_libraries(record_tree PRIVATE tapcut_core)
+  add_executable(embed_example examples/embed/main.c)
+  target_link_libraries(embed_example PRIVATE libtapcut)
   enable_testing()
   add_subdirectory(tests)
 endif()

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.18)
+project(embed_example LANGUAGES C)
+find_package(tapcut 1.0 REQUIRED)
+add_executable(embed_example main.c)
+target_link_libraries(embed_example PRIVATE tapcut::tapcut)
