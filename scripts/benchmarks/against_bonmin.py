@@ -23,10 +23,18 @@ def _compare(folder: Path, periods: int, sample: int, peer: Bonmin, *overrides: 
         shares = {label: float(results[name].sum()) / usage.seconds for name, label in STAGES.items()}
     assert excess < 5e-6, f"a cost is {excess:.1e} above Bonmin's"
     ratio = seconds.mean() / (usage.seconds / periods)
-    print(f"  tapcut {1e3 * usage.seconds / periods:.3f} ms a period over the whole command, in {usage.megabytes:.0f} MB")
-    print(f"  Bonmin {1e3 * seconds.mean():.0f} ms a period, solve alone, on the first {sample}; our costs are at most {excess:+.1e} of its")
+    print(
+        f"  tapcut {1e3 * usage.seconds / periods:.3f} ms a period over the whole command, in {usage.megabytes:.0f} MB"
+    )
+    print(
+        f"  Bonmin {1e3 * seconds.mean():.0f} ms a period, solve alone, on the first {sample}; our costs are at most {excess:+.1e} of its"
+    )
     print(f"  {ratio:.0f} times as fast {goal(ratio >= 100 and usage.megabytes < 100, '100 times, in under 100 MB')}")
-    print("  time: " + ", ".join(f"{label} {share:.0%}" for label, share in shares.items()) + f", start-up and files {1 - sum(shares.values()):.0%}")
+    print(
+        "  time: "
+        + ", ".join(f"{label} {share:.0%}" for label, share in shares.items())
+        + f", start-up and files {1 - sum(shares.values()):.0%}"
+    )
 
 
 def balanced(folder: Path) -> None:
@@ -36,4 +44,10 @@ def balanced(folder: Path) -> None:
 
 def per_phase(folder: Path) -> None:
     """240 different periods with per-phase devices and a shift of 0.1, beside Bonmin"""
-    _compare(folder, 240, 8, Bonmin(ieee33.read(), phases=3, shift=0.1), "three_phase={z0_over_z1: 3, shift: 0.1, per_phase_devices: true}")
+    _compare(
+        folder,
+        240,
+        8,
+        Bonmin(ieee33.read(), phases=3, shift=0.1),
+        "three_phase={z0_over_z1: 3, shift: 0.1, per_phase_devices: true}",
+    )

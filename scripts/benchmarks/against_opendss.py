@@ -27,12 +27,19 @@ def _imported(master: str, folder: Path) -> Path:
 
 def _solve_row(row: dict[str, str], folder: Path, gap: float) -> tuple[float, float, float]:
     """Returns the cost, the solve's seconds and the megabytes."""
-    overrides = [f"loads.scale={row['load_scale']}", f"limits.v_min_pu={row['v_min_pu']}", f"limits.v_max_pu={row['v_max_pu']}", f"solver.gap={gap}"]
+    overrides = [
+        f"loads.scale={row['load_scale']}",
+        f"limits.v_min_pu={row['v_min_pu']}",
+        f"limits.v_max_pu={row['v_max_pu']}",
+        f"solver.gap={gap}",
+    ]
     usage = solve(_imported(row["master"], folder), folder / "results.h5", *overrides)
     with tapcut.open(folder / "results.h5") as results:
         cost, seconds, status = (float(results[name].values[0, 0]) for name in ("cost", "time_s", "status"))
     assert status == (0 if row["feasible"] == "yes" else 2), f"{row['master']} has the status {status}"
-    assert cost <= float(row["cost"]) * (1 + gap + 4e-6), f"{row['master']} costs {cost}, and the reference {row['cost']}"
+    assert cost <= float(row["cost"]) * (1 + gap + 4e-6), (
+        f"{row['master']} costs {cost}, and the reference {row['cost']}"
+    )
     return cost, seconds, usage.megabytes
 
 
@@ -77,15 +84,21 @@ def feeders(folder: Path) -> None:
         cost, seconds, megabytes = _solve_row(row, folder, 1e-6)
         saving = f"{1 - cost / float(row['local_control_cost']):6.1%}" if row["feasible"] == "yes" else "  none"
         band = f"{float(row['v_min_pu']):.2f}-{float(row['v_max_pu']):.2f}"
-        print(f"  {row['master'][-25:]:25} {float(row['load_scale']):4.1f}  {band} {cost:8.2f}  {saving}  {seconds:9.3f}  {megabytes:4.0f}")
+        print(
+            f"  {row['master'][-25:]:25} {float(row['load_scale']):4.1f}  {band} {cost:8.2f}  {saving}  {seconds:9.3f}  {megabytes:4.0f}"
+        )
 
 
 def write_year_model(path: Path) -> Path:
     """IEEE 123, with its loads following the three ckt5 shapes in turn."""
     master, shapes = feeder_folder() / IEEE123, ["Residential", "Commercial_SM", "Commercial_MD"]
     with compiled(master) as engine:
-        edits = [f"edit load.{name} yearly={shapes[index % 3]}" for index, name in enumerate(engine.circuit.Loads.AllNames)]
-    path.write_text("\n".join([f'redirect "{master}"', f'redirect "{feeder_folder() / "Loadshapes_ckt5.dss"}"', *edits, ""]))
+        edits = [
+            f"edit load.{name} yearly={shapes[index % 3]}" for index, name in enumerate(engine.circuit.Loads.AllNames)
+        ]
+    path.write_text(
+        "\n".join([f'redirect "{master}"', f'redirect "{feeder_folder() / "Loadshapes_ckt5.dss"}"', *edits, ""])
+    )
     return path
 
 
@@ -96,4 +109,6 @@ def year(folder: Path) -> None:
     with tapcut.open(folder / "results.h5") as results:
         counts = np.bincount(results.status.values.ravel(), minlength=5)
     assert counts.sum() == 8760 and counts[3] == 0, f"{counts[3]} periods failed"
-    print(f"  {usage.seconds:.1f} s; {counts[0]} optimal, {counts[1]} feasible, {counts[2]} infeasible {goal(usage.seconds < 300, '5 minutes')}")
+    print(
+        f"  {usage.seconds:.1f} s; {counts[0]} optimal, {counts[1]} feasible, {counts[2]} infeasible {goal(usage.seconds < 300, '5 minutes')}"
+    )

@@ -57,7 +57,9 @@ class Bonmin:
         self.rows: list[tuple[Any, float, float]] = []
         self.parameters = casadi.SX.sym("p", 3)
         directions = [cmath.exp(-2j * math.pi * phase / 3) for phase in range(phases)]
-        voltages = [{bus: self.phasor(direction) for bus in range(1, len(feeder.lines) + 2)} for direction in directions]
+        voltages = [
+            {bus: self.phasor(direction) for bus in range(1, len(feeder.lines) + 2)} for direction in directions
+        ]
         currents = [{to: self.phasor(0) for _, to, _ in feeder.lines} for _ in directions]
         mutual = (z0_over_z1 - 1) / 3 if phases > 1 else 0
         cost = 0
@@ -71,9 +73,22 @@ class Bonmin:
             cost += self.add_phase(direction, voltages[phase], currents[phase], share) / phases
         symbols, self.lower, self.upper, self.start, discrete = zip(*self.variables, strict=True)
         rows, self.row_lower, self.row_upper = zip(*self.rows, strict=True)
-        options = {"algorithm": "B-BB", "warm_start": "optimum", "bb_log_level": 0, "nlp_log_level": 0, "print_level": 0, "sb": "yes", "allowable_fraction_gap": 1e-6}
+        options = {
+            "algorithm": "B-BB",
+            "warm_start": "optimum",
+            "bb_log_level": 0,
+            "nlp_log_level": 0,
+            "print_level": 0,
+            "sb": "yes",
+            "allowable_fraction_gap": 1e-6,
+        }
         problem = {"x": casadi.vertcat(*symbols), "p": self.parameters, "f": cost, "g": casadi.vertcat(*rows)}
-        self.solver = casadi.nlpsol("peer", "bonmin", problem, {"discrete": list(discrete), "print_time": False, "calc_lam_p": False, "bonmin": options})
+        self.solver = casadi.nlpsol(
+            "peer",
+            "bonmin",
+            problem,
+            {"discrete": list(discrete), "print_time": False, "calc_lam_p": False, "bonmin": options},
+        )
 
     def variable(self, lower: float, upper: float, start: float = 0.0, discrete: bool = False) -> Any:
         self.variables.append((casadi.SX.sym(f"x{len(self.variables)}"), lower, upper, start, discrete))
@@ -100,15 +115,23 @@ class Bonmin:
         self.vanish(primary + drawn.times(self.feeder.source_impedance) - Phasor(source.real, source.imag))
         return primary.power(drawn), delivered
 
-    def add_phase(self, direction: complex, voltages: dict[int, Phasor], currents: dict[int, Phasor], share: float) -> Any:
+    def add_phase(
+        self, direction: complex, voltages: dict[int, Phasor], currents: dict[int, Phasor], share: float
+    ) -> Any:
         """Returns the phase's cost."""
-        study, (bank, generator, compensator) = self.feeder.study, (self.feeder.devices[name] for name in ("cb", "der", "svr"))
+        study, (bank, generator, compensator) = (
+            self.feeder.study,
+            (self.feeder.devices[name] for name in ("cb", "der", "svr")),
+        )
         bought, delivered = self.add_substation(direction, voltages[1])
         step = self.variable(0, bank["steps"], discrete=True)
         rating, slope = generator["s_kva"] / 1000, math.tan(math.radians(generator["max_angle_deg"]))
         p, q = self.variable(0, rating), self.variable(-rating, rating)
         self.rows += [(p**2 + q**2, -math.inf, rating**2), (q - slope * p, -math.inf, 0), (q + slope * p, 0, math.inf)]
-        injections = {generator["bus"]: Phasor(p, q), compensator["bus"]: Phasor(0, self.variable(-compensator["q_kvar"] / 1000, compensator["q_kvar"] / 1000))}
+        injections = {
+            generator["bus"]: Phasor(p, q),
+            compensator["bus"]: Phasor(0, self.variable(-compensator["q_kvar"] / 1000, compensator["q_kvar"] / 1000)),
+        }
         for bus, v in voltages.items():
             squared = v.re**2 + v.im**2
             self.rows.append((squared, study["limits"]["v_min_pu"] ** 2, study["limits"]["v_max_pu"] ** 2))
@@ -116,7 +139,10 @@ class Bonmin:
             for near, far, _ in self.feeder.lines:
                 arriving -= currents[far] if near == bus else Phasor(0, 0)
             load = self.feeder.loads.get(bus, 0j) * share
-            laws = [z * squared + i * casadi.sqrt(squared) + c for z, i, c in (study["loads"]["zip_p"], study["loads"]["zip_q"])]
+            laws = [
+                z * squared + i * casadi.sqrt(squared) + c
+                for z, i, c in (study["loads"]["zip_p"], study["loads"]["zip_q"])
+            ]
             drawn = Phasor(load.real * laws[0] * self.parameters[0], load.imag * laws[1] * self.parameters[0])
             if bus == bank["bus"]:
                 drawn.im -= bank["q_kvar"] / 1000 * step / bank["steps"] * squared
@@ -127,7 +153,14 @@ class Bonmin:
         """Returns the cost, and the seconds of the solve alone."""
         with _silenced():
             started = time.perf_counter()
-            result = self.solver(x0=self.start, p=[load, price, reactive], lbx=self.lower, ubx=self.upper, lbg=self.row_lower, ubg=self.row_upper)
+            result = self.solver(
+                x0=self.start,
+                p=[load, price, reactive],
+                lbx=self.lower,
+                ubx=self.upper,
+                lbg=self.row_lower,
+                ubg=self.row_upper,
+            )
             seconds = time.perf_counter() - started
         assert self.solver.stats()["success"], "Bonmin found no solution"
         return float(result["f"]), seconds

@@ -34,6 +34,9 @@ def write_network(feeder: Generated, path: Path) -> Path:
     lines += [f"  - {{from: {parent}, to: {bus}, {impedance}}}" for bus, parent in enumerate(feeder.parents, 1)]
     lines.append("loads:")
     for bus, phases in enumerate(feeder.kva.tolist(), 1):
-        lines += [f"  - {{bus: {bus}, phases: [{phase}], p_kw: {kva.real!r}, q_kvar: {kva.imag!r}}}" for phase, kva in enumerate(phases, 1)]
+        lines += [
+            f"  - {{bus: {bus}, phases: [{phase}], p_kw: {kva.real!r}, q_kvar: {kva.imag!r}}}"
+            for phase, kva in enumerate(phases, 1)
+        ]
     path.write_text("\n".join(lines) + "\n")
     return path

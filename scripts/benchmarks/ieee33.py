@@ -29,6 +29,9 @@ class Feeder:
 def read() -> Feeder:
     study = yaml.safe_load(STUDY.read_text())
     network = yaml.safe_load(STUDY.with_name(study["network"]).read_text())
-    lines = [(line["from"], line["to"], complex(line["r_ohm"], line["x_ohm"]) / network["kv"] ** 2) for line in network["lines"]]
+    lines = [
+        (line["from"], line["to"], complex(line["r_ohm"], line["x_ohm"]) / network["kv"] ** 2)
+        for line in network["lines"]
+    ]
     loads = {load["bus"]: complex(load["p_kw"], load["q_kvar"]) / 1000 for load in network["loads"]}
     return Feeder(study, network["kv"], lines, loads, {device["name"]: device for device in study["devices"]})

@@ -24,7 +24,13 @@ class Usage:
 def _run_once(command: list[str]) -> Usage:
     """GNU time reports the memory, because a child of Python starts with Python's own peak."""
     started = time.perf_counter()
-    done = subprocess.run(["/usr/bin/time", "-f", "%M", *command], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=False)
+    done = subprocess.run(
+        ["/usr/bin/time", "-f", "%M", *command],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        check=False,
+    )
     seconds = time.perf_counter() - started
     assert done.returncode == 0, done.stderr
     return Usage(seconds, int(done.stderr.splitlines()[-1]) / 1024)
@@ -33,12 +39,25 @@ def _run_once(command: list[str]) -> Usage:
 def timed(*arguments: object, ranks: int = 0, repeats: int = 1) -> Usage:
     """The fastest of several runs. With no ranks, tapcut runs without mpirun."""
     launcher = ["mpirun", "-np", str(ranks)] if ranks else []
-    return min((_run_once([*launcher, str(TAPCUT), *map(str, arguments)]) for _ in range(repeats)), key=lambda usage: usage.seconds)
+    return min(
+        (_run_once([*launcher, str(TAPCUT), *map(str, arguments)]) for _ in range(repeats)),
+        key=lambda usage: usage.seconds,
+    )
 
 
 def solve(study: Path, output: Path, *overrides: str, ranks: int = 0, repeats: int = 1) -> Usage:
     output.unlink(missing_ok=True)
-    return timed("run", study, "-o", output, "--force", "--quiet", *(f"--set={o}" for o in overrides), ranks=ranks, repeats=repeats)
+    return timed(
+        "run",
+        study,
+        "-o",
+        output,
+        "--force",
+        "--quiet",
+        *(f"--set={o}" for o in overrides),
+        ranks=ranks,
+        repeats=repeats,
+    )
 
 
 def goal(is_met: bool, text: str) -> str:

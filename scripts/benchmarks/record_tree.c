@@ -24,7 +24,8 @@ static void expand_and_record(void *context, tc_tree_node *node) {
     int open_before = tree->dive.count;
     double started = tc_now();
     tc_nodes_expand(log->nodes, node);
-    log->records[number] = (recorded_node){tc_now() - started, node->bound, log->count, tree->dive.count - open_before, tree->width};
+    log->records[number] = (recorded_node){tc_now() - started, node->bound, log->count,
+                                           tree->dive.count - open_before, tree->width};
     for (int child = open_before; child < tree->dive.count; child++) {
         *number_of(tree, tree->dive.nodes[child]) = log->count;
         *TC_PUSH(log->arena, log->records, log->count) = (recorded_node){.bound = node->bound};

@@ -31,12 +31,16 @@ def size(folder: Path) -> None:
         feeder = generated.generate(nodes)
         trunk = int(len(feeder.parents) ** 0.5)
         generated.write_network(feeder, folder / "network.yaml")
-        (folder / "study.yaml").write_text(SIZED_STUDY.format(profile=ieee33.STUDY.with_name("day.csv"), near=trunk // 2, far=trunk))
+        (folder / "study.yaml").write_text(
+            SIZED_STUDY.format(profile=ieee33.STUDY.with_name("day.csv"), near=trunk // 2, far=trunk)
+        )
         usage = solve(folder / "study.yaml", folder / "results.h5")
         with tapcut.open(folder / "results.h5") as results:
             assert (results.status == 0).all(), "not every period is optimal"
             seconds, tree_nodes = float(results.time_s.sum()), int(results.tree_nodes.sum())
-        print(f"  {nodes:7} {usage.seconds:18.2f} {seconds:12.2f} {1e6 * seconds / nodes / 24:23.2f} {tree_nodes:11} {usage.megabytes:5.0f} {1024 * usage.megabytes / nodes:12.1f}")
+        print(
+            f"  {nodes:7} {usage.seconds:18.2f} {seconds:12.2f} {1e6 * seconds / nodes / 24:23.2f} {tree_nodes:11} {usage.megabytes:5.0f} {1024 * usage.megabytes / nodes:12.1f}"
+        )
 
 
 def _speed_up(folder: Path, study: Path, least: float, *overrides: str) -> None:
@@ -48,7 +52,9 @@ def _speed_up(folder: Path, study: Path, least: float, *overrides: str) -> None:
     one, two = (float(np.median(times)) for times in seconds.values())
     with tapcut.open(folder / "1.h5") as alone, tapcut.open(folder / "2.h5") as shared:
         assert np.allclose(alone.cost, shared.cost, rtol=2e-6, atol=2e-5), "one rank and two disagree"
-        print(f"  {study.parent.name}: {one:.2f} s on one rank, {two:.2f} s on two: {one / two:.2f} times {goal(one / two >= least, str(least))}")
+        print(
+            f"  {study.parent.name}: {one:.2f} s on one rank, {two:.2f} s on two: {one / two:.2f} times {goal(one / two >= least, str(least))}"
+        )
         print(
             f"    nodes {int(alone.tree_nodes.sum())} alone and {shared.rank_tree_nodes.values.tolist()} shared; incumbents received "
             f"{shared.rank_incumbents_received.values.tolist()}; the screen ended {int(shared.lp_pruned.sum())} nodes and made {int(shared.cuts.sum())} cuts"
@@ -66,7 +72,12 @@ def memory(folder: Path) -> None:
     solve(MONTE_CARLO, folder / "plan.h5", "monte_carlo=null")
     peaks: dict[str, list[float]] = {"run": [], "merge": [], "show": []}
     for samples in (4_167, 41_667):
-        overrides = [f"--set=schedule={{file: {folder / 'plan.h5'}, fix: all}}", f"--set=monte_carlo.samples={samples}", "--force", "--quiet"]
+        overrides = [
+            f"--set=schedule={{file: {folder / 'plan.h5'}, fix: all}}",
+            f"--set=monte_carlo.samples={samples}",
+            "--force",
+            "--quiet",
+        ]
         shards = [folder / f"shard-{index}.h5" for index in range(2)]
         peaks["run"].append(timed("run", MONTE_CARLO, "-o", folder / "all.h5", *overrides).megabytes)
         for index, shard in enumerate(shards):
@@ -75,5 +86,7 @@ def memory(folder: Path) -> None:
         peaks["merge"].append(merging.megabytes)
         peaks["show"].append(timed("show", folder / "all.h5").megabytes)
     for command, (few, many) in peaks.items():
-        print(f"  {command}: {few:.1f} MB, then {many:.1f} MB: {many / few - 1:+.0%} {goal(many < 1.25 * few, 'under 25%')}")
+        print(
+            f"  {command}: {few:.1f} MB, then {many:.1f} MB: {many / few - 1:+.0%} {goal(many < 1.25 * few, 'under 25%')}"
+        )
     print(f"  the results file was written at {(folder / 'all.h5').stat().st_size / 1e6 / merging.seconds:.0f} MB/s")

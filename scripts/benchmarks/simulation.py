@@ -19,14 +19,26 @@ PLATFORM = """<?xml version='1.0'?>
 """
 
 # Each call costs a microsecond, as on a cluster; the code between calls costs what it takes here.
-OPTIONS = ["privatization:no", "host-speed:1Gf", "iprobe:2e-7", "grow-injected-times:no", "test:2e-7", "wtime:0", "ois:0:1e-6:0", "or:0:1e-6:0", "async-small-thresh:65536"]
+OPTIONS = [
+    "privatization:no",
+    "host-speed:1Gf",
+    "iprobe:2e-7",
+    "grow-injected-times:no",
+    "test:2e-7",
+    "wtime:0",
+    "ois:0:1e-6:0",
+    "or:0:1e-6:0",
+    "async-small-thresh:65536",
+]
 
 
 def build_replay(folder: Path) -> Path:
     if not shutil.which("smpicc"):
         raise Skipped("SimGrid is not installed (Debian's libsimgrid-dev)")
     sources = [path for pattern in SOURCES for path in ROOT.glob(pattern)]
-    subprocess.run(["smpicc", "-O2", "-std=gnu11", f"-I{ROOT / 'src'}", *sources, "-lm", "-o", folder / "replay"], check=True)
+    subprocess.run(
+        ["smpicc", "-O2", "-std=gnu11", f"-I{ROOT / 'src'}", *sources, "-lm", "-o", folder / "replay"], check=True
+    )
     return folder / "replay"
 
 
@@ -34,8 +46,18 @@ def replay(program: Path, ranks: int, *arguments: object) -> float:
     """Returns the simulated speed-up over the recorded time of one rank."""
     platform = program.with_name("platform.xml")
     platform.write_text(PLATFORM.format(last=ranks - 1))
-    options = [*(f"--cfg=smpi/{option}" for option in OPTIONS), "--cfg=contexts/stack-size:256", "--log=root.thres:error"]
-    done = subprocess.run(["smpirun", "-np", str(ranks), "-platform", platform, *options, program, *map(str, arguments)], capture_output=True, text=True, cwd=program.parent, check=False)
+    options = [
+        *(f"--cfg=smpi/{option}" for option in OPTIONS),
+        "--cfg=contexts/stack-size:256",
+        "--log=root.thres:error",
+    ]
+    done = subprocess.run(
+        ["smpirun", "-np", str(ranks), "-platform", platform, *options, program, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=program.parent,
+        check=False,
+    )
     assert done.returncode == 0 and done.stdout, done.stdout + done.stderr
     recorded, replayed, elapsed = map(float, done.stdout.split())
     assert abs(replayed / recorded - 1) < 1e-6, "some work was lost or done twice"
@@ -48,10 +70,17 @@ def simulate(folder: Path) -> None:
     solve(SCENARIOS / "ieee33-monte-carlo" / "study.yaml", folder / "days.h5")
     with tapcut.open(folder / "days.h5") as results:
         results.time_s.values.tofile(folder / "periods")
-    subprocess.run(["cmake", "--build", ROOT / "build", "--target", "record_tree"], stdout=subprocess.DEVNULL, check=True)
-    subprocess.run([ROOT / "build" / "record_tree", SCENARIOS / "hard-tree" / "study.yaml", folder / "tree"], check=True)
+    subprocess.run(
+        ["cmake", "--build", ROOT / "build", "--target", "record_tree"], stdout=subprocess.DEVNULL, check=True
+    )
+    subprocess.run(
+        [ROOT / "build" / "record_tree", SCENARIOS / "hard-tree" / "study.yaml", folder / "tree"], check=True
+    )
     print("  ranks  efficiency on many scenarios  speed-up on one tree")
     for ranks in RANKS:
         efficiency = replay(program, ranks, "periods", folder / "periods", PERIODS) / ranks
         verdict = goal(efficiency >= 0.9, "90%") if ranks == 1024 else ""
-        print(f"  {ranks:5} {efficiency:29.1%} {replay(program, ranks, 'tree', folder / 'tree'):21.1f}  {verdict}", flush=True)
+        print(
+            f"  {ranks:5} {efficiency:29.1%} {replay(program, ranks, 'tree', folder / 'tree'):21.1f}  {verdict}",
+            flush=True,
+        )

@@ -36,9 +36,18 @@ def _draw(workshop: Workshop, runs: dict[str, xr.Dataset]) -> None:
             axes.plot(np.flatnonzero(broken), extra[broken], "x", color=line.get_color())
         axes.set_ylabel("Cost above Case 2 (x breaks a limit)")
     for number, colour in ((2, "C0"), (5, "C1")):
-        voltages.fill_between(range(24), case[number].vm_min_pu, case[number].vm_max_pu, alpha=0.4, color=colour, label=f"Case {number}")
+        voltages.fill_between(
+            range(24), case[number].vm_min_pu, case[number].vm_max_pu, alpha=0.4, color=colour, label=f"Case {number}"
+        )
         for control, style in (("t1.tap", "-"), ("t2.tap", ":")):
-            taps.step(range(24), case[number].setpoint.sel(control=control), style, where="mid", color=colour, label=f"Case {number}, {control}")
+            taps.step(
+                range(24),
+                case[number].setpoint.sel(control=control),
+                style,
+                where="mid",
+                color=colour,
+                label=f"Case {number}, {control}",
+            )
     voltages.set_ylabel("Voltages (pu)")
     taps.set_ylabel("Tap position")
     for axes in figure.axes:
@@ -53,8 +62,15 @@ def day(workshop: Workshop) -> None:
     rows = []
     for name, run in runs.items():
         taps = run.setpoint.sel(control=["t1.tap", "t2.tap"])
-        totals = [f"{float(run.cost.sum()):.2f}", int((run.status == 2).sum()), f"{float(run.demand_kw.sum()):.0f}", f"{float(run.loss_kw.sum()):.0f}"]
-        rows.append([name, *totals, f"{int(taps.min())} to {int(taps.max())}", f"{1000 * float(run.time_s.mean()):.2f}"])
+        totals = [
+            f"{float(run.cost.sum()):.2f}",
+            int((run.status == 2).sum()),
+            f"{float(run.demand_kw.sum()):.0f}",
+            f"{float(run.loss_kw.sum()):.0f}",
+        ]
+        rows.append(
+            [name, *totals, f"{int(taps.min())} to {int(taps.max())}", f"{1000 * float(run.time_s.mean()):.2f}"]
+        )
     workshop.table(["Case", "Cost", "Infeasible hours", "Demand (kWh)", "Loss (kWh)", "Taps", "ms an hour"], rows)
     _draw(workshop, runs)
 
@@ -65,6 +81,11 @@ def screen(workshop: Workshop) -> None:
     for mode in ("always", True, False):
         run = workshop.run("ieee33-monte-carlo", f"screen-{mode}", {"solver.screen": mode, "monte_carlo.samples": 100})
         nodes = int(run.tree_nodes.sum())
-        figures = [f"{float(run.cost.sum()) / 100:.3f}", nodes, f"{int(run.lp_pruned.sum()) / nodes:.1%}", int(run.tra_solves.sum())]
+        figures = [
+            f"{float(run.cost.sum()) / 100:.3f}",
+            nodes,
+            f"{int(run.lp_pruned.sum()) / nodes:.1%}",
+            int(run.tra_solves.sum()),
+        ]
         rows.append([str(mode).lower(), *figures, f"{1000 * float(run.time_s.mean()):.3f}"])
     workshop.table(["solver.screen", "Mean cost", "Nodes", "Ended by the screen", "TRA solves", "ms an hour"], rows)

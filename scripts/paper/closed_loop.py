@@ -8,7 +8,13 @@ def week(workshop: Workshop) -> None:
     results = workshop.run("ieee33-closed-loop", "closed-loop")
     updating, never = results.isel(scenario=0), results.isel(scenario=1)
     rows = [
-        [name, f"{float(run.cost.sum()):.0f}", f"{int((run.status == 2).sum())} of {run.sizes['period']}", f"{float(run.worst_violation.max()):.5f}", int(run.resolves.sum())]
+        [
+            name,
+            f"{float(run.cost.sum()):.0f}",
+            f"{int((run.status == 2).sum())} of {run.sizes['period']}",
+            f"{float(run.worst_violation.max()):.5f}",
+            int(run.resolves.sum()),
+        ]
         for name, run in (("kept up to date", updating), ("never updated", never))
     ]
     workshop.table(["Model", "Cost", "Hours breaking a limit", "Worst violation (pu)", "Re-solves"], rows)

@@ -36,15 +36,21 @@ def _add_branch(model: Model, near: Any, far: Any, z: complex) -> tuple[tuple[An
     return (p, q), (p - z.real * current, q - z.imag * current)
 
 
-def _add_substation(model: Model, feeder: Feeder, secondary: Any) -> tuple[tuple[Any, Any], tuple[Any, Any], dict[int, Any]]:
+def _add_substation(
+    model: Model, feeder: Feeder, secondary: Any
+) -> tuple[tuple[Any, Any], tuple[Any, Any], dict[int, Any]]:
     """Returns P and Q as bought and as delivered, and the tap's choices."""
     units = [feeder.devices["t1"], feeder.devices["t2"]]
     primary, behind_tap = (model.addVar(lb=LEAST_SQUARE, ub=MOST_SQUARE) for _ in range(2))
     _, bought = _add_branch(model, feeder.study["source"]["v_pu"] ** 2, primary, feeder.source_impedance)
     taps = range(max(unit["tap_min"] for unit in units), min(unit["tap_max"] for unit in units) + 1)
-    tapped, choices = _scaled_by_choice(model, primary, {tap: (1 + tap * units[0]["step_pct"] / 100) ** -2 for tap in taps})
+    tapped, choices = _scaled_by_choice(
+        model, primary, {tap: (1 + tap * units[0]["step_pct"] / 100) ** -2 for tap in taps}
+    )
     model.addCons(behind_tap == tapped)
-    sent, delivered = _add_branch(model, behind_tap, secondary, 1 / sum(unit["s_mva"] / complex(unit["r_pu"], unit["x_pu"]) for unit in units))
+    sent, delivered = _add_branch(
+        model, behind_tap, secondary, 1 / sum(unit["s_mva"] / complex(unit["r_pu"], unit["x_pu"]) for unit in units)
+    )
     for part, key in enumerate(("rc_pu", "xm_pu")):
         model.addCons(bought[part] == sent[part] + sum(unit["s_mva"] / unit[key] for unit in units) * behind_tap)
     return bought, delivered, choices
@@ -56,8 +62,14 @@ def solve_phase(feeder: Feeder, load_share: float, prices: tuple[float, float]) 
     model.hideOutput()
     model.setParam("limits/gap", 1e-6)
     model.setParam("limits/time", 60)
-    limits, (bank, generator, compensator) = feeder.study["limits"], (feeder.devices[name] for name in ("cb", "der", "svr"))
-    squares = {bus: model.addVar(lb=(limits["v_min_pu"] + MARGIN) ** 2, ub=(limits["v_max_pu"] - MARGIN) ** 2) for bus in range(1, len(feeder.lines) + 2)}
+    limits, (bank, generator, compensator) = (
+        feeder.study["limits"],
+        (feeder.devices[name] for name in ("cb", "der", "svr")),
+    )
+    squares = {
+        bus: model.addVar(lb=(limits["v_min_pu"] + MARGIN) ** 2, ub=(limits["v_max_pu"] - MARGIN) ** 2)
+        for bus in range(1, len(feeder.lines) + 2)
+    }
     bought, delivered, taps = _add_substation(model, feeder, squares[1])
     surplus = {bus: [0, 0] for bus in squares} | {1: list(delivered)}
     for near, far, z in feeder.lines:
@@ -69,7 +81,11 @@ def solve_phase(feeder: Feeder, load_share: float, prices: tuple[float, float]) 
     p, q = model.addVar(lb=0, ub=rating), model.addVar(lb=-rating, ub=rating)
     model.addConss([p * p + q * q <= rating**2, q <= slope * p, -q <= slope * p])
     support = model.addVar(lb=-compensator["q_kvar"] / 1000, ub=compensator["q_kvar"] / 1000)
-    charging, steps = _scaled_by_choice(model, squares[bank["bus"]], {step: bank["q_kvar"] / 1000 * step / bank["steps"] for step in range(bank["steps"] + 1)})
+    charging, steps = _scaled_by_choice(
+        model,
+        squares[bank["bus"]],
+        {step: bank["q_kvar"] / 1000 * step / bank["steps"] for step in range(bank["steps"] + 1)},
+    )
     injections = {generator["bus"]: (p, q), compensator["bus"]: (0, support), bank["bus"]: (0, charging)}
     for bus, square in squares.items():
         load = feeder.loads.get(bus, 0j) * load_share
@@ -82,5 +98,8 @@ def solve_phase(feeder: Feeder, load_share: float, prices: tuple[float, float]) 
     model.optimize()
     seconds = time.perf_counter() - started
     tap, step = (next(k for k, chosen in choices.items() if model.getVal(chosen) > 0.5) for choices in (taps, steps))
-    powers = {name: 1000 / 3 * model.getVal(variable) for name, variable in (("der.p_kw", p), ("der.q_kvar", q), ("svr.q_kvar", support))}
+    powers = {
+        name: 1000 / 3 * model.getVal(variable)
+        for name, variable in (("der.p_kw", p), ("der.q_kvar", q), ("svr.q_kvar", support))
+    }
     return {"t1.tap": tap, "t2.tap": tap, "cb.step": step, **powers}, seconds

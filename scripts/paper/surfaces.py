@@ -36,7 +36,9 @@ def two_bus(workshop: Workshop) -> None:
         axes.set(xlabel=name, ylabel="Cost")
         axes.legend()
         is_convex = (np.diff(cost, 2) > 0).all()
-        workshop.say(f"- Along {name} the cost is {'convex' if is_convex else 'not convex'}, and up to {(cost - tangent).max():.3f} above its tangent.")
+        workshop.say(
+            f"- Along {name} the cost is {'convex' if is_convex else 'not convex'}, and up to {(cost - tangent).max():.3f} above its tangent."
+        )
     workshop.save(figure, "two-bus")
 
 
@@ -45,13 +47,26 @@ def _draw_step(workshop: Workshop, axes: Axes, grid: dict[str, np.ndarray], chan
     x, y = grid.values()
     for source, colour, label in ((0.98, "crimson", "before"), (1.0, "white", "after")):
         results = _evaluate(workshop, "ieee33-voltage-step", grid, changes | {"source.v_pu": source})
-        cost, margin = (values.values.reshape(len(x), len(y)).T for values in (results.cost, np.minimum(results.vm_min_pu - 0.95, 1.05 - results.vm_max_pu)))
+        cost, margin = (
+            values.values.reshape(len(x), len(y)).T
+            for values in (results.cost, np.minimum(results.vm_min_pu - 0.95, 1.05 - results.vm_max_pu))
+        )
         if label == "before":
             axes.figure.colorbar(axes.contourf(x, y, cost, 20), ax=axes, label="Cost before the step")
         axes.contour(x, y, margin, [0], colors=colour)
         row, column = np.unravel_index(np.argmin(np.where(margin >= 0, cost, np.inf)), cost.shape)
-        axes.plot(x[column], y[row], "o", color=colour, markeredgecolor="black", clip_on=False, label=f"Limits and best point {label}")
-        workshop.say(f"- {' and '.join(grid)}, {label}: {(margin >= 0).mean():.0%} of the grid is feasible; the cheapest point is {x[column]:g}, {y[row]:g} at {cost[row, column]:.3f}.")
+        axes.plot(
+            x[column],
+            y[row],
+            "o",
+            color=colour,
+            markeredgecolor="black",
+            clip_on=False,
+            label=f"Limits and best point {label}",
+        )
+        workshop.say(
+            f"- {' and '.join(grid)}, {label}: {(margin >= 0).mean():.0%} of the grid is feasible; the cheapest point is {x[column]:g}, {y[row]:g} at {cost[row, column]:.3f}."
+        )
     axes.set(xlabel=next(iter(grid)), ylabel=list(grid)[1])
     axes.legend(fontsize=7, loc="lower left")
 
@@ -68,4 +83,6 @@ def voltage_step(workshop: Workshop) -> None:
     linear = workshop.run("ieee33-voltage-step", "step-linear", {"solver.method": "lp"}).cost.values[0]
     kept = workshop.run("ieee33-voltage-step", "step-before", {"periods.count": 1})
     stale = workshop.run("ieee33-voltage-step", "step-kept", {"schedule.file": kept.encoding["source"]}).cost.values[0]
-    workshop.say(f"- The optimum is {exact[0]:.3f} before and {exact[1]:.3f} after. Keeping the old settings costs {stale[1]:.3f}, and one linear step from them {linear[1]:.3f}.")
+    workshop.say(
+        f"- The optimum is {exact[0]:.3f} before and {exact[1]:.3f} after. Keeping the old settings costs {stale[1]:.3f}, and one linear step from them {linear[1]:.3f}."
+    )

@@ -21,7 +21,9 @@ class Workshop:
         return self.folder / "runs" / name
 
     def run(self, scenario: str, name: str, changes: dict[str, Any] | None = None) -> xr.Dataset:
-        with tapcut.run(SCENARIOS / scenario / "study.yaml", self.path(f"{name}.h5"), set=changes, force=True) as results:
+        with tapcut.run(
+            SCENARIOS / scenario / "study.yaml", self.path(f"{name}.h5"), set=changes, force=True
+        ) as results:
             return results.load()
 
     def say(self, text: str) -> None:

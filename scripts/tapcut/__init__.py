@@ -1,8 +1,8 @@
 """Run tapcut studies and read their results.
 
-    results = tapcut.run("study.yaml", ranks=2)
-    tapcut.schedule(results)
-    tapcut.plot.voltage_envelope(results)
+results = tapcut.run("study.yaml", ranks=2)
+tapcut.schedule(results)
+tapcut.plot.voltage_envelope(results)
 """
 
 import importlib
@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from tapcut._running import run
     from tapcut._tables import compare, schedule, statistics, violation_probability, violations
 
-__all__ = ["TapcutError", "compare", "open", "plot", "run", "schedule", "statistics", "violation_probability", "violations"]
+__all__ = [
+    "TapcutError",
+    "compare",
+    "open",
+    "plot",
+    "run",
+    "schedule",
+    "statistics",
+    "violation_probability",
+    "violations",
+]
 
 # Loaded on first use, so that `tapcut import` does not wait for xarray and matplotlib.
 _MODULES = {"TapcutError": "_errors", "open": "_results", "run": "_running"}

@@ -80,7 +80,9 @@ class _Exporter:
     def load(self, original: Entry, state: Entry) -> Iterator[str]:
         """Its whole state is set, so that nothing that the master file did to it matters."""
         target = _word(f"load.{original['name']}")
-        share = next((float(d["kept_share"]) for d in self.origin["dropped_legs"] if d["name"] == original["name"]), 1.0)
+        share = next(
+            (float(d["kept_share"]) for d in self.origin["dropped_legs"] if d["name"] == original["name"]), 1.0
+        )
         p_kw, q_kvar = state["p_kw"] / share, state["q_kvar"] / share
         p, q = _law(state, "p"), _law(state, "q")
         dropout = float(original.get("dropout_pu", 0))
@@ -112,10 +114,20 @@ class _Exporter:
         yield f"edit {target} enabled=no"
         cutover = original.get("cutover", {})
         model = 2 if "zip_p" in original else 5 if "zip_q" in original else 4 if cutover.get("law") == "fixed_q" else 1
-        thresholds = f"vminpu={float(cutover['v_min_pu'])} vmaxpu={float(cutover['v_max_pu'])}" if state["cutover"] else NO_CUTOVER
+        thresholds = (
+            f"vminpu={float(cutover['v_min_pu'])} vmaxpu={float(cutover['v_max_pu'])}"
+            if state["cutover"]
+            else NO_CUTOVER
+        )
         for leg in original["legs"]:
             share = kva / len(original["legs"])
-            yield self.injection(original["name"], _bus(original["bus"], *leg), float(original["leg_kv"]), share, f"model={model} status=fixed {thresholds}")
+            yield self.injection(
+                original["name"],
+                _bus(original["bus"], *leg),
+                float(original["leg_kv"]),
+                share,
+                f"model={model} status=fixed {thresholds}",
+            )
 
     def loads(self) -> Iterator[str]:
         originals = [*self.network.get("loads", []), *self.network.get("generators", [])]
@@ -123,7 +135,9 @@ class _Exporter:
             yield from self.generator(original, state) if state["generates"] else self.load(original, state)
         for leg in self.period["injections"]:
             kva = complex(leg["p_kw"], leg["q_kvar"])
-            yield self.injection(leg["name"], _bus(leg["bus"], *leg["conductors"]), leg["kv"], kva, f"model=1 status=fixed {NO_CUTOVER}")
+            yield self.injection(
+                leg["name"], _bus(leg["bus"], *leg["conductors"]), leg["kv"], kva, f"model=1 status=fixed {NO_CUTOVER}"
+            )
 
     def imported(self, device: Entry) -> Iterator[str]:
         target = _word(device["origin"]["element"])
@@ -145,7 +159,9 @@ class _Exporter:
         for plus, minus in legs:
             between_phases = {str(plus), str(minus)} <= set(self.buses[device["bus"]]["phases"])
             kv = float(device.get("leg_kv", self.kv(device["bus"]) * (3**0.5 if between_phases else 1)))
-            kvar = float(device["q_kvar"]) / len(legs) * self.setting(device, "step", plus) / float(device.get("steps", 1))
+            kvar = (
+                float(device["q_kvar"]) / len(legs) * self.setting(device, "step", plus) / float(device.get("steps", 1))
+            )
             if kvar:
                 ends = f"bus1={_bus(device['bus'], plus)} bus2={_bus(device['bus'], minus)}"
                 yield f"{self.new('capacitor', device['name'])} phases=1 {ends} kv={kv!r} kvar={kvar!r}"
@@ -185,7 +201,13 @@ class _Exporter:
         z = complex(float(device.get("r_pu", 0.0001)), float(device.get("x_pu", 0.001)))
         for phase in phases:
             tapped = (kvs[0], kvs[1] * self.ratio(device, phase))
-            yield self.transformer(device["name"], (_bus(near, phase), _bus(far, phase)), tapped, float(device.get("s_mva", 10)) / len(phases), z)
+            yield self.transformer(
+                device["name"],
+                (_bus(near, phase), _bus(far, phase)),
+                tapped,
+                float(device.get("s_mva", 10)) / len(phases),
+                z,
+            )
         if far != device["to"]:
             yield "makebuslist"
             yield f"setkvbase bus={_word(far)} kvln={kvs[1]!r}"
@@ -193,7 +215,9 @@ class _Exporter:
     def devices(self) -> Iterator[str]:
         merged: dict[str, Entry] = {}
         for device in [*self.network.get("devices", []), *(self.period["study"].get("devices") or [])]:
-            merged.setdefault(device["name"], {}).update({key: value for key, value in device.items() if value is not None})
+            merged.setdefault(device["name"], {}).update(
+                {key: value for key, value in device.items() if value is not None}
+            )
         builders = {"capacitor": self.capacitor, "oltc": self.oltc, "regulator": self.regulator}
         for device in merged.values():
             if "origin" in device:
@@ -209,7 +233,9 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
     stored = json.loads(_binary.call("inspect", *options, "--", results).stdout)
     origin = stored["network"].get("origin")
     if not isinstance(origin, dict) or origin.get("tool") != "opendss":
-        raise TapcutError(f"{results}: its network was not imported from OpenDSS, so there is no master file to run these commands after")
+        raise TapcutError(
+            f"{results}: its network was not imported from OpenDSS, so there is no master file to run these commands after"
+        )
     exporter = _Exporter(stored)
     return [
         f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, cost {stored['cost']:.6f}",

@@ -62,7 +62,9 @@ class _Report:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.data = dataset
         self.scenarios, self.periods = dataset.sizes["scenario"], dataset.sizes["period"]
-        self.counts = sum(np.bincount(part.values.ravel(), minlength=len(STATUSES)) for part in in_parts(dataset.status))
+        self.counts = sum(
+            np.bincount(part.values.ravel(), minlength=len(STATUSES)) for part in in_parts(dataset.status)
+        )
         self.solved = int(self.counts[: INFEASIBLE + 1].sum())
         self.is_sampled = dataset.attrs["sample_count"] > 0 and self.scenarios > 1
         self.keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)] if self.scenarios > 1 else []
@@ -85,7 +87,11 @@ class _Report:
             (f"{mean} losses", f"{_number(self.energy_mwh('loss_kw'), 3)} MWh"),
             ("Periods within limits", f"{within:,} of {self.data.status.size:,}"),
         ]
-        return '<div class="cards">' + "".join(f"<div><span>{escape(label)}</span><b>{escape(value)}</b></div>" for label, value in cards) + "</div>"
+        return (
+            '<div class="cards">'
+            + "".join(f"<div><span>{escape(label)}</span><b>{escape(value)}</b></div>" for label, value in cards)
+            + "</div>"
+        )
 
     def verdict(self) -> str:
         optimal, feasible, infeasible, failed, pending = (int(count) for count in self.counts)
@@ -103,13 +109,25 @@ class _Report:
 
     def studied(self) -> str:
         units = list(self.data.control_units.values)
-        kinds = [("tap changer", "tap"), ("capacitor bank", "step"), ("active power setting", "kW"), ("reactive power setting", "kvar"), ("voltage set-point", "pu")]
+        kinds = [
+            ("tap changer", "tap"),
+            ("capacitor bank", "step"),
+            ("active power setting", "kW"),
+            ("reactive power setting", "kvar"),
+            ("voltage set-point", "pu"),
+        ]
         decisions = ", ".join(_count(units.count(unit), noun) for noun, unit in kinds if unit in units) or "none"
         rows = [
-            ("Network", f"{_count(len(set(self.data.node_bus.values)), 'bus')}, {_count(self.data.sizes['node'], 'node')}"),
+            (
+                "Network",
+                f"{_count(len(set(self.data.node_bus.values)), 'bus')}, {_count(self.data.sizes['node'], 'node')}",
+            ),
             ("Decisions", decisions),
             ("Periods", f"{self.periods:,}, covering {_number(self.first.period_hours.sum(), 1)} hours"),
-            ("Voltage band", f"{_number(self.first.band_min_pu.min(), 3)} to {_number(self.first.band_max_pu.max(), 3)} pu"),
+            (
+                "Voltage band",
+                f"{_number(self.first.band_min_pu.min(), 3)} to {_number(self.first.band_max_pu.max(), 3)} pu",
+            ),
         ]
         if self.is_sampled:
             rows.append(("Monte Carlo", _count(self.scenarios // len(self.statistics), "sample")))
@@ -123,13 +141,21 @@ class _Report:
         if self.scenarios == 1 or self.statistics.mean_cost.isna().all():
             return ""
         header = [*self.keys, "Mean cost" if self.is_sampled else "Total cost"]
-        header += ["95% confidence", "5% quantile", "Median", "95% quantile", "Samples breaking a limit"] if self.is_sampled else []
+        header += (
+            ["95% confidence", "5% quantile", "Median", "95% quantile", "Samples breaking a limit"]
+            if self.is_sampled
+            else []
+        )
         header += ["Tap operations a day"] if self.periods > 1 else []
         rows = []
         for _, point in self.statistics.head(MOST_ROWS).iterrows():
             row = [*(point[key] for key in self.keys), _number(point.mean_cost)]
             if self.is_sampled:
-                row += [f"{_number(point.ci95_low)} to {_number(point.ci95_high)}", *(_number(point[q]) for q in ("q5", "q50", "q95")), _share(point.violation_probability)]
+                row += [
+                    f"{_number(point.ci95_low)} to {_number(point.ci95_high)}",
+                    *(_number(point[q]) for q in ("q5", "q50", "q95")),
+                    _share(point.violation_probability),
+                ]
             rows.append(row + ([_number(point.tap_operations_per_day, 1)] if self.periods > 1 else []))
         pictures = _picture(plot.sweep(self.data), "Cost along the sweep.") if self.keys else ""
         pictures += _picture(plot.cost_distribution(self.data), "The samples' total costs.") if self.is_sampled else ""
@@ -141,10 +167,18 @@ class _Report:
         table = _tables.schedule(self.data.isel(period=slice(MOST_ROWS)))
         controls = list(zip(self.data.control.values, self.data.control_units.values, strict=True))
         if self.periods == 1:
-            listing = _table(["Control", "Setting", "Unit"], [(name, _number(table[name].iloc[0], DECIMALS[units]), units) for name, units in controls])
+            listing = _table(
+                ["Control", "Setting", "Unit"],
+                [(name, _number(table[name].iloc[0], DECIMALS[units]), units) for name, units in controls],
+            )
         else:
             rows = [
-                [f"{row.time:%Y-%m-%d %H:%M}" if "time" in table else period, row.status, _number(row.cost), *(_number(row[name], DECIMALS[units]) for name, units in controls)]
+                [
+                    f"{row.time:%Y-%m-%d %H:%M}" if "time" in table else period,
+                    row.status,
+                    _number(row.cost),
+                    *(_number(row[name], DECIMALS[units]) for name, units in controls),
+                ]
                 for period, row in table.iterrows()
             ]
             listing = _table(["Period", "Status", "Cost", *(name for name, _ in controls)], rows)
@@ -163,7 +197,10 @@ class _Report:
         limited = kept.node_band.values == 1
         voltages, names = kept.vm_pu.values[:, limited], kept.node.values[limited]
         rows = []
-        for side, margins in (("lower", voltages - kept.band_min_pu.values[:, None]), ("upper", kept.band_max_pu.values[:, None] - voltages)):
+        for side, margins in (
+            ("lower", voltages - kept.band_min_pu.values[:, None]),
+            ("upper", kept.band_max_pu.values[:, None] - voltages),
+        ):
             closest = margins.argmin(axis=1)
             binds = margins.min(axis=1) < BINDING_PU
             for node, count in pd.Series(closest[binds]).value_counts().head(MOST_LIMITS // 2).items():
@@ -179,9 +216,19 @@ class _Report:
         parts = [_picture(plot.voltage_envelope(self.data), "The voltages against their limits."), self.binding()]
         broken = _tables.violation_probability(self.data)
         if len(broken):
-            rows = [(name, _share(row.probability), _number(row.worst, 4), _number(row.bound, 4)) for name, row in broken.head(MOST_LIMITS).iterrows()]
-            parts += [_paragraph(f"{_count(len(broken), 'limit')} broken; the most frequent:"), _table(["Node or line", "Share of periods", "Worst (pu)", "Limit (pu)"], rows)]
-            parts += [_picture(plot.violation_probability(self.data), "How often a limit is broken.")] if self.is_sampled else []
+            rows = [
+                (name, _share(row.probability), _number(row.worst, 4), _number(row.bound, 4))
+                for name, row in broken.head(MOST_LIMITS).iterrows()
+            ]
+            parts += [
+                _paragraph(f"{_count(len(broken), 'limit')} broken; the most frequent:"),
+                _table(["Node or line", "Share of periods", "Worst (pu)", "Limit (pu)"], rows),
+            ]
+            parts += (
+                [_picture(plot.violation_probability(self.data), "How often a limit is broken.")]
+                if self.is_sampled
+                else []
+            )
         if "vm_pu" in self.data and self.first.vm_min_pu.notnull().any():
             parts.append(_picture(plot.feeder_map(self.data), f"The feeder at the highest demand{self.of_first}."))
         return "".join(parts)
@@ -200,14 +247,20 @@ class _Report:
         return f"{_paragraph(text)}<details><summary>The command and the study</summary>{inputs_text}</details><details><summary>Where the time went</summary>{timing}</details>"
 
     def page(self) -> str:
-        sections = {"What was studied": self.studied(), "What it costs": self.costs(), "The schedule": self.schedule(), "Limits": self.limits(), "How it was computed": self.method()}
+        sections = {
+            "What was studied": self.studied(),
+            "What it costs": self.costs(),
+            "The schedule": self.schedule(),
+            "Limits": self.limits(),
+            "How it was computed": self.method(),
+        }
         title = escape(self.data.attrs["title"])
         style = resources.files("tapcut").joinpath("report.css").read_text(encoding="utf-8")
         body = "\n".join(f"<h2>{heading}</h2>\n{content}" for heading, content in sections.items() if content)
         return (
             f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{MARK}\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; style-src \'unsafe-inline\'">\n'
+            "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
             f"<title>{title}</title><style>{style}</style></head>\n"
             f"<body><h1>{title}</h1>\n{self.verdict()}\n{self.headline()}\n{body}\n</body></html>\n"
         )

@@ -21,7 +21,9 @@ def open(path: str | os.PathLike[str]) -> xr.Dataset:
     path = Path(path)
     if not path.is_file():
         unfinished = Path(f"{path}.parts").is_dir()
-        raise TapcutError(f"{path}: {'the run has not finished; resume it first' if unfinished else 'there is no such file'}")
+        raise TapcutError(
+            f"{path}: {'the run has not finished; resume it first' if unfinished else 'there is no such file'}"
+        )
     try:
         dataset = xr.open_dataset(path, engine="h5netcdf", cache=False, decode_timedelta=False)
         version = int(dataset.attrs["format_version"])
@@ -40,7 +42,9 @@ def dataset_of(results: Results) -> xr.Dataset:
     for dimension in ("period", "scenario"):
         if dimension not in dataset.dims:
             per_case = [name for name, variable in dataset.data_vars.items() if "rank" not in variable.dims]
-            expanded = dataset[per_case].expand_dims(dimension).transpose("scenario", "period", ..., missing_dims="ignore")
+            expanded = (
+                dataset[per_case].expand_dims(dimension).transpose("scenario", "period", ..., missing_dims="ignore")
+            )
             expanded.encoding = dataset.encoding
             dataset = expanded
     return dataset
@@ -54,7 +58,9 @@ def group(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """A group of the file that the dataset came from."""
     if "source" not in dataset.encoding:
         raise TapcutError("this needs a dataset from tapcut.open, or a selection of one")
-    return xr.open_dataset(dataset.encoding["source"], engine="h5netcdf", group=name, cache=False, create_default_indexes=False)
+    return xr.open_dataset(
+        dataset.encoding["source"], engine="h5netcdf", group=name, cache=False, create_default_indexes=False
+    )
 
 
 def in_parts(variable: xr.DataArray, dimension: str = "scenario") -> Iterator[xr.DataArray]:

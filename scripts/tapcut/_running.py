@@ -17,7 +17,9 @@ from tapcut._errors import TapcutError
 
 
 def _as_yaml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
+    return json.dumps(
+        value, ensure_ascii=False, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)
+    )
 
 
 def _launcher(ranks: int) -> list[str]:
@@ -47,7 +49,15 @@ def run(
     command += [*(["--resume"] if resume else []), *(["--force"] if force else []), "--", str(study)]
     environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ}
     lines = []
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, encoding="utf-8", errors="replace", env=environment, start_new_session=True) as process:
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        env=environment,
+        start_new_session=True,
+    ) as process:
         assert process.stderr is not None
         try:
             for line in process.stderr:

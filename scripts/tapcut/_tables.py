@@ -7,7 +7,17 @@ import pandas as pd
 import xarray as xr
 
 from tapcut._errors import TapcutError
-from tapcut._results import INFEASIBLE, NUMBERS_AT_ONCE, STATUSES, Results, dataset_of, group, in_parts, sweep_names, totals
+from tapcut._results import (
+    INFEASIBLE,
+    NUMBERS_AT_ONCE,
+    STATUSES,
+    Results,
+    dataset_of,
+    group,
+    in_parts,
+    sweep_names,
+    totals,
+)
 
 WHOLE_UNITS = ("tap", "step")
 
@@ -24,7 +34,9 @@ def schedule(results: Results, scenario: int | None = None) -> pd.DataFrame:
     """A row per period of one scenario (the first, by default): its status, its cost and each control."""
     dataset = dataset_of(results)
     one = dataset.isel(scenario=0) if scenario is None else dataset.sel(scenario=scenario)
-    table = pd.DataFrame(one.setpoint.values, index=pd.Index(one.period.values, name="period"), columns=one.control.values)
+    table = pd.DataFrame(
+        one.setpoint.values, index=pd.Index(one.period.values, name="period"), columns=one.control.values
+    )
     for name, units in zip(one.control.values, one.control_units.values, strict=True):
         if units in WHOLE_UNITS and (table[name].dropna() % 1 == 0).all():
             table[name] = table[name].astype("Int64")
@@ -41,7 +53,9 @@ def _violations_in_parts(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
         step = NUMBERS_AT_ONCE // 8
         for first in range(0, max(stored.sizes["violation"], 1), step):
             part = stored.isel(violation=slice(first, first + step))
-            table = pd.DataFrame({key: part[key].values for key in ("scenario", "period", "limit_index", "value", "bound")})
+            table = pd.DataFrame(
+                {key: part[key].values for key in ("scenario", "period", "limit_index", "value", "bound")}
+            )
             table.insert(2, "limit", names[table.pop("limit_index").to_numpy()])
             yield table[table.scenario.isin(dataset.scenario.values) & table.period.isin(dataset.period.values)]
 
@@ -57,9 +71,15 @@ def violation_probability(results: Results) -> pd.DataFrame:
     solved = sum(int((part <= INFEASIBLE).sum()) for part in in_parts(dataset.status))
 
     def gather(table: pd.DataFrame) -> pd.DataFrame:
-        return table.sort_values("excess").groupby("limit", as_index=False).agg({"count": "sum", "excess": "last", "value": "last", "bound": "last"})
+        return (
+            table.sort_values("excess")
+            .groupby("limit", as_index=False)
+            .agg({"count": "sum", "excess": "last", "value": "last", "bound": "last"})
+        )
 
-    parts = [gather(part.assign(count=1, excess=(part.value - part.bound).abs())) for part in _violations_in_parts(dataset)]
+    parts = [
+        gather(part.assign(count=1, excess=(part.value - part.bound).abs())) for part in _violations_in_parts(dataset)
+    ]
     table = gather(pd.concat(parts)).sort_values(["count", "excess"], ascending=False).set_index("limit")
     return pd.DataFrame({"probability": table["count"] / max(solved, 1), "worst": table.value, "bound": table.bound})
 
@@ -75,7 +95,14 @@ def _per_scenario(dataset: xr.Dataset) -> pd.DataFrame:
     taps = dataset.control_units.values == "tap"
     moves = [np.abs(np.diff(part.values[:, :, taps], axis=1)).sum(axis=(1, 2)) for part in in_parts(dataset.setpoint)]
     broken = np.concatenate([(part == INFEASIBLE).sum("period").values for part in in_parts(dataset.status)])
-    table = pd.DataFrame({"cost": totals(dataset).values, "broken": broken, "moves": np.concatenate(moves), "hours": totals(dataset, "period_hours").values})
+    table = pd.DataFrame(
+        {
+            "cost": totals(dataset).values,
+            "broken": broken,
+            "moves": np.concatenate(moves),
+            "hours": totals(dataset, "period_hours").values,
+        }
+    )
     for name in ("sweep_point", *sweep_names(dataset)):
         table[name] = dataset[name].values
     return table

@@ -19,9 +19,23 @@ from tapcut._canvas import BLUE, GREY, RED, literal, new_figure, tree_layout
 from tapcut._errors import TapcutError
 from tapcut._results import INFEASIBLE, Results, dataset_of, group, in_parts, sweep_names, totals
 
-__all__ = ["cost_distribution", "feeder_map", "schedule", "sweep", "timing", "violation_probability", "voltage_envelope"]
+__all__ = [
+    "cost_distribution",
+    "feeder_map",
+    "schedule",
+    "sweep",
+    "timing",
+    "violation_probability",
+    "voltage_envelope",
+]
 
-QUANTITIES = {"tap": "Tap position", "step": "Capacitor step", "kW": "Active power (kW)", "kvar": "Reactive power (kvar)", "pu": "Voltage set-point (pu)"}
+QUANTITIES = {
+    "tap": "Tap position",
+    "step": "Capacitor step",
+    "kW": "Active power (kW)",
+    "kvar": "Reactive power (kvar)",
+    "pu": "Voltage set-point (pu)",
+}
 MOST_IN_LEGEND = 12
 MOST_SWEEP_POINTS = 8
 
@@ -41,7 +55,14 @@ def _period_axis(axes: Axes, dataset: xr.Dataset) -> np.ndarray:
 
 
 def _legend(axes: Axes, handles: Iterable[Any], labels: Iterable[str]) -> None:
-    axes.legend(list(handles), [literal(label) for label in labels], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    axes.legend(
+        list(handles),
+        [literal(label) for label in labels],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+    )
 
 
 def schedule(results: Results, scenario: int | None = None) -> Figure:
@@ -51,7 +72,9 @@ def schedule(results: Results, scenario: int | None = None) -> Figure:
     if not present:
         raise TapcutError("this study has no controls to plot")
     is_single = one.sizes["period"] == 1
-    figure, panels = new_figure(len(present), height=(2.3 if is_single else 1.7) * len(present) + 0.5, sharex=not is_single)
+    figure, panels = new_figure(
+        len(present), height=(2.3 if is_single else 1.7) * len(present) + 0.5, sharex=not is_single
+    )
     for axes, units in zip(panels, present, strict=True):
         chosen = one.setpoint.isel(control=one.control_units.values == units)
         names = [str(name) for name in chosen.control.values]
@@ -59,7 +82,9 @@ def schedule(results: Results, scenario: int | None = None) -> Figure:
             axes.bar(range(len(names)), chosen.values[0], color=BLUE, width=0.6)
             axes.set_xticks(range(len(names)), [literal(name) for name in names], rotation=30, ha="right")
         else:
-            lines = axes.plot(_period_axis(panels[-1], one), chosen.values, drawstyle="steps-mid", linewidth=1.4, alpha=0.85)
+            lines = axes.plot(
+                _period_axis(panels[-1], one), chosen.values, drawstyle="steps-mid", linewidth=1.4, alpha=0.85
+            )
             if len(names) <= MOST_IN_LEGEND:
                 _legend(axes, lines, names)
         axes.set_ylabel(QUANTITIES[units])
@@ -102,7 +127,9 @@ def voltage_envelope(results: Results) -> Figure:
             return dataset[name].values[:, 0]
         return np.asarray(pick.reduce([pick.reduce(part.values, axis=0) for part in in_parts(dataset[name])], axis=0))
 
-    area = axes.fill_between(x, extreme("vm_min_pu", np.fmin), extreme("vm_max_pu", np.fmax), step="mid", color=BLUE, alpha=0.35)
+    area = axes.fill_between(
+        x, extreme("vm_min_pu", np.fmin), extreme("vm_max_pu", np.fmax), step="mid", color=BLUE, alpha=0.35
+    )
     band = _draw_band(axes, x, extreme("band_min_pu", np.fmin), extreme("band_max_pu", np.fmax))
     if dimension == "scenario":
         axes.set_xlabel("Scenario")
@@ -129,7 +156,11 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
     if "vm_pu" not in dataset:
         raise TapcutError("a map needs the voltage of every node, and this run stored only their extremes")
     one = _one_scenario(dataset, scenario)
-    one = one.isel(period=int(np.argmax(one.demand_kw.fillna(-np.inf).values))) if period is None else one.sel(period=period)
+    one = (
+        one.isel(period=int(np.argmax(one.demand_kw.fillna(-np.inf).values)))
+        if period is None
+        else one.sel(period=period)
+    )
     with group(dataset, "network") as network:
         links = np.column_stack([network.from_bus.values, network.to_bus.values])
         root = int(one.node_bus.values[np.argmin(one.node_band.values)])
@@ -137,22 +168,39 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
         has_coordinates = bool(np.isfinite(network.x.values).any())
     voltages = _bus_voltages(one, len(places))
     figure, (axes,) = new_figure(1, height=5 if len(places) > 60 else 3.2)
-    colours = {"cmap": "viridis", "norm": Normalize(min(float(one.band_min_pu), float(one.vm_min_pu)), max(float(one.band_max_pu), float(one.vm_max_pu)))}
+    colours = {
+        "cmap": "viridis",
+        "norm": Normalize(
+            min(float(one.band_min_pu), float(one.vm_min_pu)), max(float(one.band_max_pu), float(one.vm_max_pu))
+        ),
+    }
     axes.add_collection(LineCollection(list(places[links]), colors=GREY, linewidths=0.7, zorder=1))
     dots = axes.scatter(*places.T, c=voltages, s=np.clip(2500 / len(places), 4, 60), linewidths=0, zorder=2, **colours)
     broken = (voltages < float(one.band_min_pu) - 1e-7) | (voltages > float(one.band_max_pu) + 1e-7)
     broken &= np.isin(np.arange(len(places)), one.node_bus.values[one.node_band.values == 1])
-    axes.scatter(*places[broken].T, s=np.clip(7000 / len(places), 9, 170), facecolors="none", edgecolors=RED, linewidths=0.8, zorder=3)
+    axes.scatter(
+        *places[broken].T,
+        s=np.clip(7000 / len(places), 9, 170),
+        facecolors="none",
+        edgecolors=RED,
+        linewidths=0.8,
+        zorder=3,
+    )
     axes.scatter(*places[root], marker="s", s=45, color="black", zorder=4)
     figure.colorbar(dots, ax=axes, label="Voltage (pu)", shrink=0.85)
-    axes.set_title(f"Period {int(one.period)}; the square is the source" + (", red rings break a limit" if broken.any() else ""), fontsize=9)
+    axes.set_title(
+        f"Period {int(one.period)}; the square is the source" + (", red rings break a limit" if broken.any() else ""),
+        fontsize=9,
+    )
     axes.set_aspect("equal" if has_coordinates else "auto")
     axes.set_axis_off()
     return figure
 
 
 def _sweep_label(dataset: xr.Dataset, position: int) -> str:
-    return ", ".join(f"{name.removeprefix('sweep.')} = {dataset[name].values[position]}" for name in sweep_names(dataset))
+    return ", ".join(
+        f"{name.removeprefix('sweep.')} = {dataset[name].values[position]}" for name in sweep_names(dataset)
+    )
 
 
 def cost_distribution(results: Results) -> Figure:
@@ -165,7 +213,10 @@ def cost_distribution(results: Results) -> Figure:
     figure, (axes,) = new_figure(1, height=3)
     bins = np.histogram_bin_edges(costs[known], bins=int(np.clip(np.sqrt(known.sum()), 5, 60)))
     shown, firsts = (values[:MOST_SWEEP_POINTS] for values in np.unique(points, return_index=True))
-    bars = [axes.hist(costs[known & (points == point)], bins=bins.tolist(), alpha=0.85 if len(shown) == 1 else 0.5)[2] for point in shown]
+    bars = [
+        axes.hist(costs[known & (points == point)], bins=bins.tolist(), alpha=0.85 if len(shown) == 1 else 0.5)[2]
+        for point in shown
+    ]
     if len(shown) > 1:
         _legend(axes, bars, [_sweep_label(dataset, first) for first in firsts])
     else:
@@ -177,11 +228,16 @@ def cost_distribution(results: Results) -> Figure:
 def violation_probability(results: Results) -> Figure:
     """How often a limit is broken: in each period, and at the worst nodes and lines."""
     dataset = dataset_of(results)
-    counts = [((part == INFEASIBLE).sum("scenario").values, (part <= INFEASIBLE).sum("scenario").values) for part in in_parts(dataset.status)]
+    counts = [
+        ((part == INFEASIBLE).sum("scenario").values, (part <= INFEASIBLE).sum("scenario").values)
+        for part in in_parts(dataset.status)
+    ]
     broken, solved = np.sum(counts, axis=0)
     figure, (by_period, by_limit) = new_figure(1, columns=2, height=3)
     x = _period_axis(by_period, dataset)
-    by_period.bar(x, 100 * broken / np.maximum(solved, 1), color=RED, width=0.85 * (np.diff(x).min() if len(x) > 1 else 1))
+    by_period.bar(
+        x, 100 * broken / np.maximum(solved, 1), color=RED, width=0.85 * (np.diff(x).min() if len(x) > 1 else 1)
+    )
     by_period.set(ylabel="Samples that break a limit (%)", ylim=(0, None))
     worst = _tables.violation_probability(dataset).head(10)[::-1]
     by_limit.barh(range(len(worst)), 100 * worst.probability, color=RED)
@@ -201,7 +257,9 @@ def sweep(results: Results) -> Figure:
     lines, labels = [], []
     for others, rows in table.groupby(keys[:-1], sort=False) if len(keys) > 1 else [((), table)]:
         x = rows[keys[-1]] if rows[keys[-1]].dtype.kind == "f" else [literal(str(value)) for value in rows[keys[-1]]]
-        lines.append(axes.errorbar(x, rows.mean_cost, (rows.ci95_high - rows.mean_cost).fillna(0), marker="o", markersize=4))
+        lines.append(
+            axes.errorbar(x, rows.mean_cost, (rows.ci95_high - rows.mean_cost).fillna(0), marker="o", markersize=4)
+        )
         labels.append(", ".join(f"{key} = {value}" for key, value in zip(keys, others, strict=False)))
     if 1 < len(lines) <= MOST_IN_LEGEND:
         _legend(axes, lines, labels)
@@ -213,7 +271,12 @@ def sweep(results: Results) -> Figure:
 def timing(results: Results) -> Figure:
     """Where the time went: by stage of the method, and by rank."""
     dataset = dataset_of(results)
-    stages = {"screen_s": "LP screen", "model_s": "Quadratic model", "tra_s": "Trust region", "check_s": "Final power flow"}
+    stages = {
+        "screen_s": "LP screen",
+        "model_s": "Quadratic model",
+        "tra_s": "Trust region",
+        "check_s": "Final power flow",
+    }
     seconds = [sum(float(part.sum()) for part in in_parts(dataset[name])) for name in stages]
     figure, (by_stage, by_rank) = new_figure(1, columns=2, height=2.4)
     by_stage.barh(list(stages.values())[::-1], seconds[::-1], color=BLUE)

@@ -8,9 +8,8 @@ import shlex
 import subprocess
 import sys
 import sysconfig
-from pathlib import Path
-
 import tomllib
+from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -30,7 +29,9 @@ def link(commands: dict[str, str]) -> None:
         module, function = target.split(":")
         code = f"from {module} import {function}; raise SystemExit({function}())"
         launcher = Path(sysconfig.get_path("scripts")) / name
-        launcher.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, "-P", "-c", code])} "$@"\n', encoding="utf-8")
+        launcher.write_text(
+            f'#!/bin/sh\nexec {shlex.join([sys.executable, "-P", "-c", code])} "$@"\n', encoding="utf-8"
+        )
         launcher.chmod(0o755)
 
 

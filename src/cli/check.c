@@ -13,7 +13,8 @@ static void print_network(const tc_variant *variant, const tc_layout *layout) {
     int buses = 0;
     double lowest_kv = INFINITY;
     double highest_kv = 0;
-    for (const tc_bus *bus = feeder->buses; bus < feeder->buses + feeder->bus_count; bus++) {
+    for (int index = 0; index < feeder->bus_count; index++) {
+        const tc_bus *bus = &feeder->buses[index];
         buses += bus->node_count > 0 && !network->nodes[bus->first_node].internal;
         lowest_kv = tc_min(lowest_kv, bus->base_kv * (feeder->phases == 1 ? 1 : TC_SQRT3));
         highest_kv = tc_max(highest_kv, bus->base_kv * (feeder->phases == 1 ? 1 : TC_SQRT3));
@@ -40,9 +41,11 @@ static void print_devices(const tc_engine *engine) {
            "steps\n",
            feeder->device_count, discrete, feeder->network.control_count - discrete,
            tc_setting_count(&feeder->network, engine->conditions));
-    for (const tc_device *device = feeder->devices; device < feeder->devices + feeder->device_count; device++)
+    for (int index = 0; index < feeder->device_count; index++) {
+        const tc_device *device = &feeder->devices[index];
         printf("              %-20s %s%s\n", device->name, tc_doc_get(device->doc, "type")->text,
                tc_doc_get(device->doc, "fixed") ? ", with \"fixed\"" : "");
+    }
 }
 
 static void print_work(const tc_study *study) {

@@ -77,7 +77,7 @@ static measured_bus *group_by_bus(tc_arena *arena, tc_table *table, int *count) 
     const double *p = column(table, "p_kw", TC_ANY_NUMBER);
     const double *q = column(table, "q_kvar", TC_ANY_NUMBER);
     tc_names names = {.arena = arena};
-    measured_bus *buses = NULL;
+    measured_bus *buses = TC_NEW(arena, measured_bus, table->row_count);
     for (int row = 0; row < table->row_count; row++) {
         const char *name = tc_table_cell(table, row, tc_table_find(table, "bus"));
         if (!*name || strchr(name, '\n'))
@@ -88,7 +88,7 @@ static measured_bus *group_by_bus(tc_arena *arena, tc_table *table, int *count) 
         if (digits > 0 && (tc_text_equal(name + digits, ".0") || tc_text_equal(name + digits, ",0")))
             name = tc_text_copy(arena, name, digits);
         if (tc_names_add(&names, name, *count))
-            *TC_PUSH(arena, buses, *count) = (measured_bus){.name = name, .first_row = row};
+            buses[(*count)++] = (measured_bus){.name = name, .first_row = row};
         measured_bus *bus = &buses[tc_names_find(&names, name)];
         int counts[2] = {bus->count, bus->count};
         *TC_PUSH(arena, bus->v, counts[0]) = v[row];

@@ -13,8 +13,8 @@ typedef struct {
 /* `style` is the option's text, or NULL to choose by where standard error leads. */
 tc_progress tc_progress_create(const char *style, bool quiet);
 
-/* `done` counts this attempt's cases alone. */
-void tc_progress_update(void *progress, long done);
+/* `context` is a tc_progress. `done` counts this attempt's cases alone. */
+void tc_progress_update(void *context, long done);
 void tc_progress_finish(tc_progress *progress, long done);
 
 #endif

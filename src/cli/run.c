@@ -155,7 +155,7 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
     if (!news.has_work)
         return news.exit_status;
 
-    tc_files *files = rank == 0
+    tc_files *files = self.study
                           ? self.study->files
                           : tc_files_unpack(arena, message.bytes + sizeof news, message.length - sizeof news);
     tc_job job = tc_job_create(&(tc_job_setup){arena, files, self.study, tc_output_name(arena, arguments),
@@ -165,12 +165,12 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
                          self.started + arguments->wall_time_s,
                          self.claim.missing,
                          self.claim.missing_count,
-                         rank == 0 && self.study->in_order ? self.study->layout.period_count : 1,
+                         self.study && self.study->in_order ? self.study->layout.period_count : 1,
                          tc_progress_update,
                          &self.progress};
     self.progress.started = tc_now();
     int exit_status = tc_farm_run(arena, self.comm, &job, &task, &self.result);
-    if (rank == 0) {
+    if (self.study) { /* Only the master has loaded it. */
         exit_status = conclude(&self);
         fflush(stdout);
         tc_farm_dismiss(self.comm, exit_status);

@@ -29,8 +29,8 @@ static void add_scenario(tc_statistics *statistics) {
 }
 
 static void add_violations(tc_statistics *statistics, const tc_cursor *at) {
-    for (const tc_violation *broken = at->violations; broken < at->violations + at->violation_count;
-         broken++) {
+    for (int index = 0; index < at->violation_count; index++) {
+        const tc_violation *broken = &at->violations[index];
         statistics->limit_counts[broken->limit]++;
         if (fabs(broken->value - broken->bound) > statistics->limit_excess[broken->limit]) {
             statistics->limit_excess[broken->limit] = fabs(broken->value - broken->bound);

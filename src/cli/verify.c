@@ -95,11 +95,12 @@ static void compare_claims(verifier *work) {
         differs(work, "the status is optimal, but the bound %.12g is not within the gap of the cost %.12g",
                 stored[TC_BOUND], stored[TC_COST]);
     const double *readings = work->engine->operation->readings;
-    for (const tc_violation *broken = work->at->violations;
-         broken < work->at->violations + work->at->violation_count; broken++)
+    for (int index = 0; index < work->at->violation_count; index++) {
+        const tc_violation *broken = &work->at->violations[index];
         if (!agree(broken->value, readings[broken->limit], 10 * VOLTAGE_TOLERANCE))
             differs(work, "%s is stored as %.9f and recomputed as %.9f",
                     work->layout->limits.names[broken->limit], broken->value, readings[broken->limit]);
+    }
 }
 
 static void enumerate(verifier *work) {
@@ -117,7 +118,7 @@ static void enumerate(verifier *work) {
     if (best.finding != TC_FOUND_OPTIMUM)
         return;
     double slack = ENUMERATION_TOLERANCE * tc_max(fabs(best.bound), 10);
-    if (stored[TC_STATUS] >= TC_INFEASIBLE && !stored[TC_CUT_SHORT])
+    if (stored[TC_STATUS] >= TC_INFEASIBLE && stored[TC_CUT_SHORT] == 0)
         differs(work, "the status is %s, but enumeration finds a schedule that costs %.12g",
                 tc_outcome_names[(int)stored[TC_STATUS]], best.bound);
     else if (best.bound < stored[TC_BOUND] - slack)

@@ -19,7 +19,8 @@ static void couple_all(tc_pattern_builder *builder, const int *nodes, int size) 
 static void find_pattern(tc_equations *equations, tc_arena *arena) {
     const tc_network *network = equations->network;
     tc_pattern_builder builder = {.arena = tc_arena_create(arena)};
-    for (const tc_line *line = network->lines; line < network->lines + network->line_count; line++) {
+    for (int index = 0; index < network->line_count; index++) {
+        const tc_line *line = &network->lines[index];
         couple_all(&builder, line->from, line->size);
         couple_all(&builder, line->to, line->size);
         for (int i = 0; i < line->size; i++)
@@ -46,9 +47,11 @@ static void stamp_constant(tc_equations *equations, const int *rows, const int *
 static void sum_constant_parts(tc_equations *equations, tc_arena *arena) {
     const tc_network *network = equations->network;
     const tc_pattern *pattern = &equations->pattern;
-    for (const tc_branch *b = network->branches; b < network->branches + network->branch_count; b++)
+    for (int index = 0; index < network->branch_count; index++) {
+        const tc_branch *b = &network->branches[index];
         if (b->control == TC_NONE)
             stamp_constant(equations, b->nodes, b->nodes, b->size, b->y[0], 1);
+    }
     for (int column = 1; column < pattern->size; column++) {
         if (network->nodes[column].isolated)
             equations->constant_y[entry_of(equations, column, column)] += 1;
@@ -57,7 +60,8 @@ static void sum_constant_parts(tc_equations *equations, tc_arena *arena) {
                 *TC_PUSH(arena, equations->shunts, equations->shunt_count) =
                     (struct tc_shunt_entry){pattern->rows[e], column, equations->constant_y[e]};
     }
-    for (const tc_line *line = network->lines; line < network->lines + network->line_count; line++) {
+    for (int index = 0; index < network->line_count; index++) {
+        const tc_line *line = &network->lines[index];
         stamp_constant(equations, line->from, line->from, line->size, line->y, 1);
         stamp_constant(equations, line->to, line->to, line->size, line->y, 1);
         stamp_constant(equations, line->from, line->to, line->size, line->y, -1);
@@ -125,8 +129,9 @@ void tc_equations_set_conditions(tc_equations *equations, const tc_conditions *c
         double p = leg->share * creal(conditions->load_power[leg->owner]);
         double q = leg->share * cimag(conditions->load_power[leg->owner]);
         tc_draw *draw = &equations->draws[d];
-        draw->law = tc_law_is_zip(law) ? NULL : law;
-        if (draw->law) {
+        bool is_zip = tc_law_is_zip(law);
+        draw->law = is_zip ? NULL : law;
+        if (!is_zip) {
             draw->power = CMPLX(p, -q);
             continue;
         }
@@ -224,7 +229,8 @@ TC_INLINE void add_line_currents(const tc_line *line, int size, const double com
 TC_INLINE void add_linear_currents(const tc_equations *equations, double complex *residual) {
     const tc_network *network = equations->network;
     const double complex *v = equations->v;
-    for (const tc_line *line = network->lines; line < network->lines + network->line_count; line++) {
+    for (int index = 0; index < network->line_count; index++) {
+        const tc_line *line = &network->lines[index];
         /* A constant size lets the compiler unroll the usual cases. */
         if (line->size == 1)
             add_line_currents(line, 1, v, residual);

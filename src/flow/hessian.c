@@ -150,10 +150,11 @@ TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_
         add_draw(&work, &equations->draws[d]);
     for (int l = 0; l < network->unit_leg_count; l++)
         add_unit_leg(&work, &network->unit_legs[l]);
-    for (const tc_tapped *tapped = equations->tapped; tapped < equations->tapped + equations->tapped_count;
-         tapped++)
+    for (int index = 0; index < equations->tapped_count; index++) {
+        const tc_tapped *tapped = &equations->tapped[index];
         for (int i = 0; i < tapped->branch->size; i++)
             add_tapped_row(&work, tapped, i, sensitivity->adjoint[tapped->branch->nodes[i]]);
+    }
 
     for (int a = 0; a < work.size; a++) {
         for (int b = 0; b <= a; b++) {

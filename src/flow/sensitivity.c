@@ -47,7 +47,8 @@ static void set_right_sides(tc_sensitivity *sensitivity) {
         }
     }
     /* A unit's leg injects share (P - jQ) u / |u|^2. */
-    for (const tc_leg *leg = network->unit_legs; leg < network->unit_legs + network->unit_leg_count; leg++) {
+    for (int index = 0; index < network->unit_leg_count; index++) {
+        const tc_leg *leg = &network->unit_legs[index];
         const tc_unit *unit = &network->units[leg->owner];
         double complex u = v[leg->plus] - v[leg->minus];
         double complex per_mw = leg->share * u / tc_inner(u, u);
@@ -126,11 +127,12 @@ TC_VECTORISED void tc_sensitivity_predict(const tc_sensitivity *sensitivity, con
     for (int node = 1; node < network->node_count; node++)
         equations->v[node] = sensitivity->v[node] + voltage_change(sensitivity, node, change);
     int conductor = 0;
-    for (const tc_source *source = network->sources; source < network->sources + network->source_count;
-         source++)
+    for (int index = 0; index < network->source_count; index++) {
+        const tc_source *source = &network->sources[index];
         for (int i = 0; i < source->size; i++, conductor++)
             equations->source_drop[conductor] =
                 sensitivity->drop[conductor] - voltage_change(sensitivity, source->nodes[i], change);
+    }
     sensitivity->flow->solved = true;
 }
 

@@ -86,7 +86,7 @@ static bool is_per_phase(const tc_builder *builder, const tc_device *device, int
 
 /* Gives the last branch a control: a new one, or for a later phase of a ganged device that of the branch
  * before. */
-static void attach_control(tc_builder *builder, const tc_device *device, int phase_index, int phases) {
+static void attach_control(tc_builder *builder, const tc_device *device, int phase, int copies) {
     const tc_doc *doc = device->doc;
     tc_branch *branch = &builder->network->branches[builder->network->branch_count - 1];
     bool is_capacitor = device->type == TC_CAPACITOR;
@@ -108,11 +108,11 @@ static void attach_control(tc_builder *builder, const tc_device *device, int pha
         if (1 + rule.lower * branch->law.step < 0.1)
             tc_reject(doc->place, "at tap_min the ratio of \"%s\" would be below 0.1", device->name);
     }
-    bool per_phase = is_per_phase(builder, device, phases);
+    bool per_phase = is_per_phase(builder, device, copies);
     tc_control control = {is_capacitor ? "step" : "tap", is_capacitor ? TC_CONTROL_STEP : TC_CONTROL_TAP, 1,
                           TC_NONE};
     branch->control =
-        per_phase || phase_index == 0
+        per_phase || phase == 0
             ? tc_build_control(builder, device, control, per_phase ? branch->nodes[0] : TC_GROUND, rule)
             : branch[-1].control;
 }

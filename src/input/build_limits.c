@@ -30,13 +30,21 @@ static bool couples(const tc_branch *branch, int i, int j) {
     return false;
 }
 
+static void unite_branch(int *sets, const tc_branch *branch) {
+    for (int i = 0; i < branch->size; i++)
+        for (int j = 0; j < i; j++)
+            if (couples(branch, i, j))
+                unite_nodes(sets, branch->nodes[i], branch->nodes[j]);
+}
+
 /* Marks the nodes that a source reaches along conductors and through transformers, or with `induction` also
  * from one conductor of a line to another. Line charging is a branch with no terms, and carries nothing
  * across. */
 static bool *find_reached(const tc_builder *builder, tc_arena *arena, bool induction) {
     const tc_network *network = builder->network;
     int *sets = make_sets(arena, network->node_count);
-    for (const tc_line *line = network->lines; line < network->lines + network->line_count; line++) {
+    for (int index = 0; index < network->line_count; index++) {
+        const tc_line *line = &network->lines[index];
         for (int i = 0; i < line->size; i++) {
             unite_nodes(sets, line->from[i], line->to[i]);
             for (int j = 0; j < i && induction; j++)
@@ -44,12 +52,8 @@ static bool *find_reached(const tc_builder *builder, tc_arena *arena, bool induc
                     unite_nodes(sets, line->from[i], line->from[j]);
         }
     }
-    for (const tc_branch *branch = network->branches; branch < network->branches + network->branch_count;
-         branch++)
-        for (int i = 0; i < branch->size; i++)
-            for (int j = 0; j < i; j++)
-                if (couples(branch, i, j))
-                    unite_nodes(sets, branch->nodes[i], branch->nodes[j]);
+    for (int b = 0; b < network->branch_count; b++)
+        unite_branch(sets, &network->branches[b]);
     for (int c = 0; c < builder->consumer_count && induction; c++)
         unite_nodes(sets, builder->consumers[c].plus, builder->consumers[c].minus);
     for (int s = 0; s < network->source_count; s++)

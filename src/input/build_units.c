@@ -85,7 +85,7 @@ void tc_build_units(tc_builder *builder, int device) {
     rule.price = tc_field_value(doc, "price", profile, 0, TC_ANY_NUMBER);
     rule.holds_voltage = tc_doc_get(fixed, "v_pu") != NULL;
     if (rule.holds_voltage && tc_doc_get(fixed, "q_kvar"))
-        tc_reject(fixed->place, "a device can fix its v_pu or its q_kvar, not both");
+        tc_reject(doc->place, "a device can fix its v_pu or its q_kvar, not both");
     if (rule.holds_voltage)
         rule.held_voltage = tc_doc_value(tc_doc_get(fixed, "v_pu"), profile, TC_VOLTAGE);
 

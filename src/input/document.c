@@ -78,7 +78,7 @@ static tc_doc *with_path(tc_arena *arena, const tc_doc *tree, const char *key, c
     const char *step = tc_text_copy(arena, path, dot ? (size_t)(dot - path) : strlen(path));
     bool in_list = copy->kind == TC_DOC_LIST;
     int position = in_list ? position_in_list(arena, copy, step, value->place) : position_of(copy, step);
-    const tc_doc *child = position < 0 ? NULL : copy->items[position];
+    const tc_doc *child = position >= 0 && position < copy->count ? copy->items[position] : NULL;
     put(arena, copy, position,
         with_path(arena, child, in_list ? key : step, dot ? dot + 1 : NULL, value, depth + 1));
     return copy;

@@ -80,6 +80,13 @@ static bool read_offset(const char *text, double *seconds) {
     return !*text;
 }
 
+static const char *read_half_of_day(const char *text, int *hour) {
+    if (strncasecmp(text, "am", 2) != 0 && strncasecmp(text, "pm", 2) != 0)
+        return text;
+    *hour = *hour % 12 + (tolower((unsigned char)*text) == 'p' ? 12 : 0);
+    return text + 2 + strspn(text + 2, " ");
+}
+
 static bool read_time_of_day(const char *text, double *seconds) {
     int hour;
     int minute;
@@ -96,11 +103,7 @@ static bool read_time_of_day(const char *text, double *seconds) {
         *seconds += weight * (*text - '0');
         weight /= 10;
     }
-    text += strspn(text, " ");
-    if (strncasecmp(text, "am", 2) == 0 || strncasecmp(text, "pm", 2) == 0) {
-        hour = hour % 12 + (tolower((unsigned char)*text) == 'p' ? 12 : 0);
-        text += 2 + strspn(text + 2, " ");
-    }
+    text = read_half_of_day(text + strspn(text, " "), &hour);
     *seconds += 3600 * hour;
     return hour <= 24 && minute < 60 && second <= 60 && read_offset(text, seconds);
 }

@@ -201,7 +201,7 @@ tc_doc *tc_doc_parse(tc_arena *arena, const char *text, const char *path, bool n
         if (doc->kind != TC_DOC_NULL && root->kind != TC_DOC_NULL)
             tc_reject(doc->place, "a second YAML document starts here; a file holds one");
         if (root->kind == TC_DOC_NULL)
- root = doc;
+            root = doc;
         advance(in);
     }
     tc_arena_destroy(scratch);

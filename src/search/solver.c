@@ -122,6 +122,15 @@ static void try_every_setting(tc_solver *solver, const tc_team *team) {
     }
 }
 
+/* Move 2c lowers control c of the incumbent by one position, and move 2c + 1 raises it. */
+static void try_moves(tc_solver *solver, int first, int second) {
+    tc_copy(solver->result, solver->nodes->tree->best, control_count(solver));
+    solver->result[first / 2] += first % 2 ? 1 : -1;
+    if (second != first)
+        solver->result[second / 2] += second % 2 ? 1 : -1;
+    tc_nodes_try_setting(solver->nodes, solver->result);
+}
+
 /* Moves one tap or step of the incumbent, or two, by one position, for as long as that lowers the cost. */
 static void improve_locally(tc_solver *solver, const tc_team *team) {
     tc_tree *tree = solver->nodes->tree;
@@ -136,11 +145,7 @@ static void improve_locally(tc_solver *solver, const tc_team *team) {
                     continue;
                 if (is_interrupted(tree, team))
                     return;
-                tc_copy(solver->result, tree->best, controls);
-                solver->result[first / 2] += first % 2 ? 1 : -1;
-                if (second != first)
-                    solver->result[second / 2] += second % 2 ? 1 : -1;
-                tc_nodes_try_setting(solver->nodes, solver->result);
+                try_moves(solver, first, second);
             }
         }
     }

@@ -75,10 +75,11 @@ void tc_annex_inputs(const tc_hdf *hdf, hid_t file, const tc_files *files) {
 static void put_nodes(const tc_hdf *hdf, hid_t file, const tc_network *network, tc_scale axis) {
     int8_t *limited = TC_NEW(hdf->arena, int8_t, network->node_count);
     int *buses = TC_NEW(hdf->arena, int, network->node_count);
-    for (const tc_voltmeter *meter = network->voltmeters;
-         meter < network->voltmeters + network->voltmeter_count; meter++)
+    for (int index = 0; index < network->voltmeter_count; index++) {
+        const tc_voltmeter *meter = &network->voltmeters[index];
         if (meter->unit == TC_NONE)
             limited[meter->plus] = limited[meter->minus] = (int8_t)(meter->minus == TC_GROUND ? 1 : 2);
+    }
     for (int node = 0, shown = 0; node < network->node_count; node++) {
         if (!network->nodes[node].internal) {
             limited[shown] = limited[node];

@@ -37,7 +37,7 @@ static const char *take_text(tc_arena *arena, char *text) {
 
 static tc_labels read_texts(tc_arena *arena, const struct tc_reader *reader, const char *name) {
     tc_hdf scope = tc_hdf_scope(&reader->hdf);
-    hsize_t count;
+    hsize_t count = 0;
     hid_t dataset = open_dataset(&scope, reader->file, name, 1, &count);
     tc_hdf_check(&scope, count > TC_MOST_NODES ? -1 : 0);
     char **texts = TC_NEW(scope.arena, char *, count);
@@ -82,7 +82,7 @@ static void read_provenance(tc_results *results) {
     provenance->command_line = read_text_attribute(reader, "command_line");
     provenance->libraries = read_text_attribute(reader, "libraries");
     read_attribute(reader, "wall_time_s", H5T_NATIVE_DOUBLE, &provenance->wall_s);
-    hsize_t ranks;
+    hsize_t ranks = 0;
     open_dataset(&reader->hdf, reader->file, "rank", 1, &ranks);
     provenance->rank_figures = TC_NEW(results->arena, double, TC_RANK_FIGURES *ranks);
     provenance->rank_count = (int)ranks;

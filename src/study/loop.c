@@ -70,8 +70,8 @@ static void restore(tc_loop *loop, const double *previous) {
     tc_variant_conditions(variant, &variant->world, loop->which.sample, loop->which.period, loop->model);
     loop->impedance = impedance_of(loop, loop->model);
     loop->model->v_min += loop->plant->margin;
- loop->model->v_max -= loop->plant->margin;
- loop->instants = 0;
+    loop->model->v_max -= loop->plant->margin;
+    loop->instants = 0;
     for (int c = 0; c < loop->network->control_count; c++)
         loop->applied[c] = previous ? previous[TC_SETPOINT + c] : NAN;
     if (!loop->plant->updates)

@@ -108,8 +108,9 @@ static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) 
     tc_doc_allow(tc_doc_get(doc, "loads"), TC_LOADS_KEYS);
     tc_world_read(&plant->world, study, variant->arena, variant->feeder, variant->profile, doc);
     plant->updates = tc_field_flag(doc, "update", true);
-    plant->margin = tc_field_number(doc, "margin_pu", 0, (tc_range){0, 0.05, false, "a number from 0 to 0.05"});
- plant->seed = (uint64_t)tc_field_number(doc, "seed", 0, TC_SEED);
+    plant->margin =
+        tc_field_number(doc, "margin_pu", 0, (tc_range){0, 0.05, false, "a number from 0 to 0.05"});
+    plant->seed = (uint64_t)tc_field_number(doc, "seed", 0, TC_SEED);
 
     const tc_doc *noise = tc_doc_get(doc, "noise");
     tc_range percent = {0, 10, false, "a percentage from 0 to 10"};

@@ -14,7 +14,7 @@ typedef struct {
     tc_world world;
     bool updates;
     uint64_t seed;
- double margin; /* pu by which the scheduler narrows the band. */
+    double margin; /* pu by which the scheduler narrows the band. */
     double voltage_noise, current_noise, angle_noise, power_noise; /* pu, share, radians, share */
     double voltage_tolerance, impedance_tolerance, law_tolerance;
 } tc_plant;

@@ -36,7 +36,9 @@ def command(*arguments, ranks=0):
 
 
 def tapcut(*arguments, status=0, ranks=0, **options):
-    done = subprocess.run(command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=600, check=False, **options)
+    done = subprocess.run(
+        command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=600, check=False, **options
+    )
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done
 
@@ -46,7 +48,9 @@ def settings(*overrides):
 
 
 def read_csv(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip", dtype={"node": str, "bus": str, "worst_limit": str})
+    return pd.read_csv(
+        io.StringIO(text), float_precision="round_trip", dtype={"node": str, "bus": str, "worst_limit": str}
+    )
 
 
 def show(output):

@@ -3,10 +3,16 @@
 from pathlib import Path
 
 import pytest
+
 from harness import rejected, tapcut
 
 FAULTS = [
-    ("study.yaml", "v_min_pu: 0.95", "v_mim_pu: 0.95", 'unknown key "v_mim_pu" in limits; the nearest known one is "v_min_pu"'),
+    (
+        "study.yaml",
+        "v_min_pu: 0.95",
+        "v_mim_pu: 0.95",
+        'unknown key "v_mim_pu" in limits; the nearest known one is "v_min_pu"',
+    ),
     ("study.yaml", "limits:", "limit:", 'the nearest known one is "limits"'),
     ("study.yaml", "bus: 33", "bus: 34", 'unknown bus "34"'),
     ("study.yaml", "energy: price", "energy: prize", 'unknown column "prize" in day.csv; the nearest is "price"'),
@@ -28,7 +34,12 @@ FAULTS = [
     ("study.yaml", "format: 1", "format: &a [*a]", "no anchor"),
     ("study.yaml", "format: 1", "sweep: {period_hours: [1, -1]}", "positive"),
     ("study.yaml", "format: 1", "sweep: {three_phase: [null, {}]}", "cannot share a results file"),
-    ("study.yaml", "format: 1", "sweep: {" + ", ".join(f"k{k}: [1, 2, 3, 4, 5, 6, 7, 8, 9]" for k in range(9)) + "}", "more than 100000 points"),
+    (
+        "study.yaml",
+        "format: 1",
+        "sweep: {" + ", ".join(f"k{k}: [1, 2, 3, 4, 5, 6, 7, 8, 9]" for k in range(9)) + "}",
+        "more than 100000 points",
+    ),
     ("day.csv", "0.42,38", "0.42,", 'column "price" has an empty cell'),
     ("day.csv", "0.42,38", "NaN,38", 'column "load" has "NaN"'),
     ("day.csv", "0.42,38", "-0.42,38", "0 or more"),
@@ -60,7 +71,9 @@ def test_a_fault_is_named(day, name, old, new, cause):
 def test_a_load_cut_off_from_the_source_is_named(day):
     spoil("ieee33.yaml", "{from: 17, to: 18,", "{open: true, from: 17, to: 18,")
     line = spoil("ieee33.yaml", "{bus: 18,", "{bus: 18,")
-    assert f'ieee33.yaml:{line}: this load is cut off from the source: nothing connects node "18"' in rejected("check", day)
+    assert f'ieee33.yaml:{line}: this load is cut off from the source: nothing connects node "18"' in rejected(
+        "check", day
+    )
 
 
 @pytest.mark.parametrize("arguments", [["--set", "limits.v_mim_pu=1"], ["--nonsense"]])
@@ -71,20 +84,36 @@ def test_the_message_is_printed_once_under_mpirun(day, arguments):
 
 @pytest.mark.parametrize(
     ("assignment", "cause"),
-    [("limits", "KEY=VALUE"), ("limits.v_min_pu=", "missing"), ("devices.cd.steps=5", 'no device "cd"'), ("format.x=1", "single value"),
-     ("monte_carlo.samples=1e12", "whole number"), ("periods.count=25", "past")],
+    [
+        ("limits", "KEY=VALUE"),
+        ("limits.v_min_pu=", "missing"),
+        ("devices.cd.steps=5", 'no device "cd"'),
+        ("format.x=1", "single value"),
+        ("monte_carlo.samples=1e12", "whole number"),
+        ("periods.count=25", "past"),
+    ],
 )
 def test_a_bad_override_is_named(day, assignment, cause):
     assert cause in rejected("check", day, "--set", assignment)
 
 
 def test_aliases_cannot_blow_up(day):
-    bomb = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12))
+    bomb = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
+        f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12)
+    )
     day.write_text(bomb)
     assert "aliases expand" in rejected("check", day)
 
 
-@pytest.mark.parametrize(("content", "cause"), [(b"", "empty"), (b"PK\3\4", "save the sheet as CSV"), (b"a: 1\n\0\1\2", "not a text file"), (b"- a", "not a study")])
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"PK\3\4", "save the sheet as CSV"),
+        (b"a: 1\n\0\1\2", "not a text file"),
+        (b"- a", "not a study"),
+    ],
+)
 def test_a_file_of_the_wrong_kind_is_named(content, cause):
     Path("study.yaml").write_bytes(content)
     assert cause in rejected("check", "study.yaml")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+
 from harness import REFERENCE, ROOT, SCENARIOS, flow, load, rejected, solve, tapcut
 
 
@@ -39,10 +40,17 @@ ENCODINGS = {
 TABLES = ENCODINGS | {
     "tabs": lambda text: text.replace(",", "\t").encode(),
     "semicolons and decimal commas": lambda text: continental(text).encode(),
-    "excel's unicode text": lambda text: continental(noted(text)).replace(";", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "excel's unicode text": lambda text: continental(noted(text))
+    .replace(";", "\t")
+    .replace("\n", "\r\n")
+    .encode("utf-16"),
     "sep line": lambda text: ("sep=;\n" + text.replace(",", ";")).encode(),
-    "title and empty rows": lambda text: ("Feeder 7, winter\nExported by,someone\n,,\n\n" + text.replace("\n", "\n,,\n", 2) + "\n\n").encode(),
-    "capitals and spaces": lambda text: each_row(text, lambda index, row: row.replace(",", " , ") if index else f" {row.upper()} ".replace("_", " ")).encode(),
+    "title and empty rows": lambda text: (
+        "Feeder 7, winter\nExported by,someone\n,,\n\n" + text.replace("\n", "\n,,\n", 2) + "\n\n"
+    ).encode(),
+    "capitals and spaces": lambda text: each_row(
+        text, lambda index, row: row.replace(",", " , ") if index else f" {row.upper()} ".replace("_", " ")
+    ).encode(),
     "index column": lambda text: each_row(text, lambda index, row: f"{index or ''},{row}").encode(),
     "text column in a code page": lambda text: noted(text).encode("cp1252"),
     "quoted": lambda text: each_row(text, lambda _, row: '"' + row.replace(",", '","') + '"').encode(),
@@ -62,7 +70,9 @@ def test_a_profile_a_schedule_and_measurements_read_the_same(day, form):
     Path("measured.csv").write_text(MEASUREMENTS)
 
     def read():
-        return list(solve(day, "schedule.file=plan.csv").cost), tapcut("estimate", "thevenin", "measured.csv", "--csv").stdout
+        return list(solve(day, "schedule.file=plan.csv").cost), tapcut(
+            "estimate", "thevenin", "measured.csv", "--csv"
+        ).stdout
 
     before = read()
     for path in ("day.csv", "plan.csv", "measured.csv"):
@@ -101,8 +111,14 @@ def prices_read(day, text):
 
 @pytest.mark.parametrize(
     ("text", "prices"),
-    [("price\n40,5\n1,25\n", [40.5, 1.25]), ('price,x\n"1,234.5",1\n"2,000",1\n', [1234.5, 2000]), ("price;x\n1.234,5;1\n2.000;1\n", [1234.5, 2000]),
-     ("price;x\n1 234,5;1\n\N{MINUS SIGN}3;1\n", [1234.5, -3]), ("price,x\n1.234,1\n", [1.234]), ("price;x\n1,234;0,5\n", [1.234])],
+    [
+        ("price\n40,5\n1,25\n", [40.5, 1.25]),
+        ('price,x\n"1,234.5",1\n"2,000",1\n', [1234.5, 2000]),
+        ("price;x\n1.234,5;1\n2.000;1\n", [1234.5, 2000]),
+        ("price;x\n1 234,5;1\n\N{MINUS SIGN}3;1\n", [1234.5, -3]),
+        ("price,x\n1.234,1\n", [1.234]),
+        ("price;x\n1,234;0,5\n", [1.234]),
+    ],
 )
 def test_the_rest_of_a_table_decides_its_decimal_mark(day, text, prices):
     assert prices_read(day, text) == prices
@@ -110,8 +126,14 @@ def test_the_rest_of_a_table_decides_its_decimal_mark(day, text, prices):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("price;x\n1,234;1\n", "could be 1234 or 1.234"), ("price;x\n1.234;1\n", "could be"), ("price\n40\n\n50\n", "empty cell"),
-     ("x,price\n1,40\nTotal,40\n", "seems not to be data"), ("price\n40%\n", "expected a number"), ("price\n", "no rows")],
+    [
+        ("price;x\n1,234;1\n", "could be 1234 or 1.234"),
+        ("price;x\n1.234;1\n", "could be"),
+        ("price\n40\n\n50\n", "empty cell"),
+        ("x,price\n1,40\nTotal,40\n", "seems not to be data"),
+        ("price\n40%\n", "expected a number"),
+        ("price\n", "no rows"),
+    ],
 )
 def test_what_is_ambiguous_is_refused(day, text, cause):
     Path("day.csv").write_text(text)
@@ -122,14 +144,24 @@ HOURS = pd.date_range("2024-03-12 22:00", periods=24, freq="h")
 
 
 def with_times(day, stamps, header="when"):
-    Path("day.csv").write_text(each_row(Path("day.csv").read_text(), lambda index, row: f"{stamps[index - 1] if index else header},{row}"))
+    Path("day.csv").write_text(
+        each_row(Path("day.csv").read_text(), lambda index, row: f"{stamps[index - 1] if index else header},{row}")
+    )
     return tapcut("run", day, "--force").stderr
 
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S.000Z", "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M", "%-m/%-d/%y %-I:%M %p",
-     "%d-%b-%Y %H:%M", '"%B %d, %Y %H:%M"'],
+    [
+        "%Y-%m-%d %H:%M",
+        "%Y-%m-%dT%H:%M:%S.000Z",
+        "%Y/%m/%d %H:%M:%S",
+        "%d.%m.%Y %H:%M",
+        "%d/%m/%Y %H:%M",
+        "%-m/%-d/%y %-I:%M %p",
+        "%d-%b-%Y %H:%M",
+        '"%B %d, %Y %H:%M"',
+    ],
 )
 def test_timestamps_become_the_time_axis(day, spelling):
     assert "warning" not in with_times(day, HOURS.strftime(spelling))
@@ -138,8 +170,12 @@ def test_timestamps_become_the_time_axis(day, spelling):
 
 @pytest.mark.parametrize(
     ("stamps", "header"),
-    [(HOURS.strftime("%Y-%m-%d,%H:%M"), "date,hour"), ((HOURS + pd.Timedelta("5.5h")).strftime("%Y-%m-%dT%H:%M+05:30"), "t"),
-     ([stamp.timestamp() for stamp in HOURS], "Timestamp"), ([stamp.timestamp() / 86400 + 25569 for stamp in HOURS], "Date")],
+    [
+        (HOURS.strftime("%Y-%m-%d,%H:%M"), "date,hour"),
+        ((HOURS + pd.Timedelta("5.5h")).strftime("%Y-%m-%dT%H:%M+05:30"), "t"),
+        ([stamp.timestamp() for stamp in HOURS], "Timestamp"),
+        ([stamp.timestamp() / 86400 + 25569 for stamp in HOURS], "Date"),
+    ],
 )
 def test_split_offset_and_counted_times_do_too(day, stamps, header):
     with_times(day, stamps, header)
@@ -162,7 +198,14 @@ def test_paths_with_spaces_and_accents():
     tapcut("example", "ieee33-day", "-o", folder)
     (folder / "données").mkdir()
     (folder / "day.csv").rename(folder / "données" / "journée type.csv")
-    assert len(solve(folder / "study.yaml", r"profile=données\journée type.csv", output=folder / "résultat final.h5", ranks=2)) == 24
+    assert (
+        len(
+            solve(
+                folder / "study.yaml", r"profile=données\journée type.csv", output=folder / "résultat final.h5", ranks=2
+            )
+        )
+        == 24
+    )
     tapcut("report", folder / "résultat final.h5", env=os.environ | {"LC_ALL": "C"})
 
 
@@ -178,7 +221,11 @@ def test_a_locale_with_decimal_commas_changes_nothing(day):
 SCHEMA = ROOT / "docs" / "study.schema.json"
 
 
-@pytest.mark.parametrize("path", sorted([*SCENARIOS.glob("*/study.yaml"), *REFERENCE.glob("*.yaml")]), ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(
+    "path",
+    sorted([*SCENARIOS.glob("*/study.yaml"), *REFERENCE.glob("*.yaml")]),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
 def test_the_json_schema_accepts_the_shipped_studies(path):
     jsonschema.validate(yaml.safe_load(path.read_text()), json.loads(SCHEMA.read_text()))
 

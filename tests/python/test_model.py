@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from harness import DAY, REFERENCE, SCENARIOS, assert_same_costs, flow, load, solve, tapcut
 
 TWO_BUSES = """
@@ -18,7 +19,9 @@ PEAK = ["profile=null", "loads.scale=1", "prices={energy: 96, reactive: 9.6}"]
 
 def two_buses(rest=""):
     Path("network.yaml").write_text(TWO_BUSES)
-    Path("study.yaml").write_text("network: network.yaml\nprices: {energy: 50}\nlimits: {v_min_pu: 0.8, v_max_pu: 1.2}\n" + rest)
+    Path("study.yaml").write_text(
+        "network: network.yaml\nprices: {energy: 50}\nlimits: {v_min_pu: 0.8, v_max_pu: 1.2}\n" + rest
+    )
     return "study.yaml"
 
 
@@ -26,7 +29,10 @@ def two_buses(rest=""):
     ("loads", "law"),
     [
         ("{}", lambda v: (1, 1)),
-        ("{zip_p: [0.5, 0.2, 0.3], zip_q: [2, -1.5, 0.5]}", lambda v: (0.5 * v**2 + 0.2 * v + 0.3, 2 * v**2 - 1.5 * v + 0.5)),
+        (
+            "{zip_p: [0.5, 0.2, 0.3], zip_q: [2, -1.5, 0.5]}",
+            lambda v: (0.5 * v**2 + 0.2 * v + 0.3, 2 * v**2 - 1.5 * v + 0.5),
+        ),
         ("{exponent_p: 0.7, exponent_q: 2.9}", lambda v: (v**0.7, v**2.9)),
         ("{zip_p: [0.5, 0.2, 0.3], exponent_q: 3, reduce_to_zp: true}", lambda v: (0.6 * v**2 + 0.4, 1.5 * v**2 - 0.5)),
     ],
@@ -39,7 +45,9 @@ def test_loads_draw_what_their_law_says(loads, law):
 
 def test_the_tap_changer_is_the_t_circuit_behind_the_thevenin_source():
     transformer = "{name: t, type: oltc, s_mva: 4, r_pu: 0.01, x_pu: 0.1, xm_pu: 50, rc_pu: 80, tap_min: 3, tap_max: 3, step_pct: 1.25}"
-    row = solve(two_buses(f"source: {{v_pu: 1.05, r_pu: 0.3, x_pu: 1, base_mva: 100}}\ndevices: [{transformer}]")).iloc[0]
+    row = solve(two_buses(f"source: {{v_pu: 1.05, r_pu: 0.3, x_pu: 1, base_mva: 100}}\ndevices: [{transformer}]")).iloc[
+        0
+    ]
     v = flow("study.yaml")
     ratio, half = 1.0375, (0.01 + 0.1j) / 4 / 2
     delivered = (v["a"] - v["b"]) / (0.02 + 0.04j)
@@ -47,12 +55,16 @@ def test_the_tap_changer_is_the_t_circuit_behind_the_thevenin_source():
     taken = delivered + middle * 4 * (1 / 80 + 1 / 50j)
     primary = ratio * (middle + half / ratio * taken)
     assert primary + (0.003 + 0.01j) * taken / ratio == pytest.approx(1.05, abs=1e-9)
-    assert complex(row.source_p_kw, row.source_q_kvar) == pytest.approx(1000 * primary * np.conj(taken / ratio), abs=1e-5)
+    assert complex(row.source_p_kw, row.source_q_kvar) == pytest.approx(
+        1000 * primary * np.conj(taken / ratio), abs=1e-5
+    )
     assert row.loss_kw == pytest.approx(row.source_p_kw - 2000)
 
 
 def test_a_regulator_at_the_head_of_a_line_raises_its_output():
-    study = two_buses("devices: [{name: r, type: regulator, from: a, to: b, tap_min: -16, tap_max: 16, step_pct: 0.625, initial: {tap: 8}}]")
+    study = two_buses(
+        "devices: [{name: r, type: regulator, from: a, to: b, tap_min: -16, tap_max: 16, step_pct: 0.625, initial: {tap: 8}}]"
+    )
     assert abs(flow(study)["r_out"]) == pytest.approx(1.05, abs=2e-4)
     assert solve(study)["r.tap"][0] == 16
 
@@ -134,7 +146,9 @@ def test_a_limit_returns_the_incumbent_with_its_bound(limit):
 
 
 def test_a_search_cut_short_with_no_incumbent_still_gives_a_schedule():
-    row = solve(SCENARIOS / "hard-tree" / "study.yaml", "solver.node_limit=1", "limits.v_min_pu=0.975", "limits.v_max_pu=1.03").iloc[0]
+    row = solve(
+        SCENARIOS / "hard-tree" / "study.yaml", "solver.node_limit=1", "limits.v_min_pu=0.975", "limits.v_max_pu=1.03"
+    ).iloc[0]
     assert (row.status, row.cut_short) == ("infeasible", 1) and np.isfinite(row.cost)
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import DAY, MONTE_CARLO, assert_same_costs, load, rejected, settings, show, solve, tapcut
 
 import tapcut as package
+from harness import DAY, MONTE_CARLO, assert_same_costs, load, rejected, settings, show, solve, tapcut
 
 STAR = """
 kv: 10
@@ -21,13 +21,17 @@ FEW = "monte_carlo.samples=20"
 
 def star(monte_carlo, rest=""):
     Path("network.yaml").write_text(STAR)
-    Path("study.yaml").write_text(f"network: network.yaml\nprices: {{energy: 50}}\nperiods: {{count: 3}}\nmonte_carlo: {monte_carlo}\n{rest}")
+    Path("study.yaml").write_text(
+        f"network: network.yaml\nprices: {{energy: 50}}\nperiods: {{count: 3}}\nmonte_carlo: {monte_carlo}\n{rest}"
+    )
     return solve("study.yaml")
 
 
 @pytest.mark.parametrize("distribution", ["normal", "lognormal", "uniform"])
 def test_sampled_loads_have_the_stated_mean_variance_and_correlations(distribution):
-    star(f"{{samples: 30000, seed: 5, load: {{distribution: {distribution}, sigma: 0.25, correlation: 0.4, time_correlation: 0.7}}}}")
+    star(
+        f"{{samples: 30000, seed: 5, load: {{distribution: {distribution}, sigma: 0.25, correlation: 0.4, time_correlation: 0.7}}}}"
+    )
     v = load().vm_pu.sel(node=["a", "b"]).values
     factors = v * (1 - v) / 1e-5  # Each load's power, from the drop along its own line.
     assert factors.mean(axis=0) == pytest.approx(1, abs=0.006)
@@ -47,8 +51,12 @@ def test_periods_are_independent_by_default_and_loads_never_negative():
 
 @pytest.mark.parametrize(
     ("key", "factor"),
-    [("pv", lambda t: (2000 + t.loss_kw - t.source_p_kw - 300) / 500), ("wind", lambda t: (2000 + t.loss_kw - t.source_p_kw - 500) / 300),
-     ("price", lambda t: t.cost / t.source_p_kw / 0.05), ("source", lambda t: t.source_v_pu)],
+    [
+        ("pv", lambda t: (2000 + t.loss_kw - t.source_p_kw - 300) / 500),
+        ("wind", lambda t: (2000 + t.loss_kw - t.source_p_kw - 500) / 300),
+        ("price", lambda t: t.cost / t.source_p_kw / 0.05),
+        ("source", lambda t: t.source_v_pu),
+    ],
 )
 def test_the_other_quantities_are_sampled(key, factor):
     devices = "devices: [{name: p, type: pv, bus: a, s_kva: 900, p_kw: 500}, {name: w, type: wind, bus: b, s_kva: 900, p_kw: 300}]"
@@ -61,7 +69,11 @@ def test_draws_depend_only_on_seed_sample_period_and_element():
     demand = star(block).demand_kw.values.reshape(6, 3)
     swept = star(block, "sweep: {prices.energy: [1, 2]}").demand_kw.values.reshape(2, 6, 3)
     assert np.allclose(swept, demand, rtol=1e-12)
-    assert np.allclose(solve("study.yaml", "sweep=null", "monte_carlo.samples=2", "periods={first: 2, count: 1}").demand_kw, demand[:2, 2], rtol=1e-12)
+    assert np.allclose(
+        solve("study.yaml", "sweep=null", "monte_carlo.samples=2", "periods={first: 2, count: 1}").demand_kw,
+        demand[:2, 2],
+        rtol=1e-12,
+    )
     assert not np.allclose(solve("study.yaml", "sweep=null", "monte_carlo.seed=3").demand_kw, demand.ravel())
 
 
@@ -89,7 +101,10 @@ def test_a_plan_under_its_own_conditions_has_its_own_cost(source):
 def test_a_plan_breaks_limits_less_often_the_more_of_it_may_adapt():
     solve(MONTE_CARLO, "monte_carlo=null", output="plan.h5")
     plan = f"schedule.file={Path('plan.h5').resolve()}"
-    broken = [(solve(MONTE_CARLO, FEW, plan, f"schedule.fix={fix}").status == "infeasible").mean() for fix in ("all", "integer")]
+    broken = [
+        (solve(MONTE_CARLO, FEW, plan, f"schedule.fix={fix}").status == "infeasible").mean()
+        for fix in ("all", "integer")
+    ]
     assert 0.3 < broken[0] < 0.9 and broken[1] < broken[0] / 2
 
 
@@ -104,8 +119,12 @@ def test_a_device_in_voltage_mode_holds_its_planned_voltage_until_it_reaches_its
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [(lambda t: t.drop(columns="cb.step"), 'unknown column "cb.step"'), (lambda t: t[:-1], "23 periods"),
-     (lambda t: t.assign(**{"t1.tap": 1.5}), "whole number"), (lambda t: t.assign(period=t.period + 1), "no row for period 0")],
+    [
+        (lambda t: t.drop(columns="cb.step"), 'unknown column "cb.step"'),
+        (lambda t: t[:-1], "23 periods"),
+        (lambda t: t.assign(**{"t1.tap": 1.5}), "whole number"),
+        (lambda t: t.assign(period=t.period + 1), "no row for period 0"),
+    ],
 )
 def test_a_plan_that_does_not_fit_is_refused(day, change, cause):
     change(solve(day)).to_csv("plan.csv", index=False)
@@ -114,18 +133,32 @@ def test_a_plan_that_does_not_fit_is_refused(day, change, cause):
 
 def test_the_summary_agrees_with_the_rows_and_with_python():
     solve(MONTE_CARLO, "monte_carlo=null", output="plan.h5")
-    table = solve(MONTE_CARLO, "monte_carlo.samples=200", f"schedule={{file: {Path('plan.h5').resolve()}, fix: integer}}")
+    table = solve(
+        MONTE_CARLO, "monte_carlo.samples=200", f"schedule={{file: {Path('plan.h5').resolve()}, fix: integer}}"
+    )
     costs = table.groupby("scenario").cost.sum()
     broken = (table.status == "infeasible").groupby(table.scenario).any().mean()
     summary = tapcut("show", "results.h5").stdout
-    figures = [float(n) for n in re.search(r"cost (\S+) \+- (\S+) .*\n.*5% (\S+), 50% (\S+), 95% (\S+)\n.*violation: (\S+)%", summary).groups()]
+    figures = [
+        float(n)
+        for n in re.search(
+            r"cost (\S+) \+- (\S+) .*\n.*5% (\S+), 50% (\S+), 95% (\S+)\n.*violation: (\S+)%", summary
+        ).groups()
+    ]
     expected = [costs.mean(), 1.97196 * costs.sem(), *costs.quantile([0.05, 0.5, 0.95]), 100 * broken]
     assert figures == pytest.approx(expected, abs=2e-4)
     operations = table.groupby("scenario")["t1.tap"].diff().abs().sum() / 200
     assert f"t1.tap {operations:.3g}" in summary
     assert f"Worst nodes and lines:\n    {package.violations('results.h5').limit.value_counts().index[0]} in" in summary
     row = package.statistics("results.h5").iloc[0]
-    assert [row.mean_cost, row.ci95_high - row.mean_cost, row.q5, row.q50, row.q95, 100 * row.violation_probability] == pytest.approx(expected, abs=1e-4)
+    assert [
+        row.mean_cost,
+        row.ci95_high - row.mean_cost,
+        row.q5,
+        row.q50,
+        row.q95,
+        100 * row.violation_probability,
+    ] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(("stored", "kind"), [("full", "float64"), ("single", "float32"), ("extremes", None)])
@@ -143,7 +176,11 @@ def run_shards(study, count, *overrides):
 
 @pytest.mark.parametrize(
     ("study", "count", "overrides"),
-    [(MONTE_CARLO, 3, [FEW, "sweep={loads.scale: [0.5, 2.5]}", "periods.count=2"]), (DAY, 5, []), (DAY, 3, ["solver.method=lp"])],
+    [
+        (MONTE_CARLO, 3, [FEW, "sweep={loads.scale: [0.5, 2.5]}", "periods.count=2"]),
+        (DAY, 5, []),
+        (DAY, 3, ["solver.method=lp"]),
+    ],
     ids=["samples", "periods", "more shards than work"],
 )
 def test_merged_shards_and_three_ranks_give_the_same_as_one_run(study, count, overrides):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from harness import DAY, REFERENCE, SCENARIOS, assert_same_costs, load, solve, tapcut
 
 from benchmarks import ieee33
 from benchmarks.bonmin import Bonmin
+from harness import DAY, REFERENCE, SCENARIOS, assert_same_costs, load, solve, tapcut
 
 
 def check(name, *overrides, ranks=0):
@@ -67,5 +67,7 @@ def test_enumeration_confirms_a_period():
 def test_bonmin_finds_nothing_cheaper():
     peer = Bonmin(ieee33.read())
     for load_scale, price, reactive in np.random.default_rng(3).uniform([0.3, 20, 0], [1.1, 150, 20], (4, 3)):
-        found = solve(DAY, "profile=null", f"loads.scale={load_scale}", f"prices={{energy: {price}, reactive: {reactive}}}")
+        found = solve(
+            DAY, "profile=null", f"loads.scale={load_scale}", f"prices={{energy: {price}, reactive: {reactive}}}"
+        )
         assert_same_costs(found.cost, [peer.solve(load_scale, price, reactive)[0]], 5e-6)

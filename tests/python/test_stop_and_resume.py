@@ -10,7 +10,20 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from harness import DAY, MONTE_CARLO, SCENARIOS, assert_same_costs, command, load, rejected, settings, show, solve, tapcut
+
+from harness import (
+    DAY,
+    MONTE_CARLO,
+    SCENARIOS,
+    assert_same_costs,
+    command,
+    load,
+    rejected,
+    settings,
+    show,
+    solve,
+    tapcut,
+)
 
 SAMPLES = "monte_carlo.samples=500"
 RUN = ["run", MONTE_CARLO, *settings(SAMPLES), "--resume", "--checkpoint", 0.02]
@@ -33,7 +46,9 @@ def wait_until(condition, process):
 
 
 def start(*arguments, ranks=0):
-    return subprocess.Popen(command(*arguments, ranks=ranks), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command(*arguments, ranks=ranks), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
 
 
 def start_and_await_work(ranks):
@@ -61,7 +76,17 @@ def test_a_run_stopped_three_times_gives_the_same_costs(unbroken):
 
 
 def test_ctrl_c_under_mpirun_saves_within_its_grace():
-    process = start("run", MONTE_CARLO, "--set", "monte_carlo.samples=100000", "--set", "output.voltages=extremes", "--checkpoint", 1000, ranks=2)
+    process = start(
+        "run",
+        MONTE_CARLO,
+        "--set",
+        "monte_carlo.samples=100000",
+        "--set",
+        "output.voltages=extremes",
+        "--checkpoint",
+        1000,
+        ranks=2,
+    )
     wait_until(saved_bytes, process)
     process.send_signal(signal.SIGINT)
     process.communicate()
@@ -77,7 +102,9 @@ def test_the_wall_time_stops_a_run_even_inside_a_shared_tree(ranks):
 def test_a_closed_loop_goes_on_from_the_middle_of_a_scenario():
     study = [SCENARIOS / "ieee33-closed-loop" / "study.yaml", "monte_carlo.samples=4"]
     unbroken, stops = solve(*study, output="unbroken.h5"), 0
-    while tapcut("run", study[0], *settings(study[1]), "--resume", "--wall-time", 0.1 * 1.3**stops, status=None).returncode:
+    while tapcut(
+        "run", study[0], *settings(study[1]), "--resume", "--wall-time", 0.1 * 1.3**stops, status=None
+    ).returncode:
         stops += 1
     assert stops > 0
     assert_same_costs(show("results.h5").cost, unbroken.cost)
@@ -121,7 +148,9 @@ def test_a_damaged_journal_is_redone(unbroken):
 
 @pytest.mark.parametrize(("limit", "ranks"), [(2_000_000, 0), (5_500_000, 3)], ids=["while solving", "while joining"])
 def test_a_limit_on_file_size_fails_cleanly_and_keeps_the_work(unbroken, limit, ranks):
-    limited = tapcut(*RUN, ranks=ranks, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    limited = tapcut(
+        *RUN, ranks=ranks, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+    )
     assert "cannot write it: File too large" in limited.stderr and "--resume" in limited.stderr
     assert done_count() > 1000 and not Path("results.h5").exists()
     tapcut(*RUN)
@@ -136,7 +165,9 @@ def test_a_full_disk_fails_cleanly_and_keeps_the_work(unbroken, megabytes):
         pytest.skip("this system does not allow a private mount namespace")
     Path("disk").mkdir()
     script = f'mount -t tmpfs -o size={megabytes}m tmpfs disk && "$@" -o disk/results.h5; status=$?; cp -r disk/* .; exit $status'
-    done = subprocess.run(["unshare", "-rm", "sh", "-c", script, "sh", *command(*RUN)], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        ["unshare", "-rm", "sh", "-c", script, "sh", *command(*RUN)], capture_output=True, text=True, check=False
+    )
     assert done.returncode == 1 and "No space left on device" in done.stderr
     assert done_count() > 1000
     tapcut(*RUN)

@@ -4,7 +4,7 @@
 
 static long allocations_left = -1;
 
-/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's --wrap option gives these their names. */
+/* NOLINTBEGIN(*-reserved-identifier, cert-dcl*): the linker's --wrap option gives these their names. */
 void *__real_calloc(size_t count, size_t size);
 void *__real_malloc(size_t size);
 void *__wrap_calloc(size_t count, size_t size);
@@ -17,7 +17,7 @@ void *__wrap_calloc(size_t count, size_t size) {
 void *__wrap_malloc(size_t size) {
     return allocations_left-- == 0 ? NULL : __real_malloc(size);
 }
-/* NOLINTEND(bugprone-reserved-identifier) */
+/* NOLINTEND(*-reserved-identifier, cert-dcl*) */
 
 static void load_and_solve(tc_arena *arena, void *cost) {
     tc_study *study =

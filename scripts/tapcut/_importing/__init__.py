@@ -35,7 +35,9 @@ def _compare(model: Path, conversion: Conversion, folder: Path) -> str:
     differences = [worst_difference(folder / "network.yaml", solution) for solution in conversion.solutions]
     solved = [difference for difference in differences if difference is not None]
     if not solved:
-        conversion.warnings.append(f"the power flow has no solution as the model stands, so it was not compared with {conversion.tool}'s")
+        conversion.warnings.append(
+            f"the power flow has no solution as the model stands, so it was not compared with {conversion.tool}'s"
+        )
         return ""
     size, node = solved[0] if solved[0][0] <= AGREES_PU else min(solved)
     if size <= AGREES_PU:

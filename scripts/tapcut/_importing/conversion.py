@@ -90,7 +90,11 @@ def fit_terms(settings: Sequence[float], matrices: Sequence[Matrix], powers: Seq
     if (np.abs(basis @ terms - stacked) > 1e-10 * scale.max()).any():
         return None
     terms[np.abs(terms) < 1e-14 * scale] = 0
-    fitted = [{"power": power, **admittance(term.reshape(matrices[0].shape))} for power, term in zip(powers, terms, strict=True) if term.any()]
+    fitted = [
+        {"power": power, **admittance(term.reshape(matrices[0].shape))}
+        for power, term in zip(powers, terms, strict=True)
+        if term.any()
+    ]
     return fitted or None
 
 

@@ -73,7 +73,10 @@ def _describe(engine: Engine, element: Element, nodes: list[Node]) -> Entry:
     if element.kind in ("transformer", "autotrans"):
         rated = element.terminals[0][: element.phases]
         rating = float(f"{engine.activate(element.full_name).NormalAmps:.6g}")
-        return entry | {"wye": _wye_buses(engine, element), "rating_a": [rating if node in rated else 0 for node in nodes]}
+        return entry | {
+            "wye": _wye_buses(engine, element),
+            "rating_a": [rating if node in rated else 0 for node in nodes],
+        }
     conducts = is_series(element) and any(a and b for a, b in zip(*element.closed, strict=True))
     return entry | ({"galvanic": True} if conducts else {})
 
@@ -125,7 +128,15 @@ def _convert_regulators(engine: Engine, regulators: list[tuple[Element, Tapping]
         if terms is None:
             raise engine.refuse(element.full_name, "its admittance is not of the form Y0 + Y1/t + Y2/t^2 in its tap t")
         nodes = _gather(element, engine.admittance(element), coupled)[0]
-        devices.append({"name": element.name, "type": "regulator", **tap_range, **_describe(engine, element, nodes), "terms": terms})
+        devices.append(
+            {
+                "name": element.name,
+                "type": "regulator",
+                **tap_range,
+                **_describe(engine, element, nodes),
+                "terms": terms,
+            }
+        )
     return devices
 
 
@@ -136,7 +147,15 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
         states = list(engine.circuit.Capacitors.States)
         is_on = any(element.closed[0])
         initial = {"step": int(sum(states)) * is_on}
-        devices.append({"name": element.name, "type": "capacitor", "steps": len(states), "initial": initial, "origin": {"element": element.full_name}})
+        devices.append(
+            {
+                "name": element.name,
+                "type": "capacitor",
+                "steps": len(states),
+                "initial": initial,
+                "origin": {"element": element.full_name},
+            }
+        )
         trials.append([])
         engine.activate(element.full_name).Close(1, 0)
     for step in range(1, max((device["steps"] for device in devices), default=0) + 1):
@@ -161,7 +180,9 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
     return devices
 
 
-def convert(engine: Engine, conversion: Conversion, elements: list[Element], admittances: dict[str, Matrix], coupled: set[Node]) -> None:
+def convert(
+    engine: Engine, conversion: Conversion, elements: list[Element], admittances: dict[str, Matrix], coupled: set[Node]
+) -> None:
     """Changes the circuit's taps and capacitors, so it comes after every solve."""
     tappings = _find_tappings(engine, set(admittances))
     regulators, capacitors = [], []
@@ -175,7 +196,9 @@ def convert(engine: Engine, conversion: Conversion, elements: list[Element], adm
             conversion.elements["lines"].append(line)
         else:
             nodes, matrix = _gather(element, y, coupled)
-            conversion.elements["branches"].append({"name": element.full_name, **_describe(engine, element, nodes), **admittance(matrix)})
+            conversion.elements["branches"].append(
+                {"name": element.full_name, **_describe(engine, element, nodes), **admittance(matrix)}
+            )
     devices = _convert_regulators(engine, regulators, coupled)
     taken = {device["name"] for device in devices}
     for device in _convert_capacitors(engine, capacitors, coupled):

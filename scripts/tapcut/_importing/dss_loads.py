@@ -73,7 +73,9 @@ def read(engine: Engine, element: Element) -> Consumer:
     name = element.full_name
     model = int(engine.number(name, "model"))
     if (element.kind, model) == ("generator", 3):
-        raise engine.refuse(name, "model 3 regulates its voltage; set model=1, or add it to the study as a device with a fixed v_pu")
+        raise engine.refuse(
+            name, "model 3 regulates its voltage; set model=1, or add it to the study as a device with a fixed v_pu"
+        )
     if (element.kind, model) not in LAWS:
         raise engine.refuse(name, f"model {model} is a user-written model")
     if any(element.closed[0]) and not element.is_closed:
@@ -101,7 +103,9 @@ def _is_on_dead_phase(consumer: Consumer, energised: set[Node]) -> bool:
     return any(1 <= node[1] <= 3 and node not in energised for leg in consumer.legs for node in leg)
 
 
-def solve_without_cutover(engine: Engine, consumers: list[Consumer], energised: set[Node]) -> dict[Node, complex] | None:
+def solve_without_cutover(
+    engine: Engine, consumers: list[Consumer], energised: set[Node]
+) -> dict[Node, complex] | None:
     for consumer in consumers:
         if not _is_on_dead_phase(consumer, energised):
             lowest = {"vlowpu": 0.001} if consumer.element.kind == "load" else {}
@@ -128,12 +132,23 @@ def measure_generation(engine: Engine, consumers: list[Consumer]) -> None:
         generator.entry |= {"p_kw": round(kva.real, 6), "q_kvar": round(kva.imag, 6)}
 
 
-def convert(engine: Engine, conversion: Conversion, consumers: list[Consumer], energised: set[Node], coupled: set[Node], shape_kind: str | None) -> None:
+def convert(
+    engine: Engine,
+    conversion: Conversion,
+    consumers: list[Consumer],
+    energised: set[Node],
+    coupled: set[Node],
+    shape_kind: str | None,
+) -> None:
     shapes = Shapes(engine, shape_kind) if shape_kind else None
     dropped = []
     for consumer in consumers:
         entry = consumer.entry
-        kept = [[plus[1], minus[1]] for plus, minus in consumer.legs if plus != minus and (plus in coupled or minus in coupled)]
+        kept = [
+            [plus[1], minus[1]]
+            for plus, minus in consumer.legs
+            if plus != minus and (plus in coupled or minus in coupled)
+        ]
         if not consumer.element.is_closed or not kept:
             dropped += [consumer.element.full_name] if consumer.element.is_closed else []
             continue
@@ -149,6 +164,8 @@ def convert(engine: Engine, conversion: Conversion, consumers: list[Consumer], e
     dead = [bus["name"] for bus in conversion.elements["buses"] if "dead" in bus]
     if dead:
         left_out = f", and {listed(dropped)} there left out" if dropped else ""
-        conversion.warnings.append(f"{len(dead)} of the buses are de-energised, wholly or in part ({listed(dead)}){left_out}")
+        conversion.warnings.append(
+            f"{len(dead)} of the buses are de-energised, wholly or in part ({listed(dead)}){left_out}"
+        )
     if shapes:
         conversion.profile, conversion.period_hours = shapes.profile()

@@ -37,7 +37,9 @@ class Shapes:
         """A name that no spreadsheet takes for a formula, and no other column has."""
         if key not in self._columns:
             name = re.sub(r"\W", "_", wanted)
-            name = name if name[0].isalpha() and name not in ("time", "date", "timestamp", "datetime") else f"shape_{name}"
+            name = (
+                name if name[0].isalpha() and name not in ("time", "date", "timestamp", "datetime") else f"shape_{name}"
+            )
             if any(name == taken for taken, _ in self._columns.values()):
                 name = f"{name}_{len(self._columns)}"
             self._columns[key] = (name, curve)
@@ -77,7 +79,11 @@ class Shapes:
         if not shape:
             return
         p, q, is_actual = self._curves(shape)
-        entry["shape"] = self._inverter_column(element, shape, p, entry) if element.kind == "pvsystem" else self._column((shape,), shape, p)
+        entry["shape"] = (
+            self._inverter_column(element, shape, p, entry)
+            if element.kind == "pvsystem"
+            else self._column((shape,), shape, p)
+        )
         if element.kind == "pvsystem":
             entry |= {} if self._engine.number(element.full_name, "pf") < 1 else {"q_shape": self._constant(p)}
             return
@@ -86,7 +92,11 @@ class Shapes:
         if entry.get("scales") == "p":
             entry["q_shape"] = self._constant(p)
         if is_actual:  # The values are kW and kvar, not multipliers.
-            multiplier = self._engine.circuit.Solution.LoadMult if element.kind == "load" and entry.get("scales") != "neither" else 1
+            multiplier = (
+                self._engine.circuit.Solution.LoadMult
+                if element.kind == "load" and entry.get("scales") != "neither"
+                else 1
+            )
             per_kw = 1 if q is not None else entry["q_kvar"] / (entry["p_kw"] or np.inf)
             entry |= {"p_kw": multiplier, **({} if entry.get("scales") == "p" else {"q_kvar": multiplier * per_kw})}
 

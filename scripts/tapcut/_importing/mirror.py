@@ -79,7 +79,9 @@ class Mirror:
 
     def _follow_line(self, line: str, folder: Path) -> str:
         if command := FILE_COMMAND.match(line):
-            return command[0] + WORD.sub(lambda match: self._follow(match, folder, True), line[command.end() :], count=1)
+            return command[0] + WORD.sub(
+                lambda match: self._follow(match, folder, True), line[command.end() :], count=1
+            )
         if line.lstrip().startswith(("!", "//")) or not PATH_SIGN.search(line):
             return line
         return WORD.sub(lambda match: self._follow(match, folder, False), line)

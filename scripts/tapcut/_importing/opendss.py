@@ -11,7 +11,17 @@ from tapcut._importing.engine import Element, Engine, Node, compiled, node_name
 BRANCHES = {"line", "reactor", "transformer", "autotrans", "capacitor", "fault"}
 CONSUMERS = {"load", "generator", "pvsystem", "storage"}
 # Decisions take the place of the first two, and the rest change nothing in a steady state.
-PASSED_OVER = {"regcontrol", "capcontrol", "energymeter", "monitor", "sensor", "fuse", "relay", "recloser", "swtcontrol"}
+PASSED_OVER = {
+    "regcontrol",
+    "capcontrol",
+    "energymeter",
+    "monitor",
+    "sensor",
+    "fuse",
+    "relay",
+    "recloser",
+    "swtcontrol",
+}
 OTHER_CONTROLS = {"invcontrol", "expcontrol", "storagecontroller", "gendispatcher", "espvlcontrol"}
 
 # A conductor whose voltage is below this share of its base is a neutral. From the fourth on it takes less to be one.
@@ -30,7 +40,9 @@ def _list_elements(engine: Engine, conversion: Conversion) -> list[Element]:
         elif kind not in PASSED_OVER:
             raise engine.refuse(name, f"tapcut has no model of the class {kind}")
     if controls:
-        conversion.warnings.append(f"the controls {listed(controls)} are off; what they control keeps its present output")
+        conversion.warnings.append(
+            f"the controls {listed(controls)} are off; what they control keeps its present output"
+        )
     return elements
 
 
@@ -43,7 +55,9 @@ def _trace(elements: list[Element], admittances: dict[str, Matrix]) -> tuple[set
         if element.kind in CONSUMERS:
             inducing += dss_loads.legs_of(element) if element.is_closed else []
         elif element.kind in BRANCHES:
-            coupled = [(nodes[i], nodes[j]) for i, j in np.argwhere(np.triu(np.abs(admittances[element.full_name]) > 1e-11, 1))]
+            coupled = [
+                (nodes[i], nodes[j]) for i, j in np.argwhere(np.triu(np.abs(admittances[element.full_name]) > 1e-11, 1))
+            ]
             inducing += coupled
             if element.kind == "line":
                 pairs = zip(*element.terminals, *element.closed, strict=True)
@@ -58,7 +72,9 @@ def _trace(elements: list[Element], admittances: dict[str, Matrix]) -> tuple[set
     return reach(conducting), reach(conducting + inducing)
 
 
-def _convert_buses(engine: Engine, conversion: Conversion, energised: set[Node], voltages: dict[Node, complex]) -> dict[str, float]:
+def _convert_buses(
+    engine: Engine, conversion: Conversion, energised: set[Node], voltages: dict[Node, complex]
+) -> dict[str, float]:
     """Returns each bus's base to ground, in kV."""
     bases, baseless = {}, []
     for index, name in enumerate(engine.circuit.AllBusNames):
@@ -69,7 +85,9 @@ def _convert_buses(engine: Engine, conversion: Conversion, energised: set[Node],
         groups: dict[str, list[int]] = {"phases": [], "neutrals": [], "dead": []}
         for conductor, voltage in kilovolts.items():
             is_live = (name, conductor) in energised
-            is_neutral = voltage < (LIKELY_NEUTRAL_PU if conductor > 3 else NEUTRAL_PU * is_live) * base or (conductor > 3 and not is_live)
+            is_neutral = voltage < (LIKELY_NEUTRAL_PU if conductor > 3 else NEUTRAL_PU * is_live) * base or (
+                conductor > 3 and not is_live
+            )
             groups["neutrals" if is_neutral else "phases" if is_live else "dead"].append(conductor)
         entry: Entry = {"name": name, "kv": float(f"{base * 3**0.5:.14g}")}
         entry |= {key: group for key, group in groups.items() if group or key == "phases"}
@@ -86,7 +104,9 @@ def _convert_buses(engine: Engine, conversion: Conversion, energised: set[Node],
     return bases
 
 
-def _convert_source(engine: Engine, conversion: Conversion, element: Element, y: Matrix, bases: dict[str, float]) -> None:
+def _convert_source(
+    engine: Engine, conversion: Conversion, element: Element, y: Matrix, bases: dict[str, float]
+) -> None:
     name, phases = element.full_name, element.phases
     if any(conductor for _, conductor in element.terminals[1]) or not element.is_closed:
         raise engine.refuse(name, "a source must be closed, with its second terminal on the ground")

@@ -29,7 +29,13 @@ solver: {{gap: 1.0e-6, time_limit_s: 60}}
 def flow_style(value: Any) -> str:
     """YAML on one line. Any text that YAML could take for something else is quoted."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{flow_style(key)}: {flow_style(item)}" if key != "y" else f"y: {item}" for key, item in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(
+                f"{flow_style(key)}: {flow_style(item)}" if key != "y" else f"y: {item}" for key, item in value.items()
+            )
+            + "}"
+        )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(flow_style, value)) + "]"
     if isinstance(value, str):

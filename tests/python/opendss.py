@@ -1,0 +1,52 @@
+"""OpenDSS as the judge. It is driven here without the importer's code."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from dss import DSS
+
+from harness import load, phasors, tapcut
+
+NO_CUTOVER = ["batchedit load..* vminpu=0.01 vlowpu=0.001 vmaxpu=100"]
+
+
+def solve_in_opendss(master, commands=(), root=None):
+    """The voltages in pu and the source's kVA, after the master file and the commands. It runs on a copy of `root`."""
+    master = Path(master).resolve()
+    root, folder = root or master.parent, Path.cwd()
+    engine = DSS.NewContext()
+    engine.AllowEditor = engine.AllowForms = engine.AllowDOScmd = False
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = shutil.copytree(root, Path(scratch) / "model", copy_function=shutil.copyfile) / master.relative_to(root)
+        try:
+            for line in [f'compile "{copy}"', "set mode=snapshot", "set controlmode=off", *commands]:
+                engine.Text.Command = line
+            circuit = engine.ActiveCircuit
+            # An ungrounded section hangs on 1 ppm shunts, and rounding keeps it from the finer tolerance.
+            for tolerance in (1e-10, 1e-8):
+                engine.Text.Command = f"solve tolerance={tolerance} maxiterations=200"
+                if circuit.Solution.Converged:
+                    break
+        finally:
+            os.chdir(folder)
+    assert circuit.Solution.Converged
+    volts = np.asarray(circuit.AllBusVolts).view(complex)
+    voltages = pd.Series(np.asarray(circuit.AllBusVmagPu) * np.exp(1j * np.angle(volts)), index=circuit.AllNodeNames)
+    return voltages, -complex(*circuit.TotalPower)
+
+
+def assert_same_voltages(ours, theirs):
+    live = theirs[(theirs.abs() > 1e-3) & ~theirs.index.str.startswith("tapcut")]
+    assert (ours[live.index] - live).abs().max(skipna=False) < 1e-6
+
+
+def assert_replays(master, output="results.h5", scenario=0, period=0, root=None):
+    commands = tapcut("export", output, "--dss", "--scenario", scenario, "--period", period).stdout.splitlines()
+    voltages, kva = solve_in_opendss(master, commands, root)
+    stored = load(output).sel(scenario=scenario, period=period)
+    assert_same_voltages(phasors(stored.node.values, stored.vm_pu, stored.va_deg), voltages)
+    return stored, kva

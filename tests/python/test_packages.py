@@ -1,0 +1,79 @@
+"""Each way to install, used outside the checkout. The git URL installs what is committed."""
+
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import DAY, ROOT
+
+pytestmark = pytest.mark.slow
+
+
+def shell(script, programs="/usr/bin", status=0):
+    environment = {key: value for key, value in os.environ.items() if key not in ("TAPCUT_BINARY", "PYTHONPATH")}
+    environment |= {
+        "PATH": f"{Path(programs).resolve()}:/usr/bin:/bin",
+        "CMAKE_BUILD_PARALLEL_LEVEL": str(os.cpu_count()),
+    }
+    environment |= {"ROOT": str(ROOT), "DAY": str(DAY)}
+    done = subprocess.run(
+        ["bash", "-ec", script], env=environment, capture_output=True, text=True, timeout=900, check=False
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def solve_the_example(programs):
+    printed = shell("tapcut example ieee33-day -o day; mpirun -np 2 tapcut run day/study.yaml -o day.h5", programs)
+    assert "24 optimal" in printed
+
+
+@pytest.mark.parametrize(
+    "install",
+    ['pip install "git+file://$ROOT"', 'pip wheel --no-deps "$ROOT"; pip install tapcut-*.whl'],
+    ids=["git", "wheel"],
+)
+def test_pip(install):
+    shell(f"{shlex.quote(sys.executable)} -m venv venv")
+    shell(install, "venv/bin")
+    solve_the_example("venv/bin")
+    shell("venv/bin/tapcut report day.h5 -o day.html")  # Without the environment on the PATH.
+    assert "Total cost" in Path("day.html").read_text()
+    code = "import tapcut; print(tapcut.run('day/study.yaml').cost.size)"
+    assert shell(f'venv/bin/python -c "{code}"').strip() == "24"
+
+
+def test_a_missing_library_is_named():
+    Path("nothing").mkdir()
+    printed = shell(
+        'cmake -S "$ROOT" -B build -DCMAKE_FIND_ROOT_PATH=$PWD/nothing -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY',
+        status=1,
+    )
+    assert "libglpk-dev" in printed and "coinor-libipopt-dev" in printed
+
+
+def test_the_debian_package():
+    shell('cpack --config "$ROOT/build/CPackConfig.cmake" -B "$PWD"; dpkg-deb --extract tapcut_*.deb root')
+    depends = shell("dpkg-deb --field tapcut_*.deb Depends")
+    assert all(name in depends for name in ("openmpi-bin", "libglpk", "libhdf5", "ipopt"))
+    solve_the_example("root/usr/bin")
+    assert "pip install" in shell("tapcut report day.h5", "root/usr/bin", status=1)
+
+
+def test_a_program_embeds_the_installed_library():
+    shell('cmake --install "$ROOT/build" --prefix "$PWD/prefix"')
+    solve_the_example("prefix/bin")
+    with_cmake = (
+        'cmake -S "$ROOT/examples/embed" -B b -DCMAKE_PREFIX_PATH=$PWD/prefix; cmake --build b; b/embed_example "$DAY"'
+    )
+    with_pkg_config = """export PKG_CONFIG_PATH=prefix/lib/pkgconfig LD_LIBRARY_PATH=prefix/lib
+        cc "$ROOT/examples/embed/main.c" $(pkg-config --cflags --libs tapcut); ./a.out "$DAY"
+    """
+    assert "cost 316.88" in shell(with_cmake) and "cost 316.88" in shell(with_pkg_config)
+    exported = shell("nm -D --defined-only --just-symbols prefix/lib/libtapcut.so").split()
+    assert exported and all(name.startswith("tapcut_") for name in exported)
+    assert "libmpi.so" not in shell("readelf -d prefix/lib/libtapcut.so")

@@ -1,0 +1,78 @@
+"""The docs, the layers and the scripts."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.simulation import build_replay, replay
+from harness import BINARY, ROOT, tapcut
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "results-schema" / "README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def test_each_layer_includes_only_those_below_it():
+    layers = re.findall(r"^\| `src/(\w+)`", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+    assert sorted(layers) == sorted(folder.name for folder in (ROOT / "src").iterdir())
+    for path in ROOT.glob("src/*/*.[ch]"):
+        for layer in re.findall(r'#include "(\w+)/', path.read_text()):
+            assert layers.index(layer) <= layers.index(path.parent.name), path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    assert [
+        link for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()) if not (page.parent / link).exists()
+    ] == []
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def test_the_commands_in_the_docs_run(page):
+    """Blocks marked `bash` install, submit or benchmark, and have slow tests of their own."""
+    for name, text in re.findall(r"^```yaml\n# (\S+\.yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        Path(name).write_text(text)
+    for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+        Path(name).write_text(text)
+    environment = os.environ | {"PATH": f"{Path(BINARY).parent}:{os.environ['PATH']}"}
+    subprocess.run(["bash", "-ec", "".join(blocks(page, "sh"))], env=environment, check=True, timeout=300)
+    subprocess.run([sys.executable, "-c", "".join(blocks(page, "python"))], env=environment, check=True, timeout=300)
+
+
+def test_the_docs_name_every_command_and_option():
+    page = (ROOT / "docs" / "commands.md").read_text()
+    commands = re.findall(r"^  (\w+)  ", tapcut("--help").stdout, re.MULTILINE)
+    assert len(commands) >= 11
+    for name in commands:
+        assert f"tapcut {name}" in page
+        assert [
+            option for option in re.findall(r"--[a-z-]+", tapcut(name, "--help").stdout) if option not in page
+        ] == []
+
+
+@pytest.mark.slow
+def test_the_demo_ends_with_the_days_schedule():
+    printed = subprocess.run([ROOT / "scripts" / "demo"], capture_output=True, text=True, check=True).stdout
+    assert "24 optimal" in printed and "2 ranks" in printed and "t1.tap" in printed
+
+
+@pytest.mark.slow
+def test_the_master_and_workers_lose_no_work_on_a_simulated_cluster(tmp_path):
+    if not shutil.which("smpicc"):
+        pytest.skip("SimGrid is not installed")
+    np.random.default_rng(1).exponential(0.01, 1000).tofile("periods")
+    assert 50 < replay(build_replay(tmp_path), 64, "periods", tmp_path / "periods", 20000) <= 64
+
+
+@pytest.mark.slow
+def test_the_papers_studies_draw_their_figures(tmp_path):
+    subprocess.run([ROOT / "scripts" / "paper-studies", tmp_path], check=True, capture_output=True)
+    assert len(list(tmp_path.glob("*.png"))) >= 4

@@ -1,0 +1,101 @@
+import json
+import re
+import shutil
+import subprocess
+from html import escape, unescape
+from pathlib import Path
+
+import pytest
+
+from harness import DAY, MONTE_CARLO, REFERENCE, SCENARIOS, rejected, solve, tapcut
+
+MARKUP = "<script>document.title = 'ran'</script><img src=x> $\\frac{a$"
+PROBE = """<script>addEventListener("load", () => document.body.innerHTML = "<pre id=probe>" + JSON.stringify({
+    widths: [...document.images].map(image => image.naturalWidth), scripts: document.scripts.length,
+    overflow: document.documentElement.scrollWidth - innerWidth, text: document.body.innerText,
+}).replaceAll("&", "&amp;").replaceAll("<", "&lt;"))</script>"""
+
+
+def report():
+    tapcut("report", "results.h5", "-o", "report.html")
+    page = Path("report.html").read_text()
+    assert not re.search(r"""<[a-z][^>]*(src|href)=["']?(?!["']|data:|#)|url\(|@import""", page), (
+        "the page needs another file"
+    )
+    return page
+
+
+def in_browser(page):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    probed = Path("probed.html").resolve()
+    probed.write_text(re.sub(r"<meta http-equiv[^>]*>", "", page) + PROBE)
+    offline = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    options = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--user-data-dir=browser",
+        "--window-size=1000,800",
+        *offline,
+    ]
+    document = subprocess.run(
+        ["chromium", *options, "--dump-dom", probed.as_uri()], capture_output=True, text=True, timeout=120, check=True
+    ).stdout
+    seen = json.loads(unescape(re.search(r'<pre id="probe">(.*)</pre>', document, re.DOTALL)[1]))
+    assert len(seen["widths"]) >= 3 and min(seen["widths"]) > 500 and seen["overflow"] <= 0 and seen["scripts"] == 1
+    return seen["text"]
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        REFERENCE / "edges.yaml",
+        REFERENCE / "ieee33.m",
+        SCENARIOS / "ieee33-unbalance" / "study.yaml",
+        SCENARIOS / "ieee33-closed-loop" / "study.yaml",
+    ],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_each_kind_of_study_gives_its_cost(study):
+    table = solve(study)
+    assert f"{table[table.scenario == 0].cost.sum():,.2f}" in report()
+
+
+def solve_with_markup():
+    name = json.dumps(MARKUP)
+    return solve(DAY, f"name={name}", f"devices.cb.name={name}")
+
+
+def test_names_stay_text():
+    solve_with_markup()
+    page = report()
+    assert "<script" not in page and escape(MARKUP) in page
+
+
+def test_another_file_is_not_replaced():
+    solve(DAY)
+    Path("report.html").write_text("mine")
+    assert "--force" in rejected("report", "results.h5", "-o", "report.html")
+    assert Path("report.html").read_text() == "mine"
+
+
+@pytest.mark.slow
+def test_a_day_in_the_browser():
+    total = solve_with_markup().cost.sum()
+    text = in_browser(report())
+    assert f"{total:,.2f}" in text and f"{MARKUP}.step" in text
+
+
+@pytest.mark.slow
+def test_a_monte_carlo_study_in_the_browser():
+    mean = solve(MONTE_CARLO, "monte_carlo.samples=100").cost.sum() / 100
+    text = in_browser(report())
+    assert f"{mean:,.2f}" in text and "95% confidence" in text
+
+
+@pytest.mark.slow
+def test_the_8500_node_feeder_in_the_browser(imported):
+    cost = solve(imported("8500-Node/Master.dss") / "study.yaml", "loads.scale=0.6").cost[0]
+    page = report()
+    assert f"{cost:,.2f}" in in_browser(page) and len(page) < 3e6

@@ -1,0 +1,131 @@
+"""The job scripts on a private Slurm cluster of two nodes, which listens on loopback only."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from harness import BINARY, MONTE_CARLO, ROOT, assert_same_costs, show, solve
+
+pytestmark = pytest.mark.slow
+
+# Ipopt makes the periods slow enough to interrupt.
+OVERRIDES = ["monte_carlo.samples=8", "solver.subproblem=ipopt"]
+CONFIGURATION = """
+ClusterName=test SlurmctldHost=localhost(127.0.0.1) SlurmctldPort={ports[0]} SlurmUser=root
+AuthType=auth/munge AuthInfo=socket={folder}/munge.sock CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+StateSaveLocation={folder}/state SlurmdSpoolDir={folder}/spool/%n TmpFS={folder}/%n
+SlurmctldPidFile={folder}/ctld.pid SlurmdPidFile={folder}/%n.pid SlurmctldLogFile={folder}/ctld.log
+SlurmdLogFile={folder}/%n.log ProctrackType=proctrack/linuxproc TaskPlugin=task/none SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU SlurmdParameters=config_overrides ReturnToService=2 MpiDefault=none KillWait=5
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+"""
+NODES = """
+NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2
+PartitionName=p Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+"""
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=60, check=False).stdout.strip()
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, [output_of("squeue"), *(log.read_text() for log in Path().glob("*.out"))]
+        time.sleep(0.2)
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cluster():
+    if os.geteuid() != 0 or not shutil.which("slurmctld") or not shutil.which("munged"):
+        pytest.skip("a private Slurm cluster needs root, and the packages slurm-wlm and munge")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        folder.chmod(0o755)  # munged insists.
+        for name in ("state", "spool", "n1", "n2"):
+            (folder / name).mkdir()
+        text = "\n".join(CONFIGURATION.split()) + NODES
+        (folder / "slurm.conf").write_text(text.format(folder=folder, ports=free_ports(3)))
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+        patch.setenv("OMPI_MCA_btl", "self,tcp")  # Shared memory fails between two nodes on one host.
+        patch.setenv("OMPI_MCA_btl_tcp_if_include", "lo")
+
+        def start(*command):
+            process = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.terminate)
+
+        subprocess.run(["mungekey", "-c", "-k", folder / "munge.key"], check=True)
+        files = {"key-file": "key", "socket": "sock", "pid-file": "pid", "log-file": "log", "seed-file": "seed"}
+        start("munged", "--foreground", *(f"--{option}={folder}/munge.{ending}" for option, ending in files.items()))
+        wait_for((folder / "munge.sock").exists, 20)
+        start("slurmctld", "-D")
+        start("slurmd", "-D", "-N", "n1")
+        start("slurmd", "-D", "-N", "n2")
+        wait_for(lambda: output_of("sinfo", "-h", "-o", "%D %t") == "2 idle", 60)
+        yield
+        output_of("scancel", "--user=root")
+        wait_for(lambda: not output_of("squeue", "-h"), 60)
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return solve(MONTE_CARLO, OVERRIDES[0], output=tmp_path_factory.mktemp("expected") / "results.h5").cost
+
+
+def edit_header(name, changes):
+    header, mark, rest = (ROOT / "slurm" / name).read_text().partition("# ---- Nothing below")
+    options = " ".join(f"--set {override}" for override in OVERRIDES)
+    for key, value in {"STUDY": MONTE_CARLO, "TAPCUT": BINARY, "OPTIONS": f"({options})", **changes}.items():
+        header, count = re.subn(rf"^{key}=.*$", f"{key}={value}", header, flags=re.MULTILINE)
+        assert count == 1, key
+    Path(name).write_text(header + mark + rest)
+
+
+def skip_the_wait_after_the_requeue(job):
+    wait_for(lambda: re.search(r"JobState=PENDING.*Restarts=1", output_of("scontrol", "show", "job", job), re.DOTALL))
+    output_of("scontrol", "update", f"JobId={job}", "StartTime=now")
+
+
+def has_saved_work(output):
+    return ",optimal," in output_of(BINARY, "show", output, "--csv")
+
+
+@pytest.mark.parametrize("launcher", ["(srun --mpi=pmix)", "(mpirun)"])
+def test_a_signalled_job_requeues_itself_and_finishes(launcher, expected):
+    edit_header("job.sh", {"#SBATCH --ntasks-per-node": 1, "LAUNCH": launcher})
+    job = output_of("sbatch", "--parsable", "job.sh")
+    wait_for(lambda: has_saved_work("results.h5"))
+    output_of("scancel", "--signal=USR1", job)
+    skip_the_wait_after_the_requeue(job)
+    wait_for(lambda: not output_of("squeue", "-h"))
+    state = output_of("scontrol", "show", "job", job)
+    assert "JobState=COMPLETED" in state and "NumNodes=2" in state
+    assert_same_costs(show("results.h5").cost, expected)
+
+
+def test_an_array_with_a_requeued_shard_merges_to_the_same_results(expected):
+    edit_header("array.sh", {"#SBATCH --ntasks": 1, "SHARDS": 3})
+    array = re.search(r"shards as job (\d+)", output_of("bash", "array.sh"))[1]
+    wait_for(lambda: has_saved_work("results.shards/1.h5"))
+    output_of("scancel", "--signal=USR1", f"{array}_1")
+    skip_the_wait_after_the_requeue(f"{array}_1")
+    wait_for(lambda: not output_of("squeue", "-h"))
+    assert_same_costs(show("results.h5").cost, expected)
