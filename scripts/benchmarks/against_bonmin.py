@@ -27,7 +27,8 @@ def _compare(folder: Path, periods: int, sample: int, peer: Bonmin, *overrides: 
         f"  tapcut {1e3 * usage.seconds / periods:.3f} ms a period over the whole command, in {usage.megabytes:.0f} MB"
     )
     print(
-        f"  Bonmin {1e3 * seconds.mean():.0f} ms a period, solve alone, on the first {sample}; our costs are at most {excess:+.1e} of its"
+        f"  Bonmin {1e3 * seconds.mean():.0f} ms a period, solve alone, on the first {sample}; "
+        f"our costs are at most {excess:+.1e} of its"
     )
     print(f"  {ratio:.0f} times as fast {goal(ratio >= 100 and usage.megabytes < 100, '100 times, in under 100 MB')}")
     print(

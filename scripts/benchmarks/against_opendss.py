@@ -85,7 +85,8 @@ def feeders(folder: Path) -> None:
         saving = f"{1 - cost / float(row['local_control_cost']):6.1%}" if row["feasible"] == "yes" else "  none"
         band = f"{float(row['v_min_pu']):.2f}-{float(row['v_max_pu']):.2f}"
         print(
-            f"  {row['master'][-25:]:25} {float(row['load_scale']):4.1f}  {band} {cost:8.2f}  {saving}  {seconds:9.3f}  {megabytes:4.0f}"
+            f"  {row['master'][-25:]:25} {float(row['load_scale']):4.1f}  {band} {cost:8.2f}  {saving}  "
+            f"{seconds:9.3f}  {megabytes:4.0f}"
         )
 
 
@@ -110,5 +111,6 @@ def year(folder: Path) -> None:
         counts = np.bincount(results.status.values.ravel(), minlength=5)
     assert counts.sum() == 8760 and counts[3] == 0, f"{counts[3]} periods failed"
     print(
-        f"  {usage.seconds:.1f} s; {counts[0]} optimal, {counts[1]} feasible, {counts[2]} infeasible {goal(usage.seconds < 300, '5 minutes')}"
+        f"  {usage.seconds:.1f} s; {counts[0]} optimal, {counts[1]} feasible, "
+        f"{counts[2]} infeasible {goal(usage.seconds < 300, '5 minutes')}"
     )

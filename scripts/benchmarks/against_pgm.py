@@ -127,11 +127,13 @@ def _compare(folder: Path, network: Path, peer: _Peer, samples: int) -> None:
     assert difference < 1e-7, f"the voltages differ by {difference:.1e} pu"
     theirs, method = peer.best_seconds(samples // 10)
     print(
-        f"  power-grid-model {1e6 * theirs:.1f} us a power flow ({method}), calculation alone; voltages agree within {difference:.0e} pu"
+        f"  power-grid-model {1e6 * theirs:.1f} us a power flow ({method}), calculation alone; "
+        f"voltages agree within {difference:.0e} pu"
     )
     for stored, ours in seconds.items():
         print(
-            f"  tapcut {1e6 * ours:.1f} us over the whole command, storing {stored} voltages: {theirs / ours:.2f} times as fast {goal(ours <= theirs, 'as fast')}"
+            f"  tapcut {1e6 * ours:.1f} us over the whole command, storing {stored} voltages: "
+            f"{theirs / ours:.2f} times as fast {goal(ours <= theirs, 'as fast')}"
         )
 
 

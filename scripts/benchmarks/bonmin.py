@@ -73,7 +73,7 @@ class Bonmin:
             cost += self.add_phase(direction, voltages[phase], currents[phase], share) / phases
         symbols, self.lower, self.upper, self.start, discrete = zip(*self.variables, strict=True)
         rows, self.row_lower, self.row_upper = zip(*self.rows, strict=True)
-        options = {
+        options: dict[str, Any] = {
             "algorithm": "B-BB",
             "warm_start": "optimum",
             "bb_log_level": 0,

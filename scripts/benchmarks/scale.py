@@ -39,7 +39,8 @@ def size(folder: Path) -> None:
             assert (results.status == 0).all(), "not every period is optimal"
             seconds, tree_nodes = float(results.time_s.sum()), int(results.tree_nodes.sum())
         print(
-            f"  {nodes:7} {usage.seconds:18.2f} {seconds:12.2f} {1e6 * seconds / nodes / 24:23.2f} {tree_nodes:11} {usage.megabytes:5.0f} {1024 * usage.megabytes / nodes:12.1f}"
+            f"  {nodes:7} {usage.seconds:18.2f} {seconds:12.2f} {1e6 * seconds / nodes / 24:23.2f} "
+            f"{tree_nodes:11} {usage.megabytes:5.0f} {1024 * usage.megabytes / nodes:12.1f}"
         )
 
 
@@ -53,11 +54,14 @@ def _speed_up(folder: Path, study: Path, least: float, *overrides: str) -> None:
     with tapcut.open(folder / "1.h5") as alone, tapcut.open(folder / "2.h5") as shared:
         assert np.allclose(alone.cost, shared.cost, rtol=2e-6, atol=2e-5), "one rank and two disagree"
         print(
-            f"  {study.parent.name}: {one:.2f} s on one rank, {two:.2f} s on two: {one / two:.2f} times {goal(one / two >= least, str(least))}"
+            f"  {study.parent.name}: {one:.2f} s on one rank, {two:.2f} s on two: "
+            f"{one / two:.2f} times {goal(one / two >= least, str(least))}"
         )
         print(
-            f"    nodes {int(alone.tree_nodes.sum())} alone and {shared.rank_tree_nodes.values.tolist()} shared; incumbents received "
-            f"{shared.rank_incumbents_received.values.tolist()}; the screen ended {int(shared.lp_pruned.sum())} nodes and made {int(shared.cuts.sum())} cuts"
+            f"    nodes {int(alone.tree_nodes.sum())} alone and {shared.rank_tree_nodes.values.tolist()} "
+            f"shared; incumbents received "
+            f"{shared.rank_incumbents_received.values.tolist()}; "
+            f"the screen ended {int(shared.lp_pruned.sum())} nodes and made {int(shared.cuts.sum())} cuts"
         )
 
 
@@ -87,6 +91,7 @@ def memory(folder: Path) -> None:
         peaks["show"].append(timed("show", folder / "all.h5").megabytes)
     for command, (few, many) in peaks.items():
         print(
-            f"  {command}: {few:.1f} MB, then {many:.1f} MB: {many / few - 1:+.0%} {goal(many < 1.25 * few, 'under 25%')}"
+            f"  {command}: {few:.1f} MB, then {many:.1f} MB: "
+            f"{many / few - 1:+.0%} {goal(many < 1.25 * few, 'under 25%')}"
         )
     print(f"  the results file was written at {(folder / 'all.h5').stat().st_size / 1e6 / merging.seconds:.0f} MB/s")

@@ -37,7 +37,8 @@ def two_bus(workshop: Workshop) -> None:
         axes.legend()
         is_convex = (np.diff(cost, 2) > 0).all()
         workshop.say(
-            f"- Along {name} the cost is {'convex' if is_convex else 'not convex'}, and up to {(cost - tangent).max():.3f} above its tangent."
+            f"- Along {name} the cost is {'convex' if is_convex else 'not convex'}, "
+            f"and up to {(cost - tangent).max():.3f} above its tangent."
         )
     workshop.save(figure, "two-bus")
 
@@ -65,7 +66,8 @@ def _draw_step(workshop: Workshop, axes: Axes, grid: dict[str, np.ndarray], chan
             label=f"Limits and best point {label}",
         )
         workshop.say(
-            f"- {' and '.join(grid)}, {label}: {(margin >= 0).mean():.0%} of the grid is feasible; the cheapest point is {x[column]:g}, {y[row]:g} at {cost[row, column]:.3f}."
+            f"- {' and '.join(grid)}, {label}: {(margin >= 0).mean():.0%} of the grid is feasible; "
+            f"the cheapest point is {x[column]:g}, {y[row]:g} at {cost[row, column]:.3f}."
         )
     axes.set(xlabel=next(iter(grid)), ylabel=list(grid)[1])
     axes.legend(fontsize=7, loc="lower left")
@@ -84,5 +86,6 @@ def voltage_step(workshop: Workshop) -> None:
     kept = workshop.run("ieee33-voltage-step", "step-before", {"periods.count": 1})
     stale = workshop.run("ieee33-voltage-step", "step-kept", {"schedule.file": kept.encoding["source"]}).cost.values[0]
     workshop.say(
-        f"- The optimum is {exact[0]:.3f} before and {exact[1]:.3f} after. Keeping the old settings costs {stale[1]:.3f}, and one linear step from them {linear[1]:.3f}."
+        f"- The optimum is {exact[0]:.3f} before and {exact[1]:.3f} after. "
+        f"Keeping the old settings costs {stale[1]:.3f}, and one linear step from them {linear[1]:.3f}."
     )

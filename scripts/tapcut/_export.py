@@ -102,7 +102,10 @@ class _Exporter:
 
     def injection(self, name: str, bus: str, kv: float, kva: complex, model: str) -> str:
         rating = 10 * abs(kva) + 1
-        return f"{self.new('generator', name)} phases=1 bus1={bus} kv={kv!r} kw={kva.real!r} kvar={kva.imag!r} kva={rating!r} {model}"
+        return (
+            f"{self.new('generator', name)} phases=1 bus1={bus} kv={kv!r} kw={kva.real!r} kvar={kva.imag!r} "
+            f"kva={rating!r} {model}"
+        )
 
     def generator(self, original: Entry, state: Entry) -> Iterator[str]:
         """One whose output has changed is replaced, since a PV system's or a battery's cannot simply be set."""
@@ -168,8 +171,10 @@ class _Exporter:
 
     def transformer(self, name: str, buses: tuple[str, str], kvs: tuple[float, float], mva: float, z: complex) -> str:
         return (
-            f"{self.new('transformer', name)} phases=1 windings=2 ppm=0 xhl={100 * z.imag or 1e-9!r} %loadloss={100 * z.real!r} "
-            f"wdg=1 bus={buses[0]} kv={kvs[0]!r} kva={1000 * mva!r} wdg=2 bus={buses[1]} kv={kvs[1]!r} kva={1000 * mva!r}"
+            f"{self.new('transformer', name)} phases=1 windings=2 ppm=0 xhl={100 * z.imag or 1e-9!r} "
+            f"%loadloss={100 * z.real!r} "
+            f"wdg=1 bus={buses[0]} kv={kvs[0]!r} kva={1000 * mva!r} wdg=2 bus={buses[1]} kv={kvs[1]!r} "
+            f"kva={1000 * mva!r}"
         )
 
     def oltc(self, device: Entry) -> Iterator[str]:
@@ -183,7 +188,10 @@ class _Exporter:
         for phase in phases:
             ratio, inner = self.ratio(device, phase), _bus(middle, phase)
             yield self.transformer(name, (_bus("tapcut_primary", phase), inner), (kv * ratio, kv), mva, half / ratio)
-            yield f"{self.new('reactor', name)} phases=1 bus1={inner} bus2={_bus(bus, phase)} r={half.real * ohms!r} x={half.imag * ohms!r}"
+            yield (
+                f"{self.new('reactor', name)} phases=1 bus1={inner} bus2={_bus(bus, phase)} "
+                f"r={half.real * ohms!r} x={half.imag * ohms!r}"
+            )
             r, x = (float(device.get(key, 1e12)) * ohms for key in ("rc_pu", "xm_pu"))
             yield f"{self.new('reactor', name)} phases=1 bus1={inner} r=0 x={x!r} rp={r!r}"
 
@@ -234,11 +242,15 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
     origin = stored["network"].get("origin")
     if not isinstance(origin, dict) or origin.get("tool") != "opendss":
         raise TapcutError(
-            f"{results}: its network was not imported from OpenDSS, so there is no master file to run these commands after"
+            f"{results}: its network was not imported from OpenDSS, "
+            f"so there is no master file to run these commands after"
         )
     exporter = _Exporter(stored)
     return [
-        f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, cost {stored['cost']:.6f}",
+        (
+            f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, "
+            f"cost {stored['cost']:.6f}"
+        ),
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
         "set controlmode=off loadmult=1 tolerance=1e-8 maxiterations=300",

@@ -55,15 +55,18 @@ def _picture(figure: Figure, caption: str) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=170)
     data = base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img src="data:image/png;base64,{data}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+    return (
+        f'<figure><img src="data:image/png;base64,{data}" '
+        f'alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+    )
 
 
 class _Report:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.data = dataset
         self.scenarios, self.periods = dataset.sizes["scenario"], dataset.sizes["period"]
-        self.counts = sum(
-            np.bincount(part.values.ravel(), minlength=len(STATUSES)) for part in in_parts(dataset.status)
+        self.counts = np.sum(
+            [np.bincount(part.values.ravel(), minlength=len(STATUSES)) for part in in_parts(dataset.status)], axis=0
         )
         self.solved = int(self.counts[: INFEASIBLE + 1].sum())
         self.is_sampled = dataset.attrs["sample_count"] > 0 and self.scenarios > 1
@@ -238,13 +241,18 @@ class _Report:
         with _results.group(self.data, "inputs") as inputs:
             study = str(inputs.text[0].values)[:MOST_STUDY_LETTERS]
         text = (
-            f"Solved by tapcut {facts['program_version']} on the exact AC equations, in {facts['wall_time_s']:.3g} s on "
-            f"{_count(self.data.sizes['rank'], 'rank')}, on {facts['created'][:10]}. Every stored schedule was checked by a power "
+            f"Solved by tapcut {facts['program_version']} on the exact AC equations, "
+            f"in {facts['wall_time_s']:.3g} s on "
+            f"{_count(self.data.sizes['rank'], 'rank')}, on {facts['created'][:10]}. "
+            f"Every stored schedule was checked by a power "
             "flow. Costs are in the currency of the study's prices."
         )
         inputs_text = f"<pre>{escape(facts['command_line'])}</pre><pre>{escape(study)}</pre>"
         timing = _picture(plot.timing(self.data), "Time by stage and by rank.")
-        return f"{_paragraph(text)}<details><summary>The command and the study</summary>{inputs_text}</details><details><summary>Where the time went</summary>{timing}</details>"
+        return (
+            f"{_paragraph(text)}<details><summary>The command and the "
+            f"study</summary>{inputs_text}</details><details><summary>Where the time went</summary>{timing}</details>"
+        )
 
     def page(self) -> str:
         sections = {
@@ -260,7 +268,8 @@ class _Report:
         return (
             f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{MARK}\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+            '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
+            "style-src 'unsafe-inline'\">\n"
             f"<title>{title}</title><style>{style}</style></head>\n"
             f"<body><h1>{title}</h1>\n{self.verdict()}\n{self.headline()}\n{body}\n</body></html>\n"
         )

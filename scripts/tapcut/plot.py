@@ -48,10 +48,10 @@ def _period_axis(axes: Axes, dataset: xr.Dataset) -> np.ndarray:
     if "time" in dataset.coords:
         locator = dates.AutoDateLocator()
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        return dataset.time.values
+        return np.asarray(dataset.time)
     axes.set_xlabel("Period")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    return dataset.period.values
+    return np.asarray(dataset.period)
 
 
 def _legend(axes: Axes, handles: Iterable[Any], labels: Iterable[str]) -> None:
@@ -168,25 +168,27 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
         has_coordinates = bool(np.isfinite(network.x.values).any())
     voltages = _bus_voltages(one, len(places))
     figure, (axes,) = new_figure(1, height=5 if len(places) > 60 else 3.2)
-    colours = {
+    colours: dict[str, Any] = {
         "cmap": "viridis",
         "norm": Normalize(
             min(float(one.band_min_pu), float(one.vm_min_pu)), max(float(one.band_max_pu), float(one.vm_max_pu))
         ),
     }
     axes.add_collection(LineCollection(list(places[links]), colors=GREY, linewidths=0.7, zorder=1))
-    dots = axes.scatter(*places.T, c=voltages, s=np.clip(2500 / len(places), 4, 60), linewidths=0, zorder=2, **colours)
+    x, y = places.T
+    dots = axes.scatter(x, y, c=voltages, s=np.clip(2500 / len(places), 4, 60), linewidths=0, zorder=2, **colours)
     broken = (voltages < float(one.band_min_pu) - 1e-7) | (voltages > float(one.band_max_pu) + 1e-7)
     broken &= np.isin(np.arange(len(places)), one.node_bus.values[one.node_band.values == 1])
     axes.scatter(
-        *places[broken].T,
+        x[broken],
+        y[broken],
         s=np.clip(7000 / len(places), 9, 170),
         facecolors="none",
         edgecolors=RED,
         linewidths=0.8,
         zorder=3,
     )
-    axes.scatter(*places[root], marker="s", s=45, color="black", zorder=4)
+    axes.scatter(x[root], y[root], marker="s", s=45, color="black", zorder=4)
     figure.colorbar(dots, ax=axes, label="Voltage (pu)", shrink=0.85)
     axes.set_title(
         f"Period {int(one.period)}; the square is the source" + (", red rings break a limit" if broken.any() else ""),

@@ -44,7 +44,10 @@ def test_loads_draw_what_their_law_says(loads, law):
 
 
 def test_the_tap_changer_is_the_t_circuit_behind_the_thevenin_source():
-    transformer = "{name: t, type: oltc, s_mva: 4, r_pu: 0.01, x_pu: 0.1, xm_pu: 50, rc_pu: 80, tap_min: 3, tap_max: 3, step_pct: 1.25}"
+    transformer = (
+        "{name: t, type: oltc, s_mva: 4, r_pu: 0.01, x_pu: 0.1, xm_pu: 50, rc_pu: 80, tap_min: 3, tap_max: 3, "
+        "step_pct: 1.25}"
+    )
     row = solve(two_buses(f"source: {{v_pu: 1.05, r_pu: 0.3, x_pu: 1, base_mva: 100}}\ndevices: [{transformer}]")).iloc[
         0
     ]
@@ -63,7 +66,8 @@ def test_the_tap_changer_is_the_t_circuit_behind_the_thevenin_source():
 
 def test_a_regulator_at_the_head_of_a_line_raises_its_output():
     study = two_buses(
-        "devices: [{name: r, type: regulator, from: a, to: b, tap_min: -16, tap_max: 16, step_pct: 0.625, initial: {tap: 8}}]"
+        "devices: [{name: r, type: regulator, from: a, to: b, tap_min: -16, tap_max: 16, step_pct: 0.625, "
+        "initial: {tap: 8}}]"
     )
     assert abs(flow(study)["r_out"]) == pytest.approx(1.05, abs=2e-4)
     assert solve(study)["r.tap"][0] == 16

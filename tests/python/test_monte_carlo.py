@@ -30,7 +30,8 @@ def star(monte_carlo, rest=""):
 @pytest.mark.parametrize("distribution", ["normal", "lognormal", "uniform"])
 def test_sampled_loads_have_the_stated_mean_variance_and_correlations(distribution):
     star(
-        f"{{samples: 30000, seed: 5, load: {{distribution: {distribution}, sigma: 0.25, correlation: 0.4, time_correlation: 0.7}}}}"
+        f"{{samples: 30000, seed: 5, load: {{distribution: {distribution}, "
+        "sigma: 0.25, correlation: 0.4, time_correlation: 0.7}}"
     )
     v = load().vm_pu.sel(node=["a", "b"]).values
     factors = v * (1 - v) / 1e-5  # Each load's power, from the drop along its own line.
@@ -59,7 +60,10 @@ def test_periods_are_independent_by_default_and_loads_never_negative():
     ],
 )
 def test_the_other_quantities_are_sampled(key, factor):
-    devices = "devices: [{name: p, type: pv, bus: a, s_kva: 900, p_kw: 500}, {name: w, type: wind, bus: b, s_kva: 900, p_kw: 300}]"
+    devices = (
+        "devices: [{name: p, type: pv, bus: a, s_kva: 900, p_kw: 500}, {name: w, type: wind, bus: b, s_kva: "
+        "900, p_kw: 300}]"
+    )
     factors = factor(star(f"{{samples: 1500, {key}: {{sigma: 0.01}}}}", devices))
     assert factors.mean() == pytest.approx(1, abs=6e-4) and factors.std() == pytest.approx(0.01, rel=0.05)
 

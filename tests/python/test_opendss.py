@@ -21,13 +21,17 @@ new load.base phases=1 bus1=b.1 kv=7.2 kw=500 kvar=200
 
 def transformer(high, low, more=""):
     return (
-        f"new transformer.t buses=[b c] conns=[{high} {low}] kvs=[12.47 0.48] kvas=[900 900] xhl=5 %imag=1 %noloadloss=0.3 {more}\n"
+        f"new transformer.t buses=[b c] conns=[{high} {low}] kvs=[12.47 0.48] kvas=[900 900] xhl=5 %imag=1 "
+        f"%noloadloss=0.3 {more}\n"
         "new load.c bus1=c conn=delta kv=0.48 kw=400 kvar=150\nnew load.d phases=1 bus1=c.1.2 conn=delta kv=0.48 kw=60"
     )
 
 
 def load_of(model, connection, kv):
-    return f"new load.l bus1=b conn={connection} kv={kv} kw=900 kvar=400 model={model} cvrwatts=0.7 cvrvars=2.5 zipv=[.3 .3 .4 .6 .1 .3 .5]"
+    return (
+        f"new load.l bus1=b conn={connection} kv={kv} kw=900 kvar=400 model={model} cvrwatts=0.7 cvrvars=2.5 "
+        f"zipv=[.3 .3 .4 .6 .1 .3 .5]"
+    )
 
 
 CIRCUITS = {
@@ -38,26 +42,49 @@ CIRCUITS = {
         for model in range(1, 9)
         for connection in ("wye", "delta")
     },
-    "three-windings": "new transformer.t windings=3 buses=[b c d] conns=[wye wye delta] kvs=[12.47 4.16 0.48] kvas=[2000 1500 500] xhl=6 xht=4 xlt=3\n"
+    "three-windings": "new transformer.t windings=3 buses=[b c d] conns=[wye wye delta] kvs=[12.47 4.16 0.48] "
+    "kvas=[2000 1500 "
+    "500] xhl=6 xht=4 xlt=3\n"
     "new load.c bus1=c kv=4.16 kw=600\nnew load.d bus1=d conn=delta kv=0.48 kw=200",
-    "centre-tap": "new transformer.t phases=1 windings=3 buses=[b.2 h.1.0 h.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50] xhl=2 xht=2 xlt=1.4\n"
+    "centre-tap": "new transformer.t phases=1 windings=3 buses=[b.2 h.1.0 h.0.2] kvs=[7.2 .12 .12] "
+    "kvas=[50 50 50] xhl=2 "
+    "xht=2 xlt=1.4\n"
     "new load.h phases=2 bus1=h.1.2 kv=0.208 kw=20\nnew load.g phases=1 bus1=h.1.2 kv=0.24 kw=9",
     "open-delta": "new transformer.p phases=1 buses=[b.1 c.1.2] kvs=[7.2 .48] kvas=[200 200] xhl=2\n"
-    "new transformer.q phases=1 buses=[b.2 c.2.3] kvs=[7.2 .48] kvas=[200 200] xhl=2\nnew load.c bus1=c conn=delta kv=.48 kw=120",
-    "geometry-and-neutral": "new wiredata.w gmrac=0.7 diam=1.8 rac=0.2 runits=km radunits=cm gmrunits=cm\nnew linegeometry.g nconds=4 nphases=4\n"
+    "new transformer.q phases=1 buses=[b.2 c.2.3] kvs=[7.2 .48] kvas=[200 200] xhl=2\n"
+    "new load.c bus1=c conn=delta kv=.48 kw=120",
+    "geometry-and-neutral": (
+        "new wiredata.w gmrac=0.7 diam=1.8 rac=0.2 runits=km radunits=cm gmrunits=cm\n"
+        "new linegeometry.g nconds=4 nphases=4\n"
+    )
     + "".join(f"~ cond={k + 1} wire=w x={0.7 * k} h={9 - k // 3} units=m\n" for k in range(4))
-    + "new line.n bus1=b.1.2.3.0 bus2=c.1.2.3.4 geometry=g length=1 units=km\nnew reactor.earth phases=1 bus1=c.4 r=10 x=0.01\n"
+    + "new line.n bus1=b.1.2.3.0 bus2=c.1.2.3.4 geometry=g length=1 units=km\n"
+    "new reactor.earth phases=1 bus1=c.4 r=10 x=0.01\n"
     "new load.n phases=1 bus1=c.1.4 kv=7.2 kw=300",
-    "switches-and-a-loop": "new line.sw bus1=b bus2=c switch=yes\nnew line.loop bus1=c bus2=a r1=2 x1=2\nnew load.c bus1=c kv=12.47 kw=700",
-    "open-and-disabled": "new line.tie bus1=b bus2=a r1=1 x1=1\nopen line.tie term=2\nnew line.off bus1=b bus2=z enabled=no\n"
+    "switches-and-a-loop": (
+        "new line.sw bus1=b bus2=c switch=yes\nnew line.loop bus1=c bus2=a r1=2 x1=2\nnew load.c bus1=c kv=12.47 kw=700"
+    ),
+    "open-and-disabled": "new line.tie bus1=b bus2=a r1=1 x1=1\nopen line.tie term=2\n"
+    "new line.off bus1=b bus2=z enabled=no\n"
     "new load.off bus1=b kw=9000 enabled=no\nnew line.half bus1=a bus2=b r1=3 x1=3\nopen line.half 1 2",
-    "reactors": "new reactor.shunt bus1=b kv=12.47 kvar=300\nnew reactor.series bus1=b bus2=c r=0.1 x=2\nnew load.c bus1=c kv=12.47 kw=500",
-    "capacitors": "new capacitor.w bus1=b kv=12.47 kvar=600 numsteps=3\nnew capacitor.d bus1=b conn=delta kv=12.47 kvar=120 numsteps=4\n"
-    "new capacitor.one phases=1 bus1=b.1 kv=7.2 kvar=100 states=[0]\nnew capcontrol.w capacitor=w element=line.ab type=voltage on=100 off=110 ptratio=60",
-    "generation": "new generator.g bus1=b kv=12.47 kw=300 pf=0.95\nnew pvsystem.p phases=1 bus1=b.2 kv=7.2 kva=200 pmpp=180 irradiance=0.8 pf=-0.98\n"
+    "reactors": (
+        "new reactor.shunt bus1=b kv=12.47 kvar=300\nnew reactor.series bus1=b bus2=c r=0.1 x=2\n"
+        "new load.c bus1=c kv=12.47 kw=500"
+    ),
+    "capacitors": "new capacitor.w bus1=b kv=12.47 kvar=600 numsteps=3\n"
+    "new capacitor.d bus1=b conn=delta kv=12.47 kvar=120 numsteps=4\n"
+    "new capacitor.one phases=1 bus1=b.1 kv=7.2 kvar=100 states=[0]\n"
+    "new capcontrol.w capacitor=w element=line.ab type=voltage on=100 off=110 ptratio=60",
+    "generation": "new generator.g bus1=b kv=12.47 kw=300 pf=0.95\n"
+    "new pvsystem.p phases=1 bus1=b.2 kv=7.2 kva=200 pmpp=180 irradiance=0.8 pf=-0.98\n"
     "new storage.s bus1=b kv=12.47 kwrated=100 kva=100 kwhrated=400 state=discharging %discharge=60",
-    "fixed-loads": "new load.f bus1=b kv=12.47 kw=400 status=fixed\nnew load.e bus1=b kv=12.47 kw=300 status=exempt\nset loadmult=0.8",
-    "two-sources": "new vsource.far bus1=c basekv=12.47 pu=1.01 angle=-1 mvasc3=20 mvasc1=18\nnew line.bc bus1=b bus2=c r1=2 x1=3",
+    "fixed-loads": (
+        "new load.f bus1=b kv=12.47 kw=400 status=fixed\nnew load.e bus1=b kv=12.47 kw=300 status=exempt\n"
+        "set loadmult=0.8"
+    ),
+    "two-sources": (
+        "new vsource.far bus1=c basekv=12.47 pu=1.01 angle=-1 mvasc3=20 mvasc1=18\nnew line.bc bus1=b bus2=c r1=2 x1=3"
+    ),
 }
 
 
@@ -98,12 +125,17 @@ def test_every_load_model_agrees_outside_its_own_band():
         ["monte_carlo={samples: 2, load: {sigma: 0.2}, pv: {sigma: 0.3}, source: {sigma: 0.01}}"],
         ["loads.zip_p=[0.6, 0.1, 0.3]", "loads.exponent_q=2.4", "source={v_pu: 1.0, r_pu: 0.02, x_pu: 0.2}"],
         [
-            "devices=[{name: rega, fixed: {tap: 2}}, {name: extra, type: capacitor, bus: school, q_kvar: 300, steps: 3, connection: delta},"
-            " {name: 'a b! c', type: pv, bus: farm, s_kva: 100, p_kw: 80}, {name: der, type: generator, bus: motors, connection: delta, s_kva: 300, price: 45},"
+            "devices=[{name: rega, fixed: {tap: 2}}, {name: extra, type: capacitor, bus: school, q_kvar: "
+            "300, steps: 3, connection: delta},"
+            " {name: 'a b! c', type: pv, bus: farm, s_kva: 100, p_kw: 80}, {name: der, type: generator, bus: "
+            "motors, connection: delta, s_kva: 300, price: 45},"
             " {name: svc, type: var_compensator, bus: mill, q_kvar: 200, per_phase: true, mode: voltage}]"
         ],
         [
-            "devices=[{name: main, type: oltc, s_mva: 20, r_pu: 0.005, x_pu: 0.08, xm_pu: 400, rc_pu: 400, tap_min: -2, tap_max: 2, step_pct: 1}]"
+            (
+                "devices=[{name: main, type: oltc, s_mva: 20, r_pu: 0.005, x_pu: 0.08, xm_pu: 400, rc_pu: 400, "
+                "tap_min: -2, tap_max: 2, step_pct: 1}]"
+            )
         ],
         ["devices=[{name: boost, type: regulator, from: square, to: mill, tap_min: -4, tap_max: 4, step_pct: 1}]"],
     ],

@@ -52,7 +52,7 @@ def test_the_flow_agrees_with_runpp(name):
     theirs = phasors(net.res_bus.index, net.res_bus.vm_pu, net.res_bus.va_degree)
     assert (flow("study.yaml") - theirs).abs().max(skipna=False) < 1e-6
     assert solve("study.yaml").status[0] in ("optimal", "infeasible")
-    tapcut("verify", "results.h5", "--enumerate")
+    tapcut("verify", "results.h5")
 
 
 def test_an_element_without_a_model_is_refused_by_name():

@@ -164,7 +164,10 @@ def test_a_full_disk_fails_cleanly_and_keeps_the_work(unbroken, megabytes):
     if subprocess.run(["unshare", "-rm", "true"], capture_output=True, check=False).returncode:
         pytest.skip("this system does not allow a private mount namespace")
     Path("disk").mkdir()
-    script = f'mount -t tmpfs -o size={megabytes}m tmpfs disk && "$@" -o disk/results.h5; status=$?; cp -r disk/* .; exit $status'
+    script = (
+        f'mount -t tmpfs -o size={megabytes}m tmpfs disk && "$@" -o disk/results.h5; status=$?; '
+        f"cp -r disk/* .; exit $status"
+    )
     done = subprocess.run(
         ["unshare", "-rm", "sh", "-c", script, "sh", *command(*RUN)], capture_output=True, text=True, check=False
     )

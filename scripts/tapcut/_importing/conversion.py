@@ -66,7 +66,7 @@ def reachable(starts: Iterable[Vertex], edges: Iterable[tuple[Vertex, Vertex]]) 
     return reached
 
 
-def as_rows(matrix: NDArray[np.float64], digits: int = 17) -> Any:
+def as_rows(matrix: NDArray[np.floating[Any]], digits: int = 17) -> Any:
     """One number if the matrix is a multiple of the identity, a lower triangle if it is symmetric, else in full."""
     rows = [[float(f"{value:.{digits}g}") for value in row] for row in matrix.tolist()]
     size = len(rows)

@@ -141,7 +141,8 @@ def _convert_regulators(engine: Engine, regulators: list[tuple[Element, Tapping]
 
 
 def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[Node]) -> list[Entry]:
-    devices, trials = [], []
+    devices: list[Entry] = []
+    trials: list[list[tuple[list[Node], Matrix]]] = []
     for element in capacitors:
         engine.circuit.Capacitors.Name = element.name
         states = list(engine.circuit.Capacitors.States)

@@ -22,9 +22,9 @@ class Curve:
     def at(self, hours: NDArray[np.float64]) -> NDArray[np.float64]:
         """As the engine reads it: the nearest of evenly spaced points, or a line between uneven ones."""
         if self.interval:
-            return self.values[(np.rint(hours / self.interval).astype(int) - 1) % len(self.values)]
+            return np.asarray(self.values[(np.rint(hours / self.interval).astype(int) - 1) % len(self.values)])
         wrapped = hours - self.hours[-1] * (np.ceil(hours / self.hours[-1]) - 1)
-        return np.interp(wrapped, self.hours, self.values)
+        return np.asarray(np.interp(wrapped, self.hours, self.values))
 
 
 class Shapes:

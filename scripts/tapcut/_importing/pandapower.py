@@ -11,7 +11,25 @@ import numpy as np
 from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Conversion, Entry, Matrix, Solution, admittance, fit_terms, listed, reachable
 
-UNSUPPORTED = ["trafo3w", "impedance", "ward", "xward", "dcline", "motor", "asymmetric_load", "asymmetric_sgen", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "load_dc", "source_dc"]
+UNSUPPORTED = [
+    "trafo3w",
+    "impedance",
+    "ward",
+    "xward",
+    "dcline",
+    "motor",
+    "asymmetric_load",
+    "asymmetric_sgen",
+    "svc",
+    "ssc",
+    "tcsc",
+    "vsc",
+    "vsc_stacked",
+    "vsc_bipolar",
+    "line_dc",
+    "load_dc",
+    "source_dc",
+]
 TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
 UNLIMITED_KVAR = 1e9
 
