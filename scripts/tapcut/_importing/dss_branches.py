@@ -163,9 +163,9 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
         for element, device in zip(capacitors, devices, strict=True):
             engine.edit(element.full_name, states=" ".join(str(int(k < step)) for k in range(device["steps"])))
         engine.rebuild()
-        for element, device, matrices in zip(capacitors, devices, trials, strict=True):
+        for element, device, gathered in zip(capacitors, devices, trials, strict=True):
             if step <= device["steps"]:
-                matrices.append(_gather(element, engine.admittance(element), coupled))
+                gathered.append(_gather(element, engine.admittance(element), coupled))
     for element, device, gathered in zip(capacitors, devices, trials, strict=True):
         nodes, matrices = gathered[0][0], [matrix for _, matrix in gathered]
         shares = [(step + 1) / device["steps"] for step in range(device["steps"])]
