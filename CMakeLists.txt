@@ -43,6 +43,7 @@ add_library(libtapcut SHARED ${library_sources})
 set_target_properties(libtapcut PROPERTIES OUTPUT_NAME tapcut EXPORT_NAME tapcut VERSION ${PROJECT_VERSION}
                                            SOVERSION ${PROJECT_VERSION_MAJOR} PUBLIC_HEADER src/api/tapcut.h)
 target_link_libraries(libtapcut PRIVATE tapcut_core)
+target_link_options(libtapcut PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
 target_include_directories(libtapcut INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/api>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 

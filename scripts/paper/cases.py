@@ -19,7 +19,7 @@ def _solve_cases(workshop: Workshop) -> dict[str, xr.Dataset]:
         "3: the full method, from zero": {"solver.start": "zero"},
         "4: linear only, from zero": {"solver.method": "lp", "solver.start": "zero"},
         "6: loads that are constant power": CONSTANT_POWER,
-        "5: scheduled as if they were": {"schedule.file": workshop.path("case-6.h5")},
+        "5: scheduled as if loads were constant power": {"schedule.file": workshop.path("case-6.h5")},
     }
     runs = {name: workshop.run(DAY, f"case-{name[0]}", change).isel(scenario=0) for name, change in changes.items()}
     return dict(sorted(runs.items()))

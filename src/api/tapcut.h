@@ -41,8 +41,8 @@ TAPCUT_API void tapcut_close(tapcut *handle); /* Accepts NULL. */
 /* The cause of the last call's error, or "". Valid until the next call. */
 TAPCUT_API const char *tapcut_message(const tapcut *handle);
 
-/* Takes a period's loads, prices and limits from the study, which undoes the changes made by the calls below.
- */
+/* Takes a period's loads, prices and limits from the study, which undoes the changes made by
+ * the calls below. */
 TAPCUT_API tapcut_error tapcut_select(tapcut *handle, long scenario, long period);
 
 /* A load's power at its rated voltage. A load with no name in the network file has its bus's. */

@@ -11,8 +11,8 @@ static void warn_of_loads(tc_files *files, tc_place place, const tc_flow *flow) 
     int count = 0;
     for (int l = 0, last = TC_NONE; l < network->load_leg_count; l++) {
         const tc_leg *leg = &network->load_legs[l];
-        /* Against the bus's base, and not its voltage, so that a merely overloaded feeder draws no warning.
-         */
+        /* Against the bus's base, and not its voltage, so that a merely overloaded feeder
+         * draws no warning. */
         double complex plus = flow->equations.v[leg->plus];
         double complex minus = flow->equations.v[leg->minus];
         double v = tc_magnitude(plus - minus) / leg->v_rated;

@@ -42,8 +42,8 @@ static void compare(verifier *work, tc_variable variable, double tolerance) {
                 work->at->row[variable], work->fresh[variable]);
 }
 
-/* The power flow has clipped each set-point to what its device can do, so one that differs was not allowed.
- */
+/* The power flow has clipped each set-point to what its device can do, so one that differs
+ * was not allowed. */
 static void compare_setpoints(verifier *work) {
     const tc_network *network = &work->engine->variant->feeder->network;
     const tc_conditions *conditions = work->engine->conditions;

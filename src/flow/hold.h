@@ -1,5 +1,5 @@
-/* The power flow with units that hold their terminal voltage: a fixed-|V| bus, or a device in voltage mode.
- */
+/* The power flow with units that hold their terminal voltage: a fixed-|V| bus, or a device
+ * in voltage mode. */
 #ifndef TC_FLOW_HOLD_H
 #define TC_FLOW_HOLD_H
 

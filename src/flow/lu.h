@@ -28,8 +28,8 @@ typedef struct {
     bool (*factor)(void *state, const tc_block *blocks);
     void (*solve)(void *state, double complex *x);
     void (*solve_transposed)(void *state, double complex *x);
-    /* Many right-hand sides: row 2k holds their real parts at node k, and row 2k + 1 their imaginary parts.
-     */
+    /* Many right-hand sides: row 2k holds their real parts at node k, and row 2k + 1
+     * their imaginary parts. */
     void (*solve_many)(void *state, double *rows, int stride);
 } tc_lu_backend;
 

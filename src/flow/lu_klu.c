@@ -3,8 +3,8 @@
 
 #include <klu.h>
 
-/* Pivots are reused until the condition estimate has fallen this far below that of the last full factoring.
- */
+/* Pivots are reused until the condition estimate has fallen this far below that of the
+ * last full factoring. */
 #define WORST_PIVOT_DECAY 1e-3
 
 typedef struct {

@@ -1,10 +1,10 @@
-/* Transformers, shunts and general branches: the elements that become an admittance matrix over their nodes.
- */
+/* Transformers, shunts and general branches: the elements that become an admittance matrix
+ * over their nodes. */
 #include "base/lapack.h"
 #include "input/builder.h"
 
-/* Of its rating, from each end of a winding to ground, so that an ungrounded section has a definite voltage.
- */
+/* Of its rating, from each end of a winding to ground, so that an ungrounded section has
+ * a definite voltage. */
 #define STRAY_SUSCEPTANCE 1e-6
 
 tc_branch *tc_build_branch(tc_builder *builder, const int *nodes, int size, int terms) {
@@ -192,8 +192,8 @@ static tc_legs read_winding(tc_builder *builder, const tc_doc *element, int side
     return legs;
 }
 
-/* Each phase is an ideal transformer and a series impedance, with the core's admittance across the secondary.
- */
+/* Each phase is an ideal transformer and a series impedance, with the core's admittance
+ * across the secondary. */
 void tc_build_transformer(tc_builder *builder, const tc_doc *element) {
     tc_doc_allow(
         element,

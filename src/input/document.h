@@ -1,5 +1,5 @@
-/* A YAML document as a tree that knows where each part stood. Trees are shared, so none is changed in place.
- */
+/* A YAML document as a tree that knows where each part stood. Trees are shared, so none is
+ * changed in place. */
 #ifndef TC_INPUT_DOCUMENT_H
 #define TC_INPUT_DOCUMENT_H
 

@@ -41,8 +41,8 @@ static size_t convert(const char *from, const char *bytes, size_t length, tc_buf
 }
 
 /* A byte that is not UTF-8 is taken for Windows-1252, so a file in that code page reads whole, and so does a
- * UTF-8 file with one pasted word. Only names and comments can hold such bytes; numbers read the same in all.
- */
+ * UTF-8 file with one pasted word. Only names and comments can hold such bytes; numbers read the
+ * same in all. */
 static void convert_mixed(const char *bytes, size_t length, tc_buffer *text) {
     for (size_t done = 0; (done += convert("UTF-8", bytes + done, length - done, text)) < length; done++)
         if (convert("WINDOWS-1252", bytes + done, 1, text) == 0)

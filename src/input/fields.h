@@ -1,5 +1,5 @@
-/* Checked readings of a document's values. Each raises an input error that names the place and what would do.
- */
+/* Checked readings of a document's values. Each raises an input error that names the place and
+ * what would do. */
 #ifndef TC_INPUT_FIELDS_H
 #define TC_INPUT_FIELDS_H
 

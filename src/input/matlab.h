@@ -39,8 +39,8 @@ const char *tc_matlab_name(tc_matlab *script); /* NULL if no name stands next. *
 tc_matrix tc_matlab_matrix(tc_matlab *script, int rows, int columns);
 tc_matrix tc_matlab_expression(tc_matlab *script);
 
-/* Reads "rows, columns)" or "positions)". The result holds the positions in `target.cells` that they select.
- */
+/* Reads "rows, columns)" or "positions)". The result holds the positions in `target.cells`
+ * that they select. */
 tc_matrix tc_matlab_selection(tc_matlab *script, const tc_matrix *target);
 
 #endif

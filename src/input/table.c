@@ -13,8 +13,8 @@ static const char *skip_line(const char *text) {
     return text + (*text == '\n');
 }
 
-/* Of the first lines that hold a digit: how many there are, and how many hold the character outside quotes.
- */
+/* Of the first lines that hold a digit: how many there are, and how many hold the
+ * character outside quotes. */
 static bool is_on_most_lines(const char *text, char wanted) {
     int lines = 0;
     int holding = 0;
@@ -141,6 +141,27 @@ static int find_header(const tc_table *table, const char *const *expected, int e
     return header;
 }
 
+/* Only units that no column would have to be rescaled for. */
+static bool is_plain_unit(const char *cell) {
+    static const char *const units[] = {"pu", "p.u.", "kW", "kvar", "deg", "h", "$", "EUR", "\u20ac"};
+    for (int u = 0; u < TC_COUNT(units); u++)
+        if (strcasecmp(cell, units[u]) == 0)
+            return true;
+    return tc_text_ends_with(cell, "/mwh") || tc_text_ends_with(cell, "/mvarh");
+}
+
+/* Dashes alone might be a period without values. */
+static bool is_row_of_units(const tc_table_row *row) {
+    bool names_one = false;
+    for (int c = 0; c < row->count; c++) {
+        if (is_plain_unit(row->cells[c]) && !isdigit((unsigned char)*row->cells[c]))
+            names_one = true;
+        else if (*row->cells[c] && !tc_text_equal(row->cells[c], "-"))
+            return false;
+    }
+    return names_one;
+}
+
 /* Units in brackets, or a rule of dashes. */
 static bool is_decoration(const tc_table_row *row) {
     for (int c = 0; c < row->count; c++) {
@@ -173,7 +194,7 @@ static void keep_data_rows(tc_table *table, int header) {
         tc_table_row row = table->rows[r];
         if (row.count == 0 && kept > 0 && !gap)
             gap = row.line;
-        if (is_decoration(&row))
+        if (is_decoration(&row) || (kept == 0 && is_row_of_units(&row)))
             continue;
         if (gap && table->header.count == 1)
             tc_reject((tc_place){table->path, gap}, "column \"%.80s\" has an empty cell",

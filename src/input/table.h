@@ -22,8 +22,8 @@ typedef struct {
     double **numbers;                          /* Per column, once read. */
 } tc_table;
 
-/* The header is the row that holds the most of the `expected` names, so titles and notes may stand above it.
- */
+/* The header is the row that holds the most of the `expected` names, so titles and notes may
+ * stand above it. */
 tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expected, int expected_count);
 
 /* Letter case, and spaces or hyphens for underscores, do not matter. -1 if there is no such column. */

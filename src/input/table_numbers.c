@@ -9,8 +9,8 @@
 
 enum { LONGEST_NUMBER = 64 };
 
-/* Copies a cell with typographic minus signs and spaces made plain. Returns false if it cannot be a number.
- */
+/* Copies a cell with typographic minus signs and spaces made plain. Returns false if it cannot
+ * be a number. */
 static bool simplify(const char *cell, char plain[LONGEST_NUMBER]) {
     static const struct {
         const char *fancy;

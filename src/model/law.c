@@ -34,8 +34,8 @@ static tc_curve impedance_at_threshold(const tc_load_law *law, const tc_dependen
     return polynomial(own_law(dependence, threshold).value / tc_square(threshold), 0, 0, v);
 }
 
-/* Below v_min the current runs in a straight line from the rated impedance's at v_low to the law's at v_min.
- */
+/* Below v_min the current runs in a straight line from the rated impedance's at v_low to the
+ * law's at v_min. */
 static tc_curve blended(const tc_load_law *law, const tc_dependence *dependence, double v) {
     if (v > law->v_max)
         return impedance_at_threshold(law, dependence, v);

@@ -15,8 +15,8 @@ typedef struct {
     double complex value, slope, curvature;
 } tc_complex_curve;
 
-/* P or Q as a multiple of its rated value: z v^2 + i v + p, or v^exponent. v is in pu of the load's rating.
- */
+/* P or Q as a multiple of its rated value: z v^2 + i v + p, or v^exponent. v is in pu of
+ * the load's rating. */
 typedef struct {
     bool exponential;
     double z, i, p;
@@ -28,8 +28,7 @@ typedef enum {
     TC_CUTOVER_NONE,
     TC_CUTOVER_BLEND,     /* Each ZIP term goes its own way: load models 1, 2, 5 and 8. */
     TC_CUTOVER_POWER,     /* Both parts follow the constant-power term: models 3 and 4. */
-    TC_CUTOVER_FIXED_Q,   /* P is the impedance that it had at the threshold, Q its rated one: models 6 and 7.
-                           */
+    TC_CUTOVER_FIXED_Q,   /* P is its impedance at the threshold, Q its rated one: models 6 and 7. */
     TC_CUTOVER_IMPEDANCE, /* Both parts are the impedance that they had at the threshold: generators. */
 } tc_cutover;
 

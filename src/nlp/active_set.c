@@ -6,9 +6,8 @@
 enum { LAPACK_SIZE = 40 };
 
 #define BOUND_TOLERANCE 1e-9
-#define DEPENDENT                                                                                            \
-    1e-20 /* The squared sine of the angle between a normal and the span of the active ones.                 \
-           */
+/* The squared sine of the angle between a normal and the span of the active ones. */
+#define DEPENDENT 1e-20
 
 void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int most_rows) {
     *set = (tc_active_set){.stride = stride};
@@ -28,8 +27,8 @@ void tc_active_set_clear(tc_active_set *set) {
         set->is_active[set->active[--set->count]] = false;
 }
 
-/* Gram-Schmidt on the unit vectors in the metric of H, which gives the rows of the inverse Cholesky factor.
- */
+/* Gram-Schmidt on the unit vectors in the metric of H, which gives the rows of the
+ * inverse Cholesky factor. */
 TC_INLINE bool factor_small(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot) {
     int stride = set->stride;
     for (int k = 0; k < set->size; k++) {
@@ -223,8 +222,8 @@ TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const doub
     }
 }
 
-/* Bounds come first: they are cheap to check, and keep x where the rows mean something. Returns -1 for none.
- */
+/* Bounds come first: they are cheap to check, and keep x where the rows mean something. Returns
+ * -1 for none. */
 TC_INLINE int most_violated(const tc_active_set *set, const tc_qp *qp) {
     int worst = -1;
     double largest = BOUND_TOLERANCE;

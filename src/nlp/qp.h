@@ -2,8 +2,8 @@
  *
  *     minimise g'd + d'H d / 2    subject to    A d <= b,    lower <= d <= upper.
  *
- * H may be indefinite; the answer is then a local minimum reached from `start`. Rows and vectors are padded.
- */
+ * H may be indefinite; the answer is then a local minimum reached from `start`. Rows and
+ * vectors are padded. */
 #ifndef TC_NLP_QP_H
 #define TC_NLP_QP_H
 

@@ -7,8 +7,8 @@
 
 enum { MOST_PROXIMAL_STEPS = 60, FURTHER_STEPS = 4 };
 
-/* The least curvature, relative to the gradient. It bounds the unconstrained step, and so the rounding error.
- */
+/* The least curvature, relative to the gradient. It bounds the unconstrained step, and so
+ * the rounding error. */
 #define LEAST_CURVATURE 1e-6
 
 typedef struct {

@@ -11,7 +11,8 @@ enum { MOST_ANCHORS = 32, MOST_ANCHOR_BYTES = 64 << 20 };
 enum { BLAS_ENTRIES = 1024 };
 
 #define WEAKEST_ROW 1e-5 /* A row that responds less than this to every control is not scaled up further. */
-#define FIRST_ROW_ERROR_FACTOR 1.0
+/* A tap of one of n parallel transformers moves a voltage by c, and bends it by n c^2. */
+#define FIRST_ROW_ERROR_FACTOR 4.0
 #define FIRST_OBJECTIVE_ERROR_FACTOR 2.0
 
 static void create_anchors(tc_surrogate *surrogate, tc_arena *arena) {

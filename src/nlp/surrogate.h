@@ -65,16 +65,15 @@ void tc_surrogate_reset(tc_surrogate *surrogate, bool warm);
 bool tc_surrogate_anchor(tc_surrogate *surrogate, const tc_point *point);
 
 /* Builds the QP on the anchor that is `rank`-th nearest to the padded x, from 0. Returns false if there are
- * not so many.
- */
+ * not so many. */
 bool tc_surrogate_recall(tc_surrogate *surrogate, const double *x, int rank);
 
 /* Sets the QP's bounds to a box of settings, and its start to the settings `start`. */
 void tc_surrogate_set_box(tc_surrogate *surrogate, const double *lower, const double *upper,
                           const double *start);
 
-/* Sets the QP's limits so that the pooled rows have these values after `step`; NULL, NULL for the anchor's.
- */
+/* Sets the QP's limits so that the pooled rows have these values after `step`; NULL, NULL
+ * for the anchor's. */
 void tc_surrogate_set_limits(tc_surrogate *surrogate, const tc_point *point, const double *step);
 
 /* Pools the rows that the model predicts to pass their range by more than `allowance` (weighted) after
@@ -85,8 +84,8 @@ bool tc_surrogate_pool_violated(tc_surrogate *surrogate, const double *step, dou
 void tc_surrogate_adopt(tc_surrogate *surrogate, const tc_qp_solution *solution);
 
 /* Turns a row's excess into steps of the settings, so that a row that hardly responds still counts. It stays
- * as it was first found until `solve` is raised, because a merit function must not change under its solver.
- */
+ * as it was first found until `solve` is raised, because a merit function must not change
+ * under its solver. */
 double tc_surrogate_merit_weight(tc_surrogate *surrogate, int row);
 
 /* The worst weighted excess of a meter at a point. */

@@ -294,8 +294,8 @@ static bool advance(tc_tra *tra) {
     return true;
 }
 
-/* Whether the point just reached meets the bound of the model that led to it, so that no new model is needed.
- */
+/* Whether the point just reached meets the bound of the model that led to it, so that no new
+ * model is needed. */
 static bool meets_estimate(const tc_tra *tra) {
     const tc_estimate *estimate = &tra->estimate;
     return !tra->restoring && tra->planned_violation == 0 && tra->point.excess <= TC_FEASIBILITY_TOLERANCE &&

@@ -37,8 +37,8 @@ tc_tra *tc_tra_create(tc_arena *arena, tc_surrogate *surrogate);
 /* Solves with one back end for the sub-problems, and with the other if that fails. */
 tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_tra_task *task);
 
-/* What the present model says of the box, with no power flow. Valid until the next call of either function.
- */
+/* What the present model says of the box, with no power flow. Valid until the next call
+ * of either function. */
 const tc_estimate *tc_tra_estimate(tc_tra *tra, const tc_tra_task *task);
 
 void tc_tra_forget(tc_tra *tra); /* Drops the warm starts. */

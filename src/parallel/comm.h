@@ -1,5 +1,5 @@
-/* Messages between ranks. This is the only adapter to MPI; a process that no launcher started never calls it.
- */
+/* Messages between ranks. This is the only adapter to MPI; a process that no launcher started
+ * never calls it. */
 #ifndef TC_PARALLEL_COMM_H
 #define TC_PARALLEL_COMM_H
 

@@ -1,5 +1,5 @@
-/* The adapter to GLPK: a small dense linear programme, minimise cost'x subject to row'x <= limit and bounds.
- */
+/* The adapter to GLPK: a small dense linear programme, minimise cost'x subject to row'x <=
+ * limit and bounds. */
 #ifndef TC_SEARCH_LP_H
 #define TC_SEARCH_LP_H
 

@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 
-/* After this many failed solves in one tree, a failed node is given up with its bound instead of being split.
- */
+/* After this many failed solves in one tree, a failed node is given up with its bound instead
+ * of being split. */
 enum { MOST_FAILURES = 50 };
 
 enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
@@ -91,8 +91,8 @@ static bool is_exactly_whole(const tc_problem *problem, const double *x) {
     return true;
 }
 
-/* Any exact point with whole numbers is a schedule, whatever the solve that reached it went on to conclude.
- */
+/* Any exact point with whole numbers is a schedule, whatever the solve that reached it went
+ * on to conclude. */
 static void consider(tc_nodes *nodes, const tc_point *point) {
     if (!point || !is_exactly_whole(nodes->problem, point->x))
         return;

@@ -1,6 +1,5 @@
 /* A linearisation is no proven bound, so the screen is safeguarded in three ways:
- *   - it is local: the objective is the model's tangent at the parent's solution, and no cut outlives its
- * node;
+ *   - it is local: its objective is the model's tangent at the parent's solution, and cuts last one node;
  *   - its bound is lowered by the model's error at the LP's solution, and by any concavity on the way there;
  *   - cuts, and proofs of infeasibility, come only from rows that were widened by their error over the whole
  *     box, because rounding turns a small error in a row into a whole step. */

@@ -1,5 +1,5 @@
-/* The LP screen: a linear programme, with cutting planes, that may end a node before any quadratic is solved.
- */
+/* The LP screen: a linear programme, with cutting planes, that may end a node before any
+ * quadratic is solved. */
 #ifndef TC_SEARCH_SCREEN_H
 #define TC_SEARCH_SCREEN_H
 

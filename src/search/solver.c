@@ -181,8 +181,8 @@ static bool search_concave(tc_solver *solver, const tc_team *team) {
     return false;
 }
 
-/* Where |Q| is charged and the feeder would export Q, reactive losses are rewarded as under a negative price.
- */
+/* Where |Q| is charged and the feeder would export Q, reactive losses are rewarded as under
+ * a negative price. */
 static bool rewards_reactive_losses(tc_solver *solver) {
     tc_problem *problem = solver->nodes->problem;
     const tc_tree *tree = solver->nodes->tree;

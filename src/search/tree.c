@@ -116,8 +116,8 @@ static void end_dive(tc_tree *tree) {
         push_heap(tree, tree->dive.nodes[--tree->dive.count]);
 }
 
-/* The nodes with the least bounds have the largest subtrees. They are dealt in turn, so both sides get some.
- */
+/* The nodes with the least bounds have the largest subtrees. They are dealt in turn, so both
+ * sides get some. */
 int tc_tree_give(tc_tree *tree, int most, void *bytes) {
     end_dive(tree);
     int given = 0;

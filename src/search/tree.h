@@ -46,8 +46,8 @@ typedef struct {
     void *self;
     /* Called between nodes. May offer an incumbent, give nodes away, or set tally.stopped. */
     void (*poll)(void *self, tc_tree *tree);
-    /* Called when no node is left here. Returns true after adding more, or false when the work here is over.
-     */
+    /* Called when no node is left here. Returns true after adding more, or false when the work
+     * here is over. */
     bool (*refill)(void *self, tc_tree *tree);
 } tc_team;
 
@@ -87,8 +87,8 @@ int tc_tree_open_count(const tc_tree *tree);
 /* Removes up to `most` open nodes, never the last, and copies them to `bytes`. Returns their number. */
 int tc_tree_give(tc_tree *tree, int most, void *bytes);
 
-/* Calls `expand` on open nodes until none is left; it closes the node or adds its children. team may be NULL.
- */
+/* Calls `expand` on open nodes until none is left; it closes the node or adds its children. team
+ * may be NULL. */
 void tc_tree_search(tc_tree *tree, void (*expand)(void *context, tc_tree_node *node), void *context,
                     const tc_team *team);
 

@@ -1,8 +1,8 @@
 /* An unfinished run: the folder OUTPUT.parts, with a manifest and one journal for each rank of each attempt.
  *
  * An HDF5 file that is open when its writer is killed can lose rows that were already flushed. So ranks only
- * append checksummed batches to plain files of their own, and the results file is written once, at the end.
- */
+ * append checksummed batches to plain files of their own, and the results file is written once,
+ * at the end. */
 #ifndef TC_STORE_PARTS_H
 #define TC_STORE_PARTS_H
 

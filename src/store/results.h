@@ -1,5 +1,5 @@
-/* The results of a run, finished or not, read in order of case; and the results file, written in that order.
- */
+/* The results of a run, finished or not, read in order of case; and the results file, written
+ * in that order. */
 #ifndef TC_STORE_RESULTS_H
 #define TC_STORE_RESULTS_H
 
@@ -62,8 +62,8 @@ bool tc_results_labels_agree(tc_results *results);
 bool tc_is_results_file(const char *path);
 const char *tc_hdf5_version(tc_arena *arena);
 
-/* Results in parts whose spans follow one another. One part is open at a time, since there may be thousands.
- */
+/* Results in parts whose spans follow one another. One part is open at a time, since there
+ * may be thousands. */
 typedef struct {
     tc_study *study;
     tc_span span;

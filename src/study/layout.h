@@ -11,8 +11,8 @@ typedef enum { TC_OPTIMAL, TC_FEASIBLE, TC_INFEASIBLE, TC_FAILED, TC_PENDING, TC
 
 extern const char *const tc_outcome_names[TC_OUTCOME_COUNT];
 
-/* The variables before TC_SETPOINT are single numbers and always present, so each is its own offset in a row.
- */
+/* The variables before TC_SETPOINT are single numbers and always present, so each is its own offset
+ * in a row. */
 typedef enum {
     TC_STATUS,
     TC_COST,

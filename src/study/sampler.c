@@ -51,8 +51,8 @@ static void read_uncertainty(uncertainty *u, const tc_doc *doc, double time_corr
     u->sample = -1;
 }
 
-/* A name, not a position, selects the draws of a device, so adding another device leaves them as they were.
- */
+/* A name, not a position, selects the draws of a device, so adding another device leaves them
+ * as they were. */
 static int add_named(tc_arena *arena, tc_sampler *sampler, quantity kind, const char *name) {
     uncertainty *u = &sampler->quantities[kind];
     *TC_PUSH(arena, u->streams, u->count) = tc_checksum(kind, name, strlen(name));

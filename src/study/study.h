@@ -22,8 +22,8 @@ typedef struct tc_study {
     tc_variant *variant; /* The one that was asked for last. */
 } tc_study;
 
-/* Builds the first sweep point. A network file in place of a study is a study of that network as it stands.
- */
+/* Builds the first sweep point. A network file in place of a study is a study of that network
+ * as it stands. */
 tc_study *tc_study_load(tc_arena *arena, tc_files *files);
 
 /* Builds every other sweep point, so that all input errors are raised and all files are read. */
@@ -45,8 +45,8 @@ typedef struct {
 
 tc_case tc_study_case(const tc_study *study, long index);
 
-/* Shard `index` of `count`. It has whole scenarios, unless there are too few and their periods may be parted.
- */
+/* Shard `index` of `count`. It has whole scenarios, unless there are too few and their periods
+ * may be parted. */
 tc_span tc_study_shard(const tc_study *study, long index, long count);
 
 /* Each file is parsed once, however many sweep points name it. */

@@ -1,5 +1,5 @@
-/* One sweep point of a study, checked and built: it gives the conditions of any of its samples and periods.
- */
+/* One sweep point of a study, checked and built: it gives the conditions of any of its
+ * samples and periods. */
 #ifndef TC_STUDY_VARIANT_H
 #define TC_STUDY_VARIANT_H
 

@@ -17,7 +17,7 @@ DAY = SCENARIOS / "ieee33-day" / "study.yaml"
 MONTE_CARLO = SCENARIOS / "ieee33-monte-carlo" / "study.yaml"
 BINARY = os.environ.setdefault("TAPCUT_BINARY", str(ROOT / "build" / "tapcut"))
 
-os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+os.environ["PATH"] = f"{Path(BINARY).parent}:{Path(sys.executable).parent}:{os.environ['PATH']}"
 for key, value in {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

@@ -55,6 +55,7 @@ TABLES = ENCODINGS | {
     "text column in a code page": lambda text: noted(text).encode("cp1252"),
     "quoted": lambda text: each_row(text, lambda _, row: '"' + row.replace(",", '","') + '"').encode(),
     "trailing separators": lambda text: text.replace("\n", ",\n").encode(),
+    "bare units": lambda text: text.replace("\n", "\n-,€/MWh\n", 1).encode(),
     "units row": lambda text: text.replace("\n", "\n[pu],(-)\n", 1).encode(),
 }
 MEASUREMENTS = "v_pu,i_pu,phi_deg\n0.9871,0.31,-20.5\n0.9702,0.52,-31\n0.9933,0.44,4.5\n0.9815,0.6,-8\n"

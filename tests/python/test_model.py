@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness import DAY, REFERENCE, SCENARIOS, assert_same_costs, flow, load, solve, tapcut
+from harness import DAY, MONTE_CARLO, REFERENCE, SCENARIOS, assert_same_costs, flow, load, show, solve, tapcut
 
 TWO_BUSES = """
 kv: 10
@@ -169,3 +169,10 @@ def test_the_linear_method_is_never_optimal_and_never_cheaper_within_the_limits(
     assert (linear.cost[holds] >= exact.cost[holds] - 1e-4).all() and linear.cost.sum() > exact.cost.sum()
     assert list(solve(DAY, "solver.method=lp", ranks=3).cost) == list(linear.cost)
     tapcut("verify", "results.h5")
+
+
+def test_the_models_error_covers_parallel_transformers_two_taps_apart():
+    """Here the cheapest setting is barely inside the band, where a hopeful model would rule it out."""
+    tapcut("run", MONTE_CARLO, "--scenario", 363)
+    assert show("results.h5").cost[1] == pytest.approx(70.257015, rel=2e-6)
+    tapcut("verify", "results.h5", "--enumerate", "--period", 1)

@@ -61,7 +61,7 @@ def test_the_debian_package():
     depends = shell("dpkg-deb --field tapcut_*.deb Depends")
     assert all(name in depends for name in ("openmpi-bin", "libglpk", "libhdf5", "ipopt"))
     solve_the_example("root/usr/bin")
-    assert "pip install" in shell("tapcut report day.h5", "root/usr/bin", status=1)
+    assert "with pip" in shell("tapcut report day.h5", "root/usr/bin", status=1)
 
 
 def test_a_program_embeds_the_installed_library():

@@ -1,6 +1,5 @@
 """The docs, the layers and the scripts."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation import build_replay, replay
-from harness import BINARY, ROOT, tapcut
+from harness import ROOT, tapcut
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "results-schema" / "README.md"]
 
@@ -42,9 +41,9 @@ def test_the_commands_in_the_docs_run(page):
         Path(name).write_text(text)
     for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         Path(name).write_text(text)
-    environment = os.environ | {"PATH": f"{Path(BINARY).parent}:{os.environ['PATH']}"}
-    subprocess.run(["bash", "-ec", "".join(blocks(page, "sh"))], env=environment, check=True, timeout=300)
-    subprocess.run([sys.executable, "-c", "".join(blocks(page, "python"))], env=environment, check=True, timeout=300)
+
+    subprocess.run(["bash", "-ec", "".join(blocks(page, "sh"))], check=True, timeout=300)
+    subprocess.run([sys.executable, "-c", "".join(blocks(page, "python"))], check=True, timeout=300)
 
 
 def test_the_docs_name_every_command_and_option():

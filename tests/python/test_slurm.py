@@ -101,6 +101,7 @@ def edit_header(name, changes):
 
 def skip_the_wait_after_the_requeue(job):
     wait_for(lambda: re.search(r"JobState=PENDING.*Restarts=1", output_of("scontrol", "show", "job", job), re.DOTALL))
+    time.sleep(3)  # A node refuses a launch in the second in which it revoked the job's credential.
     output_of("scontrol", "update", f"JobId={job}", "StartTime=now")
 
 
