@@ -9,8 +9,8 @@ loads: {scale: 0.8, zip_p: [0.96, -1.17, 1.21], zip_q: [6.28, -10.16, 4.88]}
 prices: {energy: 96, reactive: 4}
 solver: {time_limit_s: 120}
 devices:
-  - {name: t1, type: oltc, s_mva: 3, r_pu: 0.006, x_pu: 0.10, xm_pu: 390, rc_pu: 400, tap_min: -1, tap_max: 4, step_pct: 1}
-  - {name: t2, type: oltc, s_mva: 3, r_pu: 0.006, x_pu: 0.11, xm_pu: 380, rc_pu: 400, tap_min: -1, tap_max: 4, step_pct: 1}
+  - {name: t1, type: oltc, s_mva: 3, r_pu: 0.006, x_pu: 0.10, xm_pu: 390, rc_pu: 400, tap_min: 0, tap_max: 5, step_pct: 1}
+  - {name: t2, type: oltc, s_mva: 3, r_pu: 0.006, x_pu: 0.11, xm_pu: 380, rc_pu: 400, tap_min: 0, tap_max: 5, step_pct: 1}
   - {name: c30, type: capacitor, bus: 30, q_kvar: 600, steps: 3}
   - {name: c14, type: capacitor, bus: 14, q_kvar: 600, steps: 3}
   - {name: c24, type: capacitor, bus: 24, q_kvar: 600, steps: 3}
