@@ -33,7 +33,7 @@ loads:
   - {name: lights, bus: house, legs: [[1, 0]], leg_kv: 0.12, p_kw: 12, q_kvar: 2.4367039276080504, zip_p: [1, 0, 0], zip_q: [1, 0, 0], shape: homes}
   - {name: heater, bus: house, legs: [[1, 2]], leg_kv: 0.24, p_kw: 30, q_kvar: 0, zip_p: [1, 0, 0], zip_q: [1, 0, 0], shape: homes}
 generators:
-  - {name: pvsystem.roof, bus: school, legs: [[1, 0], [2, 0], [3, 0]], leg_kv: 7.199557856794634, p_kw: 400, q_kvar: 0, kind: pv, cutover: {law: impedance, v_min_pu: 0.9, v_max_pu: 1.1}, shape: roof, q_shape: constant}
+  - {name: pvsystem.roof, bus: school, legs: [[1, 0], [2, 0], [3, 0]], leg_kv: 7.199557856794634, p_kw: 400, q_kvar: 0, kind: pv, cutover: {law: impedance, v_min_pu: 0.9, v_max_pu: 1.1}, shape: roof}
 devices:
   - {name: rega, type: regulator, tap_min: -16, tap_max: 16, step_pct: 0.625, initial: {tap: 3}, origin: {element: transformer.rega, winding: 2}, nodes: [station.1, head.1], wye: [station, head], rating_a: [381.944, 0], terms: [{power: 0, g_s: [[4.77478303385894], [0, 0]], b_s: [[-47.74783036270207], [0, -2.4112637220241595e-08]]}, {power: -1, g_s: [[0], [-4.77478303385894, 0]], b_s: [[0], [47.74783033858942, 0]]}, {power: -2, g_s: [[0], [0, 4.77478303385894]], b_s: [[0], [0, -47.747830338589424]]}]}
   - {name: regb, type: regulator, tap_min: -16, tap_max: 16, step_pct: 0.625, initial: {tap: 2}, origin: {element: transformer.regb, winding: 2}, nodes: [station.2, head.2], wye: [station, head], rating_a: [381.944, 0], terms: [{power: 0, g_s: [[4.77478303385894], [0, 0]], b_s: [[-47.74783036270207], [0, -2.4112637220241595e-08]]}, {power: -1, g_s: [[0], [-4.77478303385894, 0]], b_s: [[0], [47.74783033858942, 0]]}, {power: -2, g_s: [[0], [0, 4.77478303385894]], b_s: [[0], [0, -47.747830338589424]]}]}

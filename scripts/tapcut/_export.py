@@ -148,8 +148,11 @@ class _Exporter:
             yield f"edit {target} wdg={int(device['origin']['winding'])} tap={self.ratio(device)!r}"
             return
         states = [int(step < self.setting(device, "step")) for step in range(int(device["steps"]))]
-        yield f"close {target} term=1"
+        # The engine cannot solve a floating star point with every step out, so such a bank is opened instead.
+        is_open = "floats" in device["origin"] and not any(states)
+        states[0] |= is_open
         yield f"edit {target} states=[{' '.join(map(str, states))}]"
+        yield f"{'open' if is_open else 'close'} {target} term=1"
 
     def capacitor(self, device: Entry) -> Iterator[str]:
         phases = device.get("phases", self.buses[device["bus"]]["phases"])
@@ -253,7 +256,7 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
         ),
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
-        "set controlmode=off loadmult=1 tolerance=1e-8 maxiterations=300",
+        "set controlmode=off loadmult=1 year=0 tolerance=1e-8 maxiterations=300",
         *exporter.sources(),
         *exporter.devices(),
         *exporter.loads(),

@@ -27,14 +27,13 @@ static long split_of(const tc_results *results) {
 
 static void survey(tc_arena *arena, merger *work, tc_labels paths) {
     work->shards = TC_NEW(arena, shard, paths.count);
+    const tc_results *first = tc_results_open(arena, paths.names[0]);
+    work->study = tc_study_load(arena, first->files);
+    work->shard_count = split_of(first);
+    work->provenance.libraries = first->provenance.libraries;
     for (int i = 0; i < paths.count; i++) {
-        tc_arena *scratch = i == 0 ? arena : tc_arena_create(arena);
-        const tc_results *results = tc_results_open(scratch, paths.names[i]);
-        if (i == 0) {
-            work->study = tc_study_load(arena, results->files);
-            work->shard_count = split_of(results);
-            work->provenance.libraries = results->provenance.libraries;
-        }
+        tc_arena *scratch = tc_arena_create(arena);
+        const tc_results *results = i == 0 ? first : tc_results_open(scratch, paths.names[i]);
         if (tc_files_fingerprint(results->files) != tc_files_fingerprint(work->study->files))
             tc_reject(
                 (tc_place){paths.names[i], 0},
@@ -47,8 +46,7 @@ static void survey(tc_arena *arena, merger *work, tc_labels paths) {
         work->provenance.rank_count += results->provenance.rank_count;
         tc_buffer_append(&work->rank_figures, results->provenance.rank_figures,
                          (size_t)results->provenance.rank_count * TC_RANK_FIGURES * sizeof(double));
-        if (i > 0)
-            tc_arena_destroy(scratch);
+        tc_arena_destroy(scratch);
     }
     work->provenance.rank_figures = (double *)work->rank_figures.bytes;
 }

@@ -44,7 +44,7 @@ void tc_build_ammeter(tc_builder *builder, const char *name, int row, double lim
         return;
     int count = network->ammeter_count;
     *TC_PUSH(builder->arena, builder->ammeter_names, count) =
-        tc_format(builder->arena, "%s at %s", name, network->nodes[branch->nodes[row]].name);
+        tc_format(builder->arena, "loading of %s at %s", name, network->nodes[branch->nodes[row]].name);
     /* Whether the branch has a control is known only later; tc_build_limits sets `y`. */
     *TC_PUSH(builder->arena, network->ammeters, network->ammeter_count) =
         (tc_ammeter){branch->size, branch->nodes, NULL, network->branch_count - 1, row, 1 / limit_pu};

@@ -6,6 +6,18 @@
 #define TAP_KEYS "tap_min tap_max step_pct "
 #define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a origin "
 
+static void reject_unknown(const tc_builder *builder, const tc_doc *doc, const char *name) {
+    const tc_feeder *feeder = builder->feeder;
+    const char **known = TC_NEW(builder->arena, const char *, feeder->device_count);
+    for (int d = 0; d < feeder->device_count; d++)
+        known[d] = feeder->devices[d].name;
+    const char *hint = "";
+    if (feeder->device_count > 0)
+        hint = tc_format(builder->arena, " (the nearest is \"%.80s\")",
+                         tc_nearest_word(name, known, feeder->device_count));
+    tc_reject(doc->place, "there is no device \"%.80s\" to change%s; a new one needs a \"type\"", name, hint);
+}
+
 static void add_device(tc_builder *builder, tc_names *names, const tc_doc *doc, bool added) {
     tc_feeder *feeder = builder->feeder;
     if (doc->kind != TC_DOC_MAP)
@@ -20,7 +32,7 @@ static void add_device(tc_builder *builder, tc_names *names, const tc_doc *doc, 
         tc_reject(doc->place, "duplicate device \"%s\"; it is at %s:%ld too", name,
                   feeder->devices[known].doc->place.file, feeder->devices[known].doc->place.line);
     if (!tc_doc_get(doc, "type"))
-        tc_reject(doc->place, "there is no device \"%s\" to change; a new one needs a \"type\"", name);
+        reject_unknown(builder, doc, name);
     tc_names_add(names, name, feeder->device_count);
     *TC_PUSH(builder->arena, feeder->devices, feeder->device_count) =
         (tc_device){name, (tc_device_type)tc_doc_choice(tc_doc_get(doc, "type"), DEVICE_TYPES), doc, added};

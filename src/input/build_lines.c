@@ -109,7 +109,7 @@ static void limit_currents(tc_builder *builder, const tc_doc *element, const lin
                                 : amperes * kv * (builder->feeder->phases == 1 ? TC_SQRT3 : 1) / 1000;
         int count = network->ammeter_count;
         *TC_PUSH(builder->arena, builder->ammeter_names, count) =
-            tc_format(builder->arena, "%s at %s", line->name, network->nodes[nodes[row]].name);
+            tc_format(builder->arena, "loading of %s at %s", line->name, network->nodes[nodes[row]].name);
         *TC_PUSH(builder->arena, network->ammeters, network->ammeter_count) = (tc_ammeter){
             size, nodes, TC_ROW(y, row, size), TC_NONE, row, 1 / (rating * builder->options->loading_limit)};
     }

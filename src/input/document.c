@@ -35,7 +35,7 @@ static tc_doc *shallow_copy(tc_arena *arena, const tc_doc *doc, const char *key)
 }
 
 static void put(tc_arena *arena, tc_doc *parent, int position, tc_doc *item) {
-    if (position < 0)
+    if (position < 0 || position >= parent->count)
         tc_doc_append(arena, parent, item);
     else
         parent->items[position] = item;

@@ -221,8 +221,8 @@ tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expec
     table->separator = (char)(declared ? file.text[4] : find_separator(text));
     split_rows(table, text, 1 + declared);
     int header = find_header(table, expected, expected_count);
-    if (header >= 0 && header < table->row_count && table->rows[header].count == 1 &&
-        table->separator == ',' && is_on_most_lines(text, ',')) {
+    if (header >= 0 && table->rows[header].count == 1 && table->separator == ',' &&
+        is_on_most_lines(text, ',')) {
         /* One column has no separator, so its commas are decimal marks, unless they only pad the rows. */
         bool has_second_cell = false;
         for (int r = header + 1; r < table->row_count; r++)
@@ -231,7 +231,7 @@ tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expec
         split_rows(table, text, 1 + declared);
         header = find_header(table, expected, expected_count);
     }
-    if (header < 0)
+    if (header < 0 || !table->rows)
         tc_reject((tc_place){file.path, 1},
                   table->row_count ? "there is no header row with the columns' names" : "the file is empty");
     keep_data_rows(table, header);

@@ -80,7 +80,7 @@ def test_a_current_limit_forces_dear_generation():
     assert row.status == "optimal"
     assert np.hypot(row.source_p_kw, row.source_q_kvar) / (10 * 3**0.5) == pytest.approx(80, abs=1e-4)
     broken = solve(study, "limits.max_loading_pct=80", "devices.g.s_kva=100").iloc[0]
-    assert (broken.status, broken.worst_limit) == ("infeasible", "line at a")
+    assert (broken.status, broken.worst_limit) == ("infeasible", "loading of line at a")
 
 
 def test_a_transformers_rating_limits_it_only_when_asked():

@@ -82,6 +82,12 @@ CIRCUITS = {
         "new load.f bus1=b kv=12.47 kw=400 status=fixed\nnew load.e bus1=b kv=12.47 kw=300 status=exempt\n"
         "set loadmult=0.8"
     ),
+    "floating-star": "new capacitor.u bus1=b bus2=b.4.4.4 kv=12.47 kvar=9000",
+    "floating-star-on-its-own-bus": "new capacitor.u bus1=b bus2=n.1.1.1 kv=12.47 kvar=200",
+    "floating-star-open": "new capacitor.u bus1=b bus2=b.4.4.4 kv=12.47 kvar=200\nopen capacitor.u term=1",
+    "autotransformer": "new autotrans.t buses=[b c] conns=[s w] kvs=[12.47 4.16] kvas=[3000 3000] xhx=4\n"
+    "new load.c bus1=c kv=4.16 kw=500",
+    "growth": "new growthshape.g npts=2 year=[1 2] mult=[1.05 1.03]\nnew load.g bus1=b kw=300 growth=g\nset year=4",
     "two-sources": (
         "new vsource.far bus1=c basekv=12.47 pu=1.01 angle=-1 mvasc3=20 mvasc1=18\nnew line.bc bus1=b bus2=c r1=2 x1=3"
     ),
@@ -157,6 +163,33 @@ def test_each_load_follows_its_own_shape():
     assert_same_voltages(flow("study.yaml", "periods={first: 8, count: 1}"), theirs)
 
 
+SHAPE = "new loadshape.s npts=4 interval=1 mult=[.1 .5 1 .7]\n"
+
+
+@pytest.mark.parametrize(
+    "elements",
+    [
+        "new loadshape.kw npts=4 interval=1 mult=[30 60 100 80] useactual=y\nnew load.z bus1=b pf=0.9 daily=kw",
+        "new loadshape.kw npts=4 interval=1 mult=[30 60 99 80] qmult=[9 8 7 6] useactual=y\n"
+        "new load.z bus1=b daily=kw\nset loadmult=0.5",
+        "new xycurve.t npts=2 xarray=[25 100] yarray=[1 .6]\nnew tshape.t npts=4 interval=1 temp=[25 40 70 60]\n"
+        f"{SHAPE}new pvsystem.p bus1=b kv=12.47 kva=500 pmpp=650 p-tcurve=t daily=s tdaily=t pf=.95",
+    ],
+    ids=["kilowatts", "kilovars", "hot-and-clipped-pv"],
+)
+def test_other_kinds_of_shape_give_the_engines_day(elements):
+    master = write_circuit(elements)
+    assert not tapcut("import", master, "-o", ".", "--shapes", "daily").stderr
+    for hour in range(4):
+        theirs = solve_in_opendss(master, [*NO_CUTOVER, "set mode=daily number=1 controlmode=off", f"set hour={hour}"])
+        assert_same_voltages(flow("study.yaml", f"periods={{first: {hour}, count: 1}}"), theirs[0])
+
+
+def test_a_shape_that_is_left_out_gets_a_warning():
+    master = write_circuit(f"{SHAPE}load.base.daily=s\nvsource.source.daily=s")
+    assert "the profile leaves out" in tapcut("import", master, "-o", ".", "--shapes", "daily").stderr
+
+
 def test_decisions_keep_their_own_range_and_coordinates_come_along():
     tapcut("import", write_circuit("makebuslist\nsetbusxy b x=3 y=4"), "-o", ".")
     assert solve("study.yaml", "limits={v_min_pu: 0.5, v_max_pu: 1.5}", "loads.zip_p=[1, 0, 0]")["reg.tap"][0] == -8
@@ -170,6 +203,7 @@ def test_decisions_keep_their_own_range_and_coordinates_come_along():
         ("new isource.i bus1=b amps=5", "isource.i"),
         ("new generator.g bus1=b kv=12.47 kw=100 model=3", "generator.g"),
         ("new generator.g bus1=b kv=12.47 kw=100 model=6 usermodel=mine.dll", "mine.dll|generator.g"),
+        ("set loadmodel=admittance", "loadmodel"),
         ("frobnicate everything", "frobnicate"),
         ("redirect missing.dss", "missing.dss"),
         ("doscmd touch made", "doscmd"),
@@ -186,6 +220,11 @@ def test_what_cannot_be_represented_is_refused_by_name(element, named):
     [
         ("new load.far bus1=b kv=24 kw=10", "rated voltage"),
         ("new line.island bus1=x bus2=y\nnew load.y bus1=y kv=12.47 kw=10", "de-energised"),
+        (
+            "new transformer.p phases=1 windings=3 buses=[b.1 h.1.0 h.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]\n"
+            "new transformer.q phases=1 buses=[b.2 h.2.3] kvs=[7.2 .24] kvas=[25 25]",
+            "high legs",
+        ),
         ("vsource.source.pu=1.05", "limit"),
     ],
 )

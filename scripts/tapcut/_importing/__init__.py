@@ -49,6 +49,20 @@ def _compare(model: Path, conversion: Conversion, folder: Path) -> str:
     return ""
 
 
+def _compare_periods(conversion: Conversion, folder: Path) -> None:
+    differences = [
+        (*difference, period)
+        for period, solution in conversion.period_solutions.items()
+        if (difference := worst_difference(folder / "study.yaml", solution))
+    ]
+    size, node, period = max(differences, default=(0.0, "", 0))
+    if size > AGREES_PU:
+        conversion.warnings.append(
+            f'in period {period} the power flow differs from {conversion.tool}\'s by {size:.1e} pu at node "{node}"; '
+            "the profile leaves out something that varies there, such as storage or the source's voltage"
+        )
+
+
 def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> None:
     names = ["network.yaml", "study.yaml", *(["profile.csv"] if shapes else [])]
     for name in names:
@@ -65,6 +79,8 @@ def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> 
         except TapcutError as error:
             raise TapcutError(f"{model}: {str(error).replace(scratch + '/', 'in its ')}") from None
         verdict = _compare(model, conversion, folder)
+        if verdict:
+            _compare_periods(conversion, folder)
         output.mkdir(parents=True, exist_ok=True)
         for name in names:
             shutil.copyfile(folder / name, output / name)

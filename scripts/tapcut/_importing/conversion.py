@@ -36,6 +36,7 @@ class Conversion:
     period_hours: float = 1.0
     solutions: list[Solution] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    period_solutions: dict[int, Solution] = field(default_factory=dict)  # Of the study, with its profile.
     known_difference: str = ""
 
 

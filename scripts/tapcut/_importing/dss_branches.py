@@ -18,8 +18,27 @@ class Tapping:
     is_regulated: bool  # False where its control is disabled.
 
 
+def star_point(element: Element) -> Node | None:
+    """Of a capacitor bank that is not solidly grounded. It may be on a bus of its own."""
+    ends = set(element.terminals[-1])
+    if element.kind != "capacitor" or len(element.terminals) != 2 or element.phases == 1 or len(ends) != 1:
+        return None
+    return element.terminals[1][0] if element.terminals[1][0][1] else None
+
+
 def is_series(element: Element) -> bool:
-    return len({bus for bus, conductor in element.nodes if conductor}) > 1
+    return not star_point(element) and len({bus for bus, conductor in element.nodes if conductor}) > 1
+
+
+def open_idle_banks(engine: Engine) -> None:
+    """With every step out, a floating star point makes the engine's matrix singular. With the bank open it does not."""
+    for name in (name for name in engine.names(enabled=True) if name.startswith("capacitor.")):
+        element = engine.element(name)
+        engine.circuit.Capacitors.Name = element.name
+        if star_point(element) and not any(engine.circuit.Capacitors.States):
+            engine.edit(name, states="1")
+            engine.activate(name).Open(1, 0)
+    engine.rebuild()
 
 
 def _gather(element: Element, y: Matrix, coupled: set[Node]) -> tuple[list[Node], Matrix]:
@@ -154,7 +173,7 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
                 "type": "capacitor",
                 "steps": len(states),
                 "initial": initial,
-                "origin": {"element": element.full_name},
+                "origin": {"element": element.full_name, **({"floats": True} if star_point(element) else {})},
             }
         )
         trials.append([])

@@ -132,6 +132,21 @@ def measure_generation(engine: Engine, consumers: list[Consumer]) -> None:
         generator.entry |= {"p_kw": round(kva.real, 6), "q_kvar": round(kva.imag, 6)}
 
 
+def measure_growth(engine: Engine, consumers: list[Consumer], energised: set[Node]) -> None:
+    """After "set year", each load has grown by its own curve or by the default rate."""
+    if engine.circuit.Solution.Year == 0:
+        return
+    engine.command("batchedit load..* model=1")
+    if engine.solve() is None:
+        raise engine.refuse("set year", "the power flow has no solution with the grown loads")
+    for load in consumers:
+        rated = abs(complex(load.entry["p_kw"], load.entry["q_kvar"]))
+        if load.element.kind == "load" and rated and not _is_on_dead_phase(load, energised):
+            drawn = np.array(engine.activate(load.element.full_name).Powers, dtype=float).view(complex).sum()
+            growth = round(drawn.real / load.entry["p_kw"] if load.entry["p_kw"] else abs(drawn) / rated, 8)
+            load.entry |= {key: load.entry[key] * growth for key in ("p_kw", "q_kvar")}
+
+
 def convert(
     engine: Engine,
     conversion: Conversion,

@@ -11,6 +11,7 @@ from tapcut._importing.conversion import Entry
 from tapcut._importing.engine import Element, Engine
 
 MOST_PERIODS = 2_000_000
+NEXT_TO_NOTHING = 1e-6  # kW or kvar; a factor needs something to multiply.
 
 
 @dataclass
@@ -60,18 +61,38 @@ class Shapes:
         has_q = len(q) == len(p) and (len(p) > 1 or q.any())
         return Curve(p, hours, interval), Curve(q, hours, interval) if has_q else None, shapes.UseActual
 
-    def _inverter_column(self, element: Element, shape: str, curve: Curve, entry: Entry) -> str:
+    def _in_units(self, key: tuple[object, ...], wanted: str, curve: Curve, entry: Entry, part: str) -> str:
+        """The column for a curve in kW or kvar. The entry keeps its power, so the network stays the model's."""
+        if curve.values.any():
+            entry[part] = entry[part] or NEXT_TO_NOTHING
+        factors = Curve(curve.values / (entry[part] or 1), curve.hours, curve.interval)
+        return self._column((*key, part, entry[part]), wanted, factors)
+
+    def _temperatures(self, name: str, hours: NDArray[np.float64]) -> NDArray[np.float64]:
+        engine = self._engine
+        shape = engine.text(name, f"t{self._kind}")
+        if shape in ("", "none"):
+            return np.full(len(hours), engine.number(name, "temperature"))
+        values, times = (
+            np.array(re.findall(r"[-+.\deE]+", engine.query(f"tshape.{shape}", key)), dtype=float)
+            for key in ("temp", "hour")
+        )
+        return Curve(values, times, float(engine.query(f"tshape.{shape}", "interval"))).at(hours)
+
+    def _assign_inverter(self, element: Element, sun: Curve, entry: Entry) -> None:
         """A PV system's output is not proportional to its irradiance, so the engine is asked at each level."""
         engine, name = self._engine, element.full_name
-        irradiance = engine.number(name, "irradiance")
-        levels, positions = np.unique(curve.values, return_inverse=True)
+        weather = np.column_stack([engine.number(name, "irradiance") * sun.values, self._temperatures(name, sun.hours)])
+        levels, positions = np.unique(weather, axis=0, return_inverse=True)
         outputs = []
-        for level in levels:
-            engine.edit(name, irradiance=irradiance * level)
+        for irradiance, temperature in levels:
+            engine.edit(name, irradiance=irradiance, temperature=temperature)
             engine.circuit.PVSystems.Name = element.name
-            outputs.append(engine.circuit.PVSystems.kW)
-        factors = np.array(outputs)[positions] / (entry["p_kw"] or 1)
-        return self._column((shape, name), element.name, Curve(factors.round(9), curve.hours, curve.interval))
+            outputs.append((engine.circuit.PVSystems.kW, engine.circuit.PVSystems.kvar))
+        p, q = (Curve(values, sun.hours, sun.interval) for values in np.array(outputs)[positions.ravel()].round(6).T)
+        entry["shape"] = self._in_units((name,), element.name, p, entry, "p_kw")
+        if q.values.any() or entry["q_kvar"]:
+            entry["q_shape"] = self._in_units((name,), f"{element.name}_q", q, entry, "q_kvar")
 
     def assign(self, element: Element, entry: Entry) -> None:
         """Names the columns that the element follows in its entry."""
@@ -79,26 +100,18 @@ class Shapes:
         if not shape:
             return
         p, q, is_actual = self._curves(shape)
-        entry["shape"] = (
-            self._inverter_column(element, shape, p, entry)
-            if element.kind == "pvsystem"
-            else self._column((shape,), shape, p)
-        )
         if element.kind == "pvsystem":
-            entry |= {} if self._engine.number(element.full_name, "pf") < 1 else {"q_shape": self._constant(p)}
-            return
-        if q is not None:
-            entry["q_shape"] = self._column((shape, "q"), f"{shape}_q", q)
+            self._assign_inverter(element, p, entry)
+        elif is_actual:
+            entry["shape"] = self._in_units((shape,), shape, p, entry, "p_kw")
+            if q is not None:
+                entry["q_shape"] = self._in_units((shape,), f"{shape}_q", q, entry, "q_kvar")
+        else:
+            entry["shape"] = self._column((shape,), shape, p)
+            if q is not None:
+                entry["q_shape"] = self._column((shape, "q"), f"{shape}_q", q)
         if entry.get("scales") == "p":
             entry["q_shape"] = self._constant(p)
-        if is_actual:  # The values are kW and kvar, not multipliers.
-            multiplier = (
-                self._engine.circuit.Solution.LoadMult
-                if element.kind == "load" and entry.get("scales") != "neither"
-                else 1
-            )
-            per_kw = 1 if q is not None else entry["q_kvar"] / (entry["p_kw"] or np.inf)
-            entry |= {"p_kw": multiplier, **({} if entry.get("scales") == "p" else {"q_kvar": multiplier * per_kw})}
 
     def _constant(self, like: Curve) -> str:
         return self._column(("",), "constant", Curve(np.ones_like(like.values), like.hours, like.interval))

@@ -67,6 +67,11 @@ class Engine:
     def text(self, name: str, key: str) -> str:
         return str(self.activate(name).Properties(key).Val).strip().lower()
 
+    def query(self, name: str, key: str) -> str:
+        """A property of an object that is no part of the circuit, such as a curve."""
+        self.command(f'? "{name}.{key}"')
+        return str(self.dss.Text.Result)
+
     def number(self, name: str, key: str) -> float:
         return float(self.text(name, key))
 
@@ -107,6 +112,8 @@ class Engine:
         size, order = active.NumConductors, active.NodeOrder
         buses = [bus.split(".")[0].lower() for bus in active.BusNames]
         terminals = [[(bus, int(order[t * size + c])) for c in range(size)] for t, bus in enumerate(buses)]
+        if kind == "autotrans":  # Its series winding ends at the second bus.
+            terminals[0][active.NumPhases :] = terminals[1][: active.NumPhases]
         closed = [[not active.IsOpen(t + 1, c + 1) for c in range(size)] for t in range(len(buses))]
         return Element(kind, short_name, active.NumPhases, terminals, closed)
 

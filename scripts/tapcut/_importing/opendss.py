@@ -1,5 +1,6 @@
 """Converts an OpenDSS circuit. Admittances and properties come from the engine, and no script is parsed."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +28,13 @@ OTHER_CONTROLS = {"invcontrol", "expcontrol", "storagecontroller", "gendispatche
 # A conductor whose voltage is below this share of its base is a neutral. From the fourth on it takes less to be one.
 NEUTRAL_PU = 0.1
 LIKELY_NEUTRAL_PU = 0.4
+HIGH_LEG_PU = 1.5
+HOURS_COMPARED = 6
 
 
 def _list_elements(engine: Engine, conversion: Conversion) -> list[Element]:
+    if engine.circuit.Solution.LoadModel != 1:
+        raise engine.refuse("set loadmodel=admittance", "give the loads model=2 instead")
     elements, controls = [], []
     for name in engine.names(enabled=True):
         kind = name.partition(".")[0]
@@ -59,6 +64,8 @@ def _trace(elements: list[Element], admittances: dict[str, Matrix]) -> tuple[set
                 (nodes[i], nodes[j]) for i, j in np.argwhere(np.triu(np.abs(admittances[element.full_name]) > 1e-11, 1))
             ]
             inducing += coupled
+            if star := dss_branches.star_point(element):  # Even if the bank is open now.
+                inducing += [(node, star) for node in element.terminals[0]]
             if element.kind == "line":
                 pairs = zip(*element.terminals, *element.closed, strict=True)
                 conducting += [(a, b) for a, b, near, far in pairs if near and far]
@@ -73,10 +80,10 @@ def _trace(elements: list[Element], admittances: dict[str, Matrix]) -> tuple[set
 
 
 def _convert_buses(
-    engine: Engine, conversion: Conversion, energised: set[Node], voltages: dict[Node, complex]
+    engine: Engine, conversion: Conversion, energised: set[Node], stars: set[Node], voltages: dict[Node, complex]
 ) -> dict[str, float]:
     """Returns each bus's base to ground, in kV."""
-    bases, baseless = {}, []
+    bases, baseless, high = {}, [], []
     for index, name in enumerate(engine.circuit.AllBusNames):
         engine.circuit.SetActiveBusi(index)
         bus = engine.circuit.ActiveBus
@@ -88,7 +95,10 @@ def _convert_buses(
             is_neutral = voltage < (LIKELY_NEUTRAL_PU if conductor > 3 else NEUTRAL_PU * is_live) * base or (
                 conductor > 3 and not is_live
             )
+            is_neutral |= (name, conductor) in stars and not is_live
             groups["neutrals" if is_neutral else "phases" if is_live else "dead"].append(conductor)
+            if is_live and voltage > HIGH_LEG_PU * base:
+                high.append(node_name((name, conductor)))
         entry: Entry = {"name": name, "kv": float(f"{base * 3**0.5:.14g}")}
         entry |= {key: group for key, group in groups.items() if group or key == "phases"}
         if bus.Coorddefined:
@@ -100,6 +110,11 @@ def _convert_buses(
         conversion.warnings.append(
             f"no voltage base is set at {len(baseless)} of the buses ({listed(baseless)}), so their present voltages "
             'count as 1 pu; add "Set VoltageBases=[...]" and "CalcVoltageBases" to the model'
+        )
+    if high:
+        conversion.warnings.append(
+            f"the nodes {listed(high)} stand far above their voltage base; if they are high legs, move them from "
+            '"phases" to "neutrals" in network.yaml, so that the band does not apply to them'
         )
     return bases
 
@@ -130,10 +145,26 @@ def _convert_source(
     )
 
 
+def _solve_some_periods(
+    model: Path, shapes: str, conversion: Conversion, consumers: list[dss_loads.Consumer], energised: set[Node]
+) -> Iterator[tuple[int, dict[Node, complex]]]:
+    """In the engine's own daily or yearly mode, to show whatever else varies there."""
+    count = len(next(iter(conversion.profile.values())))
+    with compiled(model) as engine:
+        dss_branches.open_idle_banks(engine)
+        dss_loads.solve_without_cutover(engine, consumers, energised)
+        engine.command(f"set mode={shapes} number=1 stepsize=0.001s controlmode=off")
+        for period in sorted(set(np.linspace(0, count - 1, HOURS_COMPARED).astype(int).tolist())):
+            engine.circuit.Solution.dblHour = (period + 1) * conversion.period_hours
+            if voltages := engine.solve():
+                yield period, voltages
+
+
 def convert_opendss(model: Path, shapes: str | None) -> Conversion:
     with compiled(model) as engine:
         origin = {"tool": "opendss", "sources": [], "dropped_legs": []}
         conversion = Conversion("OpenDSS", {"name": engine.circuit.Name, "phases": 3, "origin": origin})
+        dss_branches.open_idle_banks(engine)
         elements = _list_elements(engine, conversion)
         consumers = [dss_loads.read(engine, element) for element in elements if element.kind in CONSUMERS]
         stock = engine.solve()
@@ -141,11 +172,16 @@ def convert_opendss(model: Path, shapes: str | None) -> Conversion:
         energised, coupled = _trace(elements, admittances)
         plain = dss_loads.solve_without_cutover(engine, consumers, energised)
         dss_loads.measure_generation(engine, consumers)
-        bases = _convert_buses(engine, conversion, energised, stock or dss_loads.solve_unloaded(engine))
-        for voltages, overrides in ((stock, []), (plain, ["loads.cutover=false"])):
-            if voltages:
-                in_pu = {node_name(node): v / bases[node[0]] / 1000 for node, v in voltages.items() if node in coupled}
-                conversion.solutions.append(Solution(in_pu, overrides))
+        dss_loads.measure_growth(engine, consumers, energised)
+        stars = {star for element in elements if (star := dss_branches.star_point(element))}
+        bases = _convert_buses(engine, conversion, energised, stars, stock or dss_loads.solve_unloaded(engine))
+
+        def solution(voltages: dict[Node, complex], overrides: list[str]) -> Solution:
+            in_pu = {node_name(node): v / bases[node[0]] / 1000 for node, v in voltages.items() if node in coupled}
+            return Solution(in_pu, overrides)
+
+        conversion.solutions += [solution(stock, [])] if stock else []
+        conversion.solutions += [solution(plain, ["loads.cutover=false"])] if plain else []
 
         for element in elements:
             if element.kind == "vsource":
@@ -153,4 +189,7 @@ def convert_opendss(model: Path, shapes: str | None) -> Conversion:
         branches = [e for e in elements if e.kind in BRANCHES and any(node in coupled for node in e.nodes)]
         dss_branches.convert(engine, conversion, branches, admittances, coupled)
         dss_loads.convert(engine, conversion, consumers, energised, coupled, shapes)
-        return conversion
+    if shapes:
+        for period, voltages in _solve_some_periods(model, shapes, conversion, consumers, energised):
+            conversion.period_solutions[period] = solution(voltages, [f"periods={{first: {period}, count: 1}}"])
+    return conversion
