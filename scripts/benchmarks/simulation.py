@@ -9,7 +9,7 @@ from benchmarks.measure import ROOT, SCENARIOS, Skipped, goal, solve
 
 SOURCES = ["scripts/benchmarks/replay.c", "src/parallel/*.c", "src/search/tree.c", "src/base/*.c"]
 RANKS = (2, 16, 64, 256, 1024, 4096)
-PERIODS = 100_000 * 24
+DAYS_PER_RANK = 500  # More would only make the simulation of a few ranks slow.
 
 PLATFORM = """<?xml version='1.0'?>
 <!DOCTYPE platform SYSTEM "https://simgrid.org/simgrid.dtd">
@@ -64,23 +64,34 @@ def replay(program: Path, ranks: int, *arguments: object) -> float:
     return recorded / elapsed
 
 
+def _record_periods(path: Path, *overrides: str) -> Path:
+    solve(SCENARIOS / "ieee33-monte-carlo" / "study.yaml", path.with_suffix(".h5"), *overrides)
+    with tapcut.open(path.with_suffix(".h5")) as results:
+        results.time_s.values.tofile(path)
+        print(f"  a {path.name} period takes {1000 * float(results.time_s.mean()):.2f} ms")
+    return path
+
+
 def simulate(folder: Path) -> None:
-    """SIMULATED: 100,000 sampled days of the 33-bus feeder, and the tree of hard-tree, on 2 to 4,096 ranks"""
+    """SIMULATED: sampled days of the 33-bus feeder, and the tree of hard-tree, on 2 to 4,096 ranks"""
     program = build_replay(folder)
-    solve(SCENARIOS / "ieee33-monte-carlo" / "study.yaml", folder / "days.h5")
-    with tapcut.open(folder / "days.h5") as results:
-        results.time_s.values.tofile(folder / "periods")
+    expansion = "three_phase={z0_over_z1: 3, shift: 0.1, per_phase_devices: true}"
+    studies = [
+        (_record_periods(folder / "balanced"), 100_000),
+        (_record_periods(folder / "per-phase", expansion, "monte_carlo.samples=100"), 20_000),
+    ]
     subprocess.run(
         ["cmake", "--build", ROOT / "build", "--target", "record_tree"], stdout=subprocess.DEVNULL, check=True
     )
     subprocess.run(
         [ROOT / "build" / "record_tree", SCENARIOS / "hard-tree" / "study.yaml", folder / "tree"], check=True
     )
-    print("  ranks  efficiency on many scenarios  speed-up on one tree")
+    print("  ranks  efficiency: 100,000 balanced days  20,000 per-phase days  speed-up on one tree")
     for ranks in RANKS:
-        efficiency = replay(program, ranks, "periods", folder / "periods", PERIODS) / ranks
-        verdict = goal(efficiency >= 0.9, "90%") if ranks == 1024 else ""
-        print(
-            f"  {ranks:5} {efficiency:29.1%} {replay(program, ranks, 'tree', folder / 'tree'):21.1f}  {verdict}",
-            flush=True,
+        short, long = (
+            replay(program, ranks, "periods", times, 24 * min(days, DAYS_PER_RANK * ranks)) / ranks
+            for times, days in studies
         )
+        verdict = f"{goal(short >= 0.9, '90%')} {goal(long >= 0.9, '90%')}" if ranks == 1024 else ""
+        tree = replay(program, ranks, "tree", folder / "tree")
+        print(f"  {ranks:5} {short:34.1%} {long:22.1%} {tree:21.1f}  {verdict}", flush=True)

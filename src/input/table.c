@@ -86,6 +86,7 @@ static char split_cell(const tc_table *table, cursor *at, char **cell) {
 /* Empty cells at the end of a row are dropped, so an empty row has none. */
 static void split_rows(tc_table *table, const char *text, long first_line) {
     cursor at = {tc_text_copy(table->arena, text, strlen(text)), first_line};
+    table->rows = TC_NEW(table->arena, tc_table_row, 0);
     table->row_count = 0;
     while (*at.next) {
         if (at.next[0] == '#' && (at.next[1] == ' ' || at.next[1] == '#' || at.next[1] == '\n')) {
@@ -231,7 +232,7 @@ tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expec
         split_rows(table, text, 1 + declared);
         header = find_header(table, expected, expected_count);
     }
-    if (header < 0 || !table->rows)
+    if (header < 0)
         tc_reject((tc_place){file.path, 1},
                   table->row_count ? "there is no header row with the columns' names" : "the file is empty");
     keep_data_rows(table, header);

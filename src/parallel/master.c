@@ -5,7 +5,8 @@
 
 #include <stdlib.h>
 
-enum { MOST_RANKS_WITH_WORKING_MASTER = 16, MOST_NODES_PER_PARCEL = 16, BLOCK_GROWTH = 8, NOBODY = -1 };
+enum { MOST_RANKS_WITH_WORKING_MASTER = 16, MOST_NODES_PER_PARCEL = 16, NOBODY = -1 };
+enum { BLOCK_GROWTH = 8, LARGEST_FIRST_BLOCK = 512 };
 
 /* Blocks are sized in time. They shrink towards the end, so that the ranks finish together, but never so far
  * that all the ranks between them ask for work faster than the master can answer. */
@@ -109,16 +110,19 @@ static long block_size(const tc_master *master, const worker *taker) {
     long grain = master->task->grain;
     if (grain > 1)
         return grain - master->next % grain;
-    if (master->result->done == 0)
-        return 1;
-    double per_case = tc_max(master->seconds_spent / (double)master->result->done, 1e-7);
     double share = (double)master->remaining / master->worker_count;
+    /* Before any time is known: small enough to balance later, and large enough that on many ranks the first
+     * does not come back while the last still waits. */
+    double first_size = tc_clamp(share / BLOCK_GROWTH, 1, LARGEST_FIRST_BLOCK);
+    if (master->result->done == 0)
+        return (long)first_size;
+    double per_case = tc_max(master->seconds_spent / (double)master->result->done, 1e-7);
     double answerable = master->worker_count * MASTER_SECONDS_PER_BLOCK;
     double shortest =
-        tc_min(tc_max(SHORTEST_BLOCK_S, answerable) / per_case, tc_max(share, answerable / per_case / 4));
+        tc_min(tc_max(SHORTEST_BLOCK_S, answerable) / per_case, tc_max(share, answerable / per_case / 2));
     double size = tc_min(tc_max(share / 2, shortest), tc_max(LONGEST_BLOCK_S / per_case, shortest));
     /* The first times say little, so a rank's blocks grow step by step. */
-    return (long)tc_clamp(size, 1, BLOCK_GROWTH * (double)taker->last_block + 1);
+    return (long)tc_clamp(size, 1, tc_max(BLOCK_GROWTH * (double)taker->last_block + 1, first_size));
 }
 
 static void give_block(tc_master *master, int rank) {

@@ -208,8 +208,8 @@ def test_a_kill_at_a_random_moment_loses_nothing(unbroken, seed):
 
 
 def test_two_ranks_share_one_tree():
-    alone = solve(HARD_TREE, output="alone.h5").iloc[0]
-    shared = solve(HARD_TREE, ranks=2).iloc[0]
+    alone = solve(HARD_TREE, "solver.time_limit_s=500", output="alone.h5").iloc[0]
+    shared = solve(HARD_TREE, "solver.time_limit_s=500", ranks=2).iloc[0]
     assert alone.status == shared.status == "optimal" and shared.cost == pytest.approx(alone.cost, rel=2e-6)
     results = load()
     assert (results.rank_tree_nodes > 1000).all() and results.rank_tree_nodes.sum() == shared.tree_nodes
