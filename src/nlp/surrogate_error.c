@@ -10,6 +10,7 @@
 #include "nlp/surrogate.h"
 
 #define SAFETY 2.0
+#define TRUSTED_ERROR 5e-4 /* of the cost */
 
 TC_INLINE double reach_of(const tc_surrogate *surrogate, const double *step) {
     tc_lanes sum = {0};
@@ -123,6 +124,13 @@ TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_
     return error;
 }
 
+/* The error is that at the model's own minimum. A model that is far off may also be too stiff, and the true
+ * minimum then lies further away, where the error is larger still. */
+static double margin_for(const tc_estimate *estimate) {
+    double share = estimate->error / tc_max(fabs(estimate->value), 10);
+    return estimate->error * tc_clamp(share / TRUSTED_ERROR, 1, 10);
+}
+
 void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution,
                         tc_estimate *estimate) {
     int stride = surrogate->qp.stride;
@@ -132,7 +140,7 @@ void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *sol
     if (estimate->solved || solution->status == TC_QP_ABOVE_CEILING) {
         estimate->value = surrogate->anchor->point.objective + solution->value;
         estimate->error = tc_surrogate_error(surrogate, solution);
-        estimate->bound = estimate->value - estimate->error;
+        estimate->bound = estimate->value - margin_for(estimate);
         tc_copy(estimate->x, surrogate->anchor->point.x, stride);
         tc_axpy(estimate->x, 1, solution->step, stride);
     } else if (solution->status == TC_QP_INFEASIBLE && solution->excess > 0) {

@@ -11,6 +11,10 @@ enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
 /* A model whose error is below this share of the cost is good enough to branch on. */
 #define BRANCHING_ACCURACY 3e-4
 
+/* A model that is worse than this may point to a far corner, where the problem is not convex. TRA then starts
+ * from the parent's solution instead. */
+#define STARTING_ACCURACY 1e-2
+
 tc_nodes *tc_nodes_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
     tc_nodes *nodes = TC_NEW(arena, tc_nodes, 1);
     nodes->problem = tc_problem_create(arena, network, lu);
@@ -204,12 +208,14 @@ static const tc_estimate *estimate_node(tc_nodes *nodes, const tc_tree_node *nod
 /* Returns whether the model alone has dealt with the node. If not, it leaves a start in nodes->solution. */
 static bool expand_on_model(tc_nodes *nodes, tc_tree_node *node) {
     const tc_estimate *estimate = estimate_node(nodes, node);
-    if (estimate->solved)
+    bool is_plausible =
+        estimate->solved && estimate->error < STARTING_ACCURACY * tc_max(fabs(estimate->value), 10);
+    if (is_plausible)
         tc_copy(nodes->solution, estimate->x, nodes->tree->width);
     if (estimate->bound < nodes->tree->cutoff && !(estimate->solved && is_ready_to_branch(nodes, estimate))) {
         /* A node that is barely feasible has huge multipliers, which would spoil the next anchor for all
          * others. */
-        if (estimate->solved && estimate->value < nodes->tree->cutoff)
+        if (is_plausible && estimate->value < nodes->tree->cutoff)
             tc_surrogate_adopt(nodes->surrogate, estimate->solution);
         return false;
     }

@@ -9,7 +9,7 @@
 
 enum { CUT_ROUNDS = 2, FREE_TRIES = 16, SHORTEST_REST = 32, LONGEST_REST = 256 };
 
-#define WIDEST_MARGIN_FOR_CUTS 4.0 /* steps */
+#define WIDEST_MARGIN_FOR_CUTS 16.0 /* steps */
 
 struct tc_screen {
     tc_surrogate *surrogate;

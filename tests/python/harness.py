@@ -22,6 +22,7 @@ for key, value in {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mca_base_env_list": "LSAN_OPTIONS=detect_leaks=0",  # Open MPI's own leaks are not ours to free.
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_oob_tcp_if_include": "lo",
@@ -30,8 +31,7 @@ for key, value in {
 
 
 def command(*arguments, ranks=0):
-    # Open MPI leaves memory behind that is not ours to free.
-    launcher = ["mpirun", "-np", str(ranks), "-x", "LSAN_OPTIONS=detect_leaks=0"] if ranks else []
+    launcher = ["mpirun", "-np", str(ranks)] if ranks else []
     return [*launcher, BINARY, *map(str, arguments)]
 
 

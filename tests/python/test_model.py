@@ -171,8 +171,16 @@ def test_the_linear_method_is_never_optimal_and_never_cheaper_within_the_limits(
     tapcut("verify", "results.h5")
 
 
-def test_the_models_error_covers_parallel_transformers_two_taps_apart():
-    """Here the cheapest setting is barely inside the band, where a hopeful model would rule it out."""
-    tapcut("run", MONTE_CARLO, "--scenario", 363)
-    assert show("results.h5").cost[1] == pytest.approx(70.257015, rel=2e-6)
-    tapcut("verify", "results.h5", "--enumerate", "--period", 1)
+@pytest.mark.parametrize(
+    ("override", "scenario", "period", "cost"),
+    [
+        ("period_hours=1", 363, 1, 70.257015),
+        ("devices.t1.step_pct=2.5", 65, 13, 67.692918),
+        ("devices.t2.s_mva=1", 280, 14, 69.919768),
+    ],
+)
+def test_a_hopeful_model_of_parallel_transformers_loses_no_optimum(override, scenario, period, cost):
+    """In these periods a setting is barely inside the band, which gives the next model huge multipliers."""
+    tapcut("run", MONTE_CARLO, "--scenario", scenario, "--set", override)
+    assert show("results.h5").cost[period] == pytest.approx(cost, rel=2e-6)
+    tapcut("verify", "results.h5", "--enumerate", "--period", period)
