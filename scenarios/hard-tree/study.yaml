@@ -5,7 +5,7 @@ network: ieee33.yaml
 three_phase: {z0_over_z1: 3, shift: 0.1, per_phase_devices: true}
 source: {v_pu: 1.0, r_pu: 0.02, x_pu: 0.1, base_mva: 100}
 limits: {v_min_pu: 0.95, v_max_pu: 1.05}
-loads: {scale: 0.82, zip_p: [0.96, -1.17, 1.21], zip_q: [6.28, -10.16, 4.88]}
+loads: {scale: 0.79, zip_p: [0.96, -1.17, 1.21], zip_q: [6.28, -10.16, 4.88]}
 prices: {energy: 96, reactive: 4}
 solver: {time_limit_s: 120}
 devices:
