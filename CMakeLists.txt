@@ -41,11 +41,11 @@ target_link_libraries(tapcut_core PUBLIC deps::klu deps::amd deps::glpk deps::ip
 # The library for embedding links neither MPI nor HDF5.
 add_library(libtapcut SHARED ${library_sources})
 set_target_properties(libtapcut PROPERTIES OUTPUT_NAME tapcut EXPORT_NAME tapcut VERSION ${PROJECT_VERSION}
-                                           SOVERSION ${PROJECT_VERSION_MAJOR} PUBLIC_HEADER src/api/tapcut.h)
+                                           SOVERSION ${PROJECT_VERSION_MAJOR} PUBLIC_HEADER include/tapcut.h)
 target_link_libraries(libtapcut PRIVATE tapcut_core)
 target_link_options(libtapcut PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
-target_include_directories(libtapcut INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/api>
-                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_include_directories(libtapcut PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
 include(cmake/Examples.cmake)
 add_executable(tapcut ${command_sources} ${example_table})

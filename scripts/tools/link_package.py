@@ -24,7 +24,8 @@ def install(requirements: list[str]) -> None:
 
 
 def link(commands: dict[str, str]) -> None:
-    (Path(sysconfig.get_path("purelib")) / "tapcut.pth").write_text(f"{ROOT / 'scripts'}\n", encoding="utf-8")
+    folders = f"{ROOT / 'python'}\n{ROOT / 'scripts'}\n"  # The package; the benchmarks and the paper's studies.
+    (Path(sysconfig.get_path("purelib")) / "tapcut.pth").write_text(folders, encoding="utf-8")
     for name, target in commands.items():
         module, function = target.split(":")
         code = f"from {module} import {function}; raise SystemExit({function}())"

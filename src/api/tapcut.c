@@ -1,4 +1,4 @@
-#include "api/tapcut.h"
+#include "tapcut.h"
 
 #include "study/engine.h"
 

@@ -1,6 +1,6 @@
 #include "support.h"
 
-#include "api/tapcut.h"
+#include "tapcut.h"
 
 #define DAY SOURCE_DIR "/scenarios/ieee33-day/study.yaml"
 
