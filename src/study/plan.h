@@ -2,7 +2,7 @@
 #ifndef TC_STUDY_PLAN_H
 #define TC_STUDY_PLAN_H
 
-#include "input/feeder.h"
+#include "feeder/feeder.h"
 #include "study/layout.h"
 
 typedef struct {

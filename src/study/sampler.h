@@ -2,7 +2,7 @@
 #ifndef TC_STUDY_SAMPLER_H
 #define TC_STUDY_SAMPLER_H
 
-#include "input/feeder.h"
+#include "feeder/feeder.h"
 
 #define TC_SEED ((tc_range){0, 9e15, true, "a whole number of 0 or more"})
 

@@ -1,5 +1,7 @@
 #include "study/study.h"
 
+#include "input/network_file.h"
+
 #define STUDY_KEYS                                                                                           \
     "format name network profile date_order period_hours periods source limits loads prices devices solver " \
     "three_phase sweep monte_carlo schedule plant output"

@@ -3,7 +3,7 @@
 #ifndef TC_STUDY_WORLD_H
 #define TC_STUDY_WORLD_H
 
-#include "input/feeder.h"
+#include "feeder/feeder.h"
 
 #define TC_LOADS_KEYS "scale zip_p zip_q exponent_p exponent_q reduce_to_zp cutover estimate"
 

@@ -1,5 +1,5 @@
 /* The list of devices, and those among them whose decision is a whole number. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 #define DEVICE_TYPES "oltc regulator capacitor generator pv wind var_compensator"
 #define COMMON_KEYS "name type per_phase fixed initial "

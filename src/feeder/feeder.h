@@ -7,7 +7,7 @@
 #include "input/table.h"
 #include "model/conditions.h"
 
-enum { TC_NETWORK_FORMAT = 1, TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 1000 };
+enum { TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 1000 };
 
 typedef struct {
     const char *name;
@@ -90,13 +90,6 @@ typedef struct {
     bool follows_shapes;
     double loading_limit; /* As a share of the ratings; 0 leaves them unused. */
 } tc_feeder_options;
-
-/* Reads a network file in our own format or MATPOWER's. */
-const tc_doc *tc_network_read(tc_arena *arena, tc_file file);
-bool tc_network_is_yaml(tc_file file);
-
-/* Checks the top level of a parsed YAML network, and returns it. */
-const tc_doc *tc_network_check(const tc_doc *doc);
 
 tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options);
 

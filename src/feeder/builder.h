@@ -1,8 +1,8 @@
-/* The state and the helpers that the build_*.c files share. Nothing outside this folder includes it. */
+/* The state and the helpers that the files of this folder share. Nothing outside it includes this. */
 #ifndef TC_INPUT_BUILDER_H
 #define TC_INPUT_BUILDER_H
 
-#include "input/feeder.h"
+#include "feeder/feeder.h"
 
 /* The nodes of some conductors of one bus. */
 typedef struct {
@@ -41,7 +41,7 @@ typedef struct {
     const char **ammeter_names;
 } tc_builder;
 
-/* build_buses.c */
+/* buses.c */
 int tc_build_bus(tc_builder *builder, const char *name, tc_place place, double base_kv);
 void tc_build_node(tc_builder *builder, int conductor, bool neutral, bool internal); /* On the last bus. */
 int tc_build_twin_bus(tc_builder *builder, int bus, const char *name, tc_place place, bool internal);
@@ -58,7 +58,7 @@ tc_legs tc_connect(const tc_builder *builder, const tc_terminal *terminal, bool 
 /* Checks that the element's name is new among those of its list, and returns it. */
 const char *tc_read_name(tc_builder *builder, const tc_doc *element, const char *fallback);
 
-/* build_branches.c */
+/* branches.c */
 tc_branch *tc_build_branch(tc_builder *builder, const int *nodes, int size, int terms);
 void tc_build_leg_admittances(tc_builder *builder, const tc_legs *legs, int first, int count,
                               double complex power);
@@ -77,15 +77,15 @@ void tc_build_transformer(tc_builder *builder, const tc_doc *element);
 void tc_build_general_branch(tc_builder *builder, const tc_doc *element);
 void tc_build_shunt(tc_builder *builder, const tc_doc *element);
 
-/* build_lines.c */
+/* lines.c */
 void tc_build_line(tc_builder *builder, const tc_doc *element);
 void tc_build_source(tc_builder *builder, const tc_doc *element);
 
-/* build_loads.c */
+/* loads.c */
 void tc_build_load(tc_builder *builder, const tc_doc *element);
 void tc_build_generator(tc_builder *builder, const tc_doc *element);
 
-/* build_devices.c */
+/* devices.c */
 void tc_list_devices(tc_builder *builder);
 void tc_build_devices(tc_builder *builder);
 
@@ -96,10 +96,10 @@ int tc_bus_after_regulator(tc_builder *builder, int from, int to);
 int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
                      tc_control_rule rule);
 
-/* build_units.c */
+/* units.c */
 void tc_build_units(tc_builder *builder, int device);
 
-/* build_limits.c */
+/* limits.c */
 void tc_build_limits(tc_builder *builder);
 
 #endif

@@ -1,5 +1,5 @@
 /* Devices with continuous decisions. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 #define COMMON_KEYS "name type per_phase fixed initial mode bus phases connection neutral legs leg_kv "
 

@@ -1,5 +1,5 @@
 /* Buses, their nodes, and the ways that an element names them. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 #define CONDUCTOR ((tc_range){1, 999, true, "a conductor's number, from 1"})
 #define CONDUCTOR_OR_GROUND ((tc_range){0, 999, true, "a conductor's number, or 0 for the ground"})

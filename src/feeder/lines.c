@@ -1,5 +1,5 @@
 /* Lines and sources: the elements that are given by an impedance matrix. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 /* pu. A switch is given this, which drops a nanovolt per volt at 1 MVA. */
 #define SWITCH_IMPEDANCE 1e-9

@@ -1,5 +1,5 @@
 /* What the finished topology implies: which nodes are energised, and where the voltage band applies. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 static int *make_sets(tc_arena *arena, int count) {
     int *parents = TC_NEW(arena, int, count);

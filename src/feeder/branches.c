@@ -1,7 +1,7 @@
 /* Transformers, shunts and general branches: the elements that become an admittance matrix
  * over their nodes. */
 #include "base/lapack.h"
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 /* Of its rating, from each end of a winding to ground, so that an ungrounded section has
  * a definite voltage. */

@@ -1,5 +1,5 @@
 /* Loads, and generators whose output is given. */
-#include "input/builder.h"
+#include "feeder/builder.h"
 
 #define SHARED_KEYS                                                                                          \
     "name bus phases connection neutral legs leg_kv p_kw q_kvar zip_p zip_q exponent_p exponent_q cutover "  \
