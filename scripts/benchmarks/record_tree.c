@@ -7,7 +7,7 @@
 
 typedef struct {
     tc_arena *arena;
-    tc_nodes *nodes;
+    tc_expander *expander;
     recorded_node *records;
     int count;
 } recorder;
@@ -19,11 +19,11 @@ static double *number_of(const tc_tree *tree, tc_tree_node *node) {
 
 static void expand_and_record(void *context, tc_tree_node *node) {
     recorder *log = context;
-    tc_tree *tree = log->nodes->tree;
+    tc_tree *tree = log->expander->tree;
     int number = (int)*number_of(tree, node);
     int open_before = tree->dive.count;
     double started = tc_now();
-    tc_nodes_expand(log->nodes, node);
+    tc_expand(log->expander, node);
     log->records[number] = (recorded_node){tc_now() - started, node->bound, log->count,
                                            tree->dive.count - open_before, tree->width};
     for (int child = open_before; child < tree->dive.count; child++) {
@@ -36,15 +36,15 @@ static void record(tc_arena *arena, void *context) {
     char **words = context;
     tc_engine *engine = tc_engine_create(arena, tc_study_load(arena, tc_files_open(arena, words[1])));
     tc_engine_prepare(engine, 0);
-    recorder log = {arena, engine->solver->nodes, NULL, 0};
+    recorder log = {arena, engine->solver->expander, NULL, 0};
     (void)TC_PUSH(arena, log.records, log.count);
-    log.nodes->subproblem = engine->variant->options.subproblem;
-    log.nodes->screen_mode = engine->variant->options.screen;
-    log.nodes->trusts_model = true;
-    tc_tree_reset(log.nodes->tree, engine->variant->options.gap, INFINITY, INFINITY);
-    tc_nodes_begin(log.nodes, engine->conditions, TC_GOAL_COST, false);
-    tc_nodes_add_root(log.nodes, engine->conditions->initial);
-    tc_tree_search(log.nodes->tree, expand_and_record, &log, NULL);
+    log.expander->subproblem = engine->variant->options.subproblem;
+    log.expander->screen_mode = engine->variant->options.screen;
+    log.expander->trusts_model = true;
+    tc_tree_reset(log.expander->tree, engine->variant->options.gap, INFINITY, INFINITY);
+    tc_expander_begin(log.expander, engine->conditions, TC_GOAL_COST, false);
+    tc_expander_add_root(log.expander, engine->conditions->initial);
+    tc_tree_search(log.expander->tree, expand_and_record, &log, NULL);
 
     FILE *file = fopen(words[2], "wb");
     if (!file)

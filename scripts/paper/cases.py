@@ -6,26 +6,26 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from paper.workshop import Workshop
+from paper.runner import Runner
 
 DAY = "ieee33-day"
 CONSTANT_POWER = {"loads.zip_p": [0, 0, 1], "loads.zip_q": [0, 0, 1]}
 
 
-def _solve_cases(workshop: Workshop) -> dict[str, xr.Dataset]:
+def _solve_cases(runner: Runner) -> dict[str, xr.Dataset]:
     changes: dict[str, dict[str, Any]] = {
         "1: linear only, from the optimum": {"solver.method": "lp"},
         "2: the full method, from the hour before": {},
         "3: the full method, from zero": {"solver.start": "zero"},
         "4: linear only, from zero": {"solver.method": "lp", "solver.start": "zero"},
         "6: loads that are constant power": CONSTANT_POWER,
-        "5: scheduled as if loads were constant power": {"schedule.file": workshop.path("case-6.h5")},
+        "5: scheduled as if loads were constant power": {"schedule.file": runner.path("case-6.h5")},
     }
-    runs = {name: workshop.run(DAY, f"case-{name[0]}", change).isel(scenario=0) for name, change in changes.items()}
+    runs = {name: runner.run(DAY, f"case-{name[0]}", change).isel(scenario=0) for name, change in changes.items()}
     return dict(sorted(runs.items()))
 
 
-def _draw(workshop: Workshop, runs: dict[str, xr.Dataset]) -> None:
+def _draw(runner: Runner, runs: dict[str, xr.Dataset]) -> None:
     case = {int(name[0]): run for name, run in runs.items()}
     figure = Figure(figsize=(10, 6), layout="constrained")
     (linear, loads), (voltages, taps) = figure.subplots(2, 2)
@@ -53,12 +53,12 @@ def _draw(workshop: Workshop, runs: dict[str, xr.Dataset]) -> None:
     for axes in figure.axes:
         axes.set_xlabel("Hour")
         axes.legend(fontsize=8)
-    workshop.save(figure, "cases")
+    runner.save(figure, "cases")
 
 
-def day(workshop: Workshop) -> None:
+def day(runner: Runner) -> None:
     """Cases 1 to 6"""
-    runs = _solve_cases(workshop)
+    runs = _solve_cases(runner)
     rows = []
     for name, run in runs.items():
         taps = run.setpoint.sel(control=["t1.tap", "t2.tap"])
@@ -71,15 +71,15 @@ def day(workshop: Workshop) -> None:
         rows.append(
             [name, *totals, f"{int(taps.min())} to {int(taps.max())}", f"{1000 * float(run.time_s.mean()):.2f}"]
         )
-    workshop.table(["Case", "Cost", "Infeasible hours", "Demand (kWh)", "Loss (kWh)", "Taps", "ms an hour"], rows)
-    _draw(workshop, runs)
+    runner.table(["Case", "Cost", "Infeasible hours", "Demand (kWh)", "Loss (kWh)", "Taps", "ms an hour"], rows)
+    _draw(runner, runs)
 
 
-def screen(workshop: Workshop) -> None:
+def screen(runner: Runner) -> None:
     """What the LP screen saves, over a hundred sampled days"""
     rows = []
     for mode in ("always", True, False):
-        run = workshop.run("ieee33-monte-carlo", f"screen-{mode}", {"solver.screen": mode, "monte_carlo.samples": 100})
+        run = runner.run("ieee33-monte-carlo", f"screen-{mode}", {"solver.screen": mode, "monte_carlo.samples": 100})
         nodes = int(run.tree_nodes.sum())
         figures = [
             f"{float(run.cost.sum()) / 100:.3f}",
@@ -88,4 +88,4 @@ def screen(workshop: Workshop) -> None:
             int(run.tra_solves.sum()),
         ]
         rows.append([str(mode).lower(), *figures, f"{1000 * float(run.time_s.mean()):.3f}"])
-    workshop.table(["solver.screen", "Mean cost", "Nodes", "Ended by the screen", "TRA solves", "ms an hour"], rows)
+    runner.table(["solver.screen", "Mean cost", "Nodes", "Ended by the screen", "TRA solves", "ms an hour"], rows)

@@ -1,11 +1,11 @@
 from matplotlib.figure import Figure
 
-from paper.workshop import Workshop
+from paper.runner import Runner
 
 
-def week(workshop: Workshop) -> None:
+def week(runner: Runner) -> None:
     """A week in closed loop, with drift and noise"""
-    results = workshop.run("ieee33-closed-loop", "closed-loop")
+    results = runner.run("ieee33-closed-loop", "closed-loop")
     updating, never = results.isel(scenario=0), results.isel(scenario=1)
     rows = [
         [
@@ -17,8 +17,8 @@ def week(workshop: Workshop) -> None:
         ]
         for name, run in (("kept up to date", updating), ("never updated", never))
     ]
-    workshop.table(["Model", "Cost", "Hours breaking a limit", "Worst violation (pu)", "Re-solves"], rows)
-    workshop.say(f"- Updating saves {1 - float(updating.cost.sum() / never.cost.sum()):.1%}.")
+    runner.table(["Model", "Cost", "Hours breaking a limit", "Worst violation (pu)", "Re-solves"], rows)
+    runner.say(f"- Updating saves {1 - float(updating.cost.sum() / never.cost.sum()):.1%}.")
     figure = Figure(figsize=(10, 3), layout="constrained")
     for axes, name in zip(figure.subplots(1, 3), ("v_th_pu", "x_pu", "z_p"), strict=True):
         for kind in ("true", "estimated"):
@@ -26,4 +26,4 @@ def week(workshop: Workshop) -> None:
             axes.plot(values.mean("load") if "load" in values.dims else values, label=kind)
         axes.set(xlabel="Hour", ylabel=name)
         axes.legend()
-    workshop.save(figure, "closed-loop")
+    runner.save(figure, "closed-loop")

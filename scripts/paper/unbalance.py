@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 
 from benchmarks import ieee33
 from paper import socp
-from paper.workshop import Workshop
+from paper.runner import Runner
 
 PEAK_PRICES = (96, 9.6)
 
 
-def sweep(workshop: Workshop) -> None:
+def sweep(runner: Runner) -> None:
     """The unbalance sweep against a mixed-integer SOCP"""
-    ours = workshop.run("ieee33-unbalance", "unbalance").isel(period=0)
+    ours = runner.run("ieee33-unbalance", "unbalance").isel(period=0)
     shifts = ours["sweep.three_phase.shift"].values
     solve_phase = functools.cache(functools.partial(socp.solve_phase, ieee33.read(), prices=PEAK_PRICES))
     plans, seconds = [], []
@@ -23,14 +23,12 @@ def sweep(workshop: Workshop) -> None:
             | {f"{name}.{phase}": value for phase, (settings, _) in phases.items() for name, value in settings.items()}
         )
         seconds.append(sum(taken for _, taken in phases.values()))
-    pd.DataFrame(plans).to_csv(workshop.path("socp.csv"), index=False)
-    theirs = workshop.run("ieee33-unbalance", "unbalance-socp", {"schedule.file": workshop.path("socp.csv")}).isel(
-        period=0
-    )
+    pd.DataFrame(plans).to_csv(runner.path("socp.csv"), index=False)
+    theirs = runner.run("ieee33-unbalance", "unbalance-socp", {"schedule.file": runner.path("socp.csv")}).isel(period=0)
 
     # The SOCP's own schedule breaks limits, which makes it look cheap. So its taps and steps are also kept alone.
-    repaired = workshop.run(
-        "ieee33-unbalance", "unbalance-repaired", {"schedule": {"file": workshop.path("socp.csv"), "fix": "integer"}}
+    repaired = runner.run(
+        "ieee33-unbalance", "unbalance-repaired", {"schedule": {"file": runner.path("socp.csv"), "fix": "integer"}}
     ).isel(period=0)
     extra, extra_repaired = (
         (theirs.cost - ours.cost).values,
@@ -58,7 +56,7 @@ def sweep(workshop: Workshop) -> None:
         ]
         for s, c, e, v, r, t, p in columns
     ]
-    workshop.table(
+    runner.table(
         [
             "Shift",
             "Our cost",
@@ -83,4 +81,4 @@ def sweep(workshop: Workshop) -> None:
         figure.axes, ("SOCP's extra cost", "SOCP's worst violation (pu)", "Solve time (s)"), strict=True
     ):
         axes.set(xlabel="Share of phase c moved to phase a", ylabel=label)
-    workshop.save(figure, "unbalance")
+    runner.save(figure, "unbalance")

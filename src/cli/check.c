@@ -7,7 +7,7 @@ static void print_network(const tc_variant *variant, const tc_layout *layout) {
     double complex totals[2] = {0, 0};
     int counts[2] = {0, 0};
     for (int load = 0; load < network->load_count; load++) {
-        totals[network->loads[load].generates] += 1000 * variant->world.loads[load].power;
+        totals[network->loads[load].generates] += 1000 * variant->grid_and_loads.loads[load].power;
         counts[network->loads[load].generates]++;
     }
     int buses = 0;
@@ -70,7 +70,7 @@ static void print_work(const tc_study *study) {
 
 int tc_command_check(tc_arena *arena, const tc_arguments *arguments) {
     tc_study *study = tc_open_study(arena, arguments);
-    tc_warn_of_suspicions(arena, study);
+    tc_warn_of_unlikely_data(arena, study);
     tc_print_warnings(study->files);
     tc_engine *engine = tc_engine_create(arena, study);
     tc_engine_prepare(engine, 0);

@@ -58,7 +58,7 @@ void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool detai
 /* summary.c */
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);
 
-/* suspicions.c: warns of data that is valid but seldom meant. */
-void tc_warn_of_suspicions(tc_arena *arena, tc_study *study);
+/* warnings.c: warns of data that is valid but seldom meant. */
+void tc_warn_of_unlikely_data(tc_arena *arena, tc_study *study);
 
 #endif

@@ -59,18 +59,19 @@ static void put_units(tc_buffer *out, const tc_feeder *feeder, const tc_operatio
 
 static void put_sources(tc_buffer *out, const tc_variant *variant, long period,
                         const tc_conditions *conditions) {
-    const tc_world *world = variant->plant ? &variant->plant->world : &variant->world;
+    const tc_grid_and_loads *rules =
+        variant->plant ? &variant->plant->grid_and_loads : &variant->grid_and_loads;
     const tc_network *network = &variant->feeder->network;
     tc_buffer_print(out, ",\n  \"sources\": [");
     for (int s = 0; s < network->source_count; s++) {
         const tc_source *source = &network->sources[s];
         const tc_bus *bus = &variant->feeder->buses[network->nodes[source->nodes[0]].bus];
         double ohms =
-            world->sets_impedance ? tc_world_impedance_unit(world, source) * tc_square(bus->base_kv) : NAN;
+            rules->sets_impedance ? tc_grid_impedance_unit(rules, source) * tc_square(bus->base_kv) : NAN;
         begin_item(out, s, bus->name);
         put_number(out, "v_pu", conditions->sources[s].v_pu);
-        put_number(out, "r_ohm", ohms * tc_value_at(world->r_pu, period));
-        put_number(out, "x_ohm", ohms * tc_value_at(world->x_pu, period));
+        put_number(out, "r_ohm", ohms * tc_value_at(rules->r_pu, period));
+        put_number(out, "x_ohm", ohms * tc_value_at(rules->x_pu, period));
         tc_buffer_print(out, "}");
     }
     tc_buffer_print(out, "]");

@@ -30,10 +30,10 @@ static void start(solver_job *job) {
 static void recover_previous(solver_job *job, long index) {
     const tc_job_setup *setup = &job->setup;
     tc_arena *scratch = tc_arena_create(setup->arena);
-    tc_ledger *ledger = tc_ledger_scan(scratch, setup->output, tc_files_fingerprint(setup->files),
-                                       &setup->study->layout, true);
+    tc_journal_index *journals = tc_journal_index_scan(
+        scratch, setup->output, tc_files_fingerprint(setup->files), &setup->study->layout, true);
     tc_batch batch;
-    if (!tc_ledger_read(ledger, index - 1, &batch) || batch.first != index - 1)
+    if (!tc_journal_index_read(journals, index - 1, &batch) || batch.first != index - 1)
         tc_raise(TC_ERR_IO, "%s: the period that this run should go on from is lost", setup->output);
     tc_copy(job->previous, batch.rows, setup->study->layout.width);
     tc_arena_destroy(scratch);

@@ -101,11 +101,11 @@ static tc_results *open_shard(tc_arena *arena, void *context, int part) {
 typedef struct {
     tc_arena *arena;
     const char *output;
-} claimed_output;
+} locked_output;
 
 static void release_output(void *resource) {
-    const claimed_output *claimed = resource;
-    tc_parts_remove(claimed->arena, claimed->output);
+    const locked_output *locked = resource;
+    tc_parts_remove(locked->arena, locked->output);
 }
 
 int tc_command_merge(tc_arena *arena, const tc_arguments *arguments) {
@@ -121,7 +121,7 @@ int tc_command_merge(tc_arena *arena, const tc_arguments *arguments) {
     if (tc_results_open_unfinished(arena, output))
         tc_reject((tc_place){output, 0}, "an unfinished run is there; choose another output");
     tc_arena_defer(arena, release_output,
-                   tc_clone(arena, &(claimed_output){arena, output}, 1, sizeof(claimed_output)));
+                   tc_clone(arena, &(locked_output){arena, output}, 1, sizeof(locked_output)));
     tc_span all = {0, tc_study_case_count(work.study)};
     tc_results_write(arena, &(tc_results_source){work.study, all, work.count, open_shard, &work},
                      &work.provenance, tc_format(arena, "%s/results.writing", tc_parts_folder(arena, output)),

@@ -1,8 +1,8 @@
-/* Rank 0 reads and checks the inputs and claims the output. It sends the inputs to the other ranks, all
+/* Rank 0 reads and checks the inputs and locks the output. It sends the inputs to the other ranks, all
  * solve, and rank 0 joins their journals into the results file. */
 #include "base/clock.h"
-#include "cli/claim.h"
 #include "cli/job.h"
+#include "cli/output.h"
 #include "cli/progress.h"
 
 #include <unistd.h>
@@ -19,7 +19,7 @@ typedef struct {
     tc_comm *comm;
     double started;
     tc_study *study;
-    tc_claim claim;
+    tc_output output;
     tc_progress progress;
     tc_farm_result result;
 } run;
@@ -39,56 +39,56 @@ static void catch_signals(void) {
 }
 
 static void print_results(run *self) {
-    tc_results *results = tc_results_open(self->arena, self->claim.output);
+    tc_results *results = tc_results_open(self->arena, self->output.path);
     results->skips_voltages = true;
     tc_results_attach(results, self->study, false);
     tc_print_summary(self->arena, results, results->span);
-    if (self->claim.is_finished)
-        printf("This run had already finished. Results: %s\n", self->claim.output);
+    if (self->output.is_finished)
+        printf("This run had already finished. Results: %s\n", self->output.path);
     else
         printf("Solved in %.3g s on %d rank%s. Results: %s\n", tc_now() - self->started,
-               tc_comm_size(self->comm), tc_plural(tc_comm_size(self->comm)), self->claim.output);
+               tc_comm_size(self->comm), tc_plural(tc_comm_size(self->comm)), self->output.path);
 }
 
 static void prepare(void *context) {
     run *self = context;
     self->progress = tc_progress_create(self->arguments->progress, self->arguments->quiet);
     self->study = tc_open_study(self->arena, self->arguments);
-    self->claim = tc_claim_output(self->arena, self->study, self->arguments);
-    tc_warn_of_suspicions(self->arena, self->study);
+    self->output = tc_output_lock(self->arena, self->study, self->arguments);
+    tc_warn_of_unlikely_data(self->arena, self->study);
     tc_print_warnings(self->study->files);
     tc_progress *progress = &self->progress;
-    progress->total = progress->done_before = self->claim.span.end - self->claim.span.first;
-    for (int s = 0; s < self->claim.missing_count; s++)
-        progress->done_before -= self->claim.missing[s].end - self->claim.missing[s].first;
-    if (self->claim.is_resumed && !self->arguments->quiet)
+    progress->total = progress->done_before = self->output.span.end - self->output.span.first;
+    for (int s = 0; s < self->output.missing_count; s++)
+        progress->done_before -= self->output.missing[s].end - self->output.missing[s].first;
+    if (self->output.is_resumed && !self->arguments->quiet)
         fprintf(stderr, "Resuming: %ld of %ld periods are done.\n", progress->done_before, progress->total);
-    if (self->claim.is_finished && !self->arguments->quiet)
+    if (self->output.is_finished && !self->arguments->quiet)
         print_results(self);
 }
 
 static tc_results *open_journals(tc_arena *arena, void *context, int part) {
     const run *self = context;
     (void)part;
-    tc_results *results = tc_results_open_unfinished(arena, self->claim.output);
+    tc_results *results = tc_results_open_unfinished(arena, self->output.path);
     if (!results)
         tc_raise(TC_ERR_IO, "%s: the folder was removed during the run",
-                 tc_parts_folder(arena, self->claim.output));
+                 tc_parts_folder(arena, self->output.path));
     /* Only an earlier attempt can have left a damaged batch that has since been redone. */
-    tc_results_attach(results, self->study, self->claim.is_resumed);
+    tc_results_attach(results, self->study, self->output.is_resumed);
     int missing;
-    tc_ledger_missing(arena, results->ledger, results->span, &missing);
+    tc_journal_index_missing(arena, results->journals, results->span, &missing);
     if (missing > 0)
         tc_raise(TC_ERR_IO,
                  "%s: rank 0 cannot see what other ranks wrote there; the output must be on a file system "
                  "that all nodes share",
-                 tc_parts_folder(arena, self->claim.output));
+                 tc_parts_folder(arena, self->output.path));
     return results;
 }
 
 static void join(void *context) {
     run *self = context;
-    const char *output = self->claim.output;
+    const char *output = self->output.path;
     int ranks = tc_comm_size(self->comm);
     tc_provenance provenance = {self->arguments->command_line, tc_library_versions(self->arena),
                                 tc_now() - self->started, ranks,
@@ -98,10 +98,11 @@ static void join(void *context) {
         tc_copy(TC_ROW(provenance.rank_figures, rank, TC_RANK_FIGURES),
                 (double[]){report->busy_s, report->tree_nodes, report->incumbents_received}, TC_RANK_FIGURES);
     }
-    tc_guard_output(output, (tc_labels){0}, self->claim.may_replace);
+    tc_guard_output(output, (tc_labels){0}, self->output.may_replace);
     tc_results_write(
-        self->arena, &(tc_results_source){self->study, self->claim.span, 1, open_journals, self}, &provenance,
-        tc_format(self->arena, "%s/results.writing", tc_parts_folder(self->arena, output)), output);
+        self->arena, &(tc_results_source){self->study, self->output.span, 1, open_journals, self},
+        &provenance, tc_format(self->arena, "%s/results.writing", tc_parts_folder(self->arena, output)),
+        output);
     tc_parts_remove(self->arena, output);
     if (!self->arguments->quiet)
         print_results(self);
@@ -124,7 +125,7 @@ static int conclude(run *self) {
     fprintf(stderr,
             "The work that was saved is kept in %s.parts. Remove the cause, and run the same command with "
             "--resume.\n",
-            self->claim.output);
+            self->output.path);
     return TC_EXIT_FAILED;
 }
 
@@ -134,7 +135,7 @@ static briefing brief(run *self, tc_buffer *message) {
         briefing news = {.attempt = (int64_t)time(NULL) * 10000000 + getpid()};
         tc_error error;
         if (tc_try(prepare, self, &error))
-            news.has_work = !self->claim.is_finished;
+            news.has_work = !self->output.is_finished;
         else
             news.exit_status = tc_report_error(&error);
         tc_buffer_append(message, &news, sizeof news);
@@ -163,8 +164,8 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
                                                arguments->checkpoint_s});
     tc_farm_task task = {&interrupted,
                          self.started + arguments->wall_time_s,
-                         self.claim.missing,
-                         self.claim.missing_count,
+                         self.output.missing,
+                         self.output.missing_count,
                          self.study && self.study->in_order ? self.study->layout.period_count : 1,
                          tc_progress_update,
                          &self.progress};

@@ -259,10 +259,10 @@ static void take_drained(tc_master *master, int sender, const tc_message *messag
 }
 
 static void take_goodbye(tc_master *master, int sender, tc_message *message) {
-    const tc_farewell *farewell = (const tc_farewell *)tc_message_nodes(message);
-    master->result->reports[sender] = farewell->report;
+    const tc_final_report *final = (const tc_final_report *)tc_message_nodes(message);
+    master->result->reports[sender] = final->report;
     if (master->result->error.status == TC_OK)
-        master->result->error = farewell->error;
+        master->result->error = final->error;
     master->workers[sender].doing = GONE;
     master->present--;
     stop(master);

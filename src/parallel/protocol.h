@@ -13,7 +13,7 @@ typedef enum {
     TC_READY,    /* I have finished `count` more cases in `seconds`, and want work. */
     TC_PROGRESS, /* The same, in the middle of a long block. */
     TC_DRAINED,  /* I have no nodes left of the shared tree; from a helper, with its tally. */
-    TC_GOODBYE,  /* I have stopped and saved. Followed by a tc_farewell. */
+    TC_GOODBYE,  /* I have stopped and saved. Followed by a tc_final_report. */
     /* Either way. Followed by the incumbent's `width` settings, and `count` nodes. */
     TC_NODES,
     TC_INCUMBENT,
@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     tc_rank_report report;
     tc_error error;
-} tc_farewell;
+} tc_final_report;
 
 static inline tc_message *tc_message_in(tc_letter *letter) {
     return (tc_message *)letter->bytes;

@@ -228,13 +228,13 @@ static void work(void *context) {
 
 static void work_and_say_goodbye(worker *self) {
     double started = tc_now();
-    tc_farewell farewell = {0};
-    tc_try(work, self, &farewell.error);
+    tc_final_report final = {0};
+    tc_try(work, self, &final.error);
     finish_assignment(self);
-    farewell.report = self->report;
-    farewell.report.busy_s = tc_now() - started - self->waited;
-    tc_letter *letter = tc_message_pack(take_progress(self, TC_GOODBYE), NULL, sizeof farewell);
-    memcpy(tc_message_nodes(tc_message_in(letter)), &farewell, sizeof farewell);
+    final.report = self->report;
+    final.report.busy_s = tc_now() - started - self->waited;
+    tc_letter *letter = tc_message_pack(take_progress(self, TC_GOODBYE), NULL, sizeof final);
+    memcpy(tc_message_nodes(tc_message_in(letter)), &final, sizeof final);
     tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
 }
 

@@ -4,7 +4,7 @@ enum { DOWN, UP };
 
 /* A direction's mean gain is trusted after a few observations. On a large network an exact solve costs
  * hundreds of probes, so a smaller tree is worth more of them. */
-enum { LEAST_RELIABILITY = 1, NODES_PER_OBSERVATION = 20 };
+enum { LEAST_RELIABILITY = 1, ROWS_PER_OBSERVATION = 20 };
 
 struct tc_brancher {
     tc_surrogate *surrogate;
@@ -82,8 +82,7 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
 
 static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value, int j, bool may_probe) {
     const double *x = TC_ROW(node->box, 2, brancher->tree->width);
-    int reliability =
-        LEAST_RELIABILITY + brancher->surrogate->problem->network->node_count / NODES_PER_OBSERVATION;
+    int reliability = LEAST_RELIABILITY + brancher->surrogate->problem->row_count / ROWS_PER_OBSERVATION;
     candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
     for (int side = DOWN; side <= UP; side++) {
         int seen = brancher->observations[2 * j + side];

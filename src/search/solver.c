@@ -20,15 +20,15 @@ tc_solver_options tc_solver_defaults(void) {
 
 tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
     tc_solver *solver = TC_NEW(arena, tc_solver, 1);
-    solver->nodes = tc_nodes_create(arena, network, lu);
-    solver->linear = tc_linear_create(arena, solver->nodes->surrogate);
-    solver->start = TC_NEW(arena, double, solver->nodes->problem->stride);
-    solver->result = TC_NEW(arena, double, solver->nodes->problem->stride);
+    solver->expander = tc_expander_create(arena, network, lu);
+    solver->linear = tc_linear_create(arena, solver->expander->surrogate);
+    solver->start = TC_NEW(arena, double, solver->expander->problem->stride);
+    solver->result = TC_NEW(arena, double, solver->expander->problem->stride);
     return solver;
 }
 
 static int control_count(const tc_solver *solver) {
-    return solver->nodes->problem->network->control_count;
+    return solver->expander->problem->network->control_count;
 }
 
 void tc_solver_set_start(tc_solver *solver, const double *x) {
@@ -39,18 +39,18 @@ void tc_solver_set_start(tc_solver *solver, const double *x) {
 
 static void begin(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
                   double deadline, tc_goal goal) {
-    tc_nodes *nodes = solver->nodes;
-    nodes->subproblem = options->subproblem;
-    nodes->screen_mode = options->screen;
-    nodes->trusts_model = true;
-    tc_tree_reset(nodes->tree, goal == TC_GOAL_VIOLATION ? VIOLATION_GAP : options->gap, deadline,
+    tc_expander *expander = solver->expander;
+    expander->subproblem = options->subproblem;
+    expander->screen_mode = options->screen;
+    expander->trusts_model = true;
+    tc_tree_reset(expander->tree, goal == TC_GOAL_VIOLATION ? VIOLATION_GAP : options->gap, deadline,
                   options->node_limit);
-    tc_nodes_begin(nodes, conditions, goal, options->warm && solver->has_start);
+    tc_expander_begin(expander, conditions, goal, options->warm && solver->has_start);
 }
 
 static void search_from(tc_solver *solver, const double *start, const tc_team *team) {
-    tc_nodes_add_root(solver->nodes, start);
-    tc_tree_search(solver->nodes->tree, tc_nodes_expand, solver->nodes, team);
+    tc_expander_add_root(solver->expander, start);
+    tc_tree_search(solver->expander->tree, tc_expand, solver->expander, team);
 }
 
 double tc_setting_count(const tc_network *network, const tc_conditions *conditions) {
@@ -90,33 +90,33 @@ static bool is_interrupted(tc_tree *tree, const tc_team *team) {
 
 /* Returns the least objective of a setting of the taps and steps, over several starts if need be. */
 static double try_setting_thoroughly(tc_solver *solver, double *x) {
-    const tc_problem *problem = solver->nodes->problem;
-    double least = tc_nodes_try_setting(solver->nodes, x);
+    const tc_problem *problem = solver->expander->problem;
+    double least = tc_expander_try_setting(solver->expander, x);
     for (int start = 0; start < 4 && is_concave(problem->conditions) && has_continuous_choice(problem);
          start++) {
         for (int c = 0; c < control_count(solver); c++)
             if (!problem->discrete[c])
                 x[c] = corner(problem, start, c);
-        least = fmin(least, tc_nodes_try_setting(solver->nodes, x));
+        least = fmin(least, tc_expander_try_setting(solver->expander, x));
     }
     return least;
 }
 
 static void try_every_setting(tc_solver *solver, const tc_team *team) {
-    const tc_problem *problem = solver->nodes->problem;
+    const tc_problem *problem = solver->expander->problem;
     double *x = solver->result;
     int controls = control_count(solver);
-    solver->nodes->trusts_model = false;
+    solver->expander->trusts_model = false;
     for (int c = 0; c < controls; c++)
         x[c] = problem->discrete[c] ? problem->lower[c] : problem->conditions->initial[c];
     for (;;) {
-        solver->nodes->tree->tally.effort[TC_EFFORT_NODES]++;
+        solver->expander->tree->tally.effort[TC_EFFORT_NODES]++;
         try_setting_thoroughly(solver, x);
         int c = 0;
         for (; c < controls && !(problem->discrete[c] && x[c] < problem->upper[c]); c++)
             if (problem->discrete[c])
                 x[c] = problem->lower[c];
-        if (c == controls || is_interrupted(solver->nodes->tree, team))
+        if (c == controls || is_interrupted(solver->expander->tree, team))
             return;
         x[c]++;
     }
@@ -124,17 +124,17 @@ static void try_every_setting(tc_solver *solver, const tc_team *team) {
 
 /* Move 2c lowers control c of the incumbent by one position, and move 2c + 1 raises it. */
 static void try_moves(tc_solver *solver, int first, int second) {
-    tc_copy(solver->result, solver->nodes->tree->best, control_count(solver));
+    tc_copy(solver->result, solver->expander->tree->best, control_count(solver));
     solver->result[first / 2] += first % 2 ? 1 : -1;
     if (second != first)
         solver->result[second / 2] += second % 2 ? 1 : -1;
-    tc_nodes_try_setting(solver->nodes, solver->result);
+    tc_expander_try_setting(solver->expander, solver->result);
 }
 
 /* Moves one tap or step of the incumbent, or two, by one position, for as long as that lowers the cost. */
 static void improve_locally(tc_solver *solver, const tc_team *team) {
-    tc_tree *tree = solver->nodes->tree;
-    const tc_problem *problem = solver->nodes->problem;
+    tc_tree *tree = solver->expander->tree;
+    const tc_problem *problem = solver->expander->problem;
     int controls = control_count(solver);
     for (double before = INFINITY; tree->cutoff < before;) {
         before = tree->cutoff - tree->gap * tc_max(fabs(tree->cost), 10);
@@ -153,11 +153,11 @@ static void improve_locally(tc_solver *solver, const tc_team *team) {
 
 /* Short searches with exact solves only. They can better the incumbent, and prove nothing. */
 static void search_from_corners(tc_solver *solver, int corners, const tc_team *team) {
-    tc_tree *tree = solver->nodes->tree;
-    const tc_problem *problem = solver->nodes->problem;
+    tc_tree *tree = solver->expander->tree;
+    const tc_problem *problem = solver->expander->problem;
     double bound = tree->tally.bound;
 
-    solver->nodes->trusts_model = tree->shareable = false;
+    solver->expander->trusts_model = tree->shareable = false;
     for (int start = 0; start < corners && !is_interrupted(tree, team); start++) {
         for (int c = 0; c < control_count(solver); c++)
             solver->result[c] = corner(problem, start, c);
@@ -170,11 +170,11 @@ static void search_from_corners(tc_solver *solver, int corners, const tc_team *t
 
 /* Returns whether the incumbent is known to be the best. */
 static bool search_concave(tc_solver *solver, const tc_team *team) {
-    const tc_problem *problem = solver->nodes->problem;
+    const tc_problem *problem = solver->expander->problem;
     if (!has_continuous_choice(problem) &&
         tc_setting_count(problem->network, problem->conditions) <= CONCAVE_ENUMERATION) {
         try_every_setting(solver, team);
-        return !solver->nodes->tree->tally.cut_short;
+        return !solver->expander->tree->tally.cut_short;
     }
     search_from_corners(solver, CONCAVE_CORNERS, team);
     improve_locally(solver, team);
@@ -184,14 +184,14 @@ static bool search_concave(tc_solver *solver, const tc_team *team) {
 /* Where |Q| is charged and the feeder would export Q, reactive losses are rewarded as under
  * a negative price. */
 static bool rewards_reactive_losses(tc_solver *solver) {
-    tc_problem *problem = solver->nodes->problem;
-    const tc_tree *tree = solver->nodes->tree;
+    tc_problem *problem = solver->expander->problem;
+    const tc_tree *tree = solver->expander->tree;
     return problem->extra != TC_NONE && isfinite(tree->cost) && tc_flow_solve(problem->flow, tree->best) &&
            cimag(tc_flow_source_power(problem->flow)) < -1e-6;
 }
 
 static tc_solution conclude(tc_solver *solver, const tc_tally *tally, bool proven) {
-    const tc_tree *tree = solver->nodes->tree;
+    const tc_tree *tree = solver->expander->tree;
     tc_solution solution = {TC_FOUND_NOTHING, solver->result, NAN, *tally};
     if (tally->stopped) {
         solution.finding = TC_FOUND_STOPPED;
@@ -204,7 +204,7 @@ static tc_solution conclude(tc_solver *solver, const tc_tally *tally, bool prove
 }
 
 static tc_solution conclude_with_bound(tc_solver *solver, const tc_tally *tally) {
-    const tc_tree *tree = solver->nodes->tree;
+    const tc_tree *tree = solver->expander->tree;
     tc_solution solution = conclude(solver, tally, tree->tally.bound >= tree->cutoff);
     double bound = tc_min(tree->tally.bound, tree->cost);
     solution.bound = isfinite(bound) ? bound : NAN;
@@ -213,7 +213,7 @@ static tc_solution conclude_with_bound(tc_solver *solver, const tc_tally *tally)
 
 static tc_solution search_cost(tc_solver *solver, const tc_conditions *conditions, bool shareable,
                                const tc_team *team) {
-    tc_tree *tree = solver->nodes->tree;
+    tc_tree *tree = solver->expander->tree;
     double cutoff = INFINITY;
     if (!is_concave(conditions)) {
         tree->shareable = shareable;
@@ -235,25 +235,25 @@ static tc_solution search_cost(tc_solver *solver, const tc_conditions *condition
  * so that the choice among equally bad schedules does not depend on the order of the work. */
 static tc_solution search_violation(tc_solver *solver, const tc_conditions *conditions,
                                     const tc_solver_options *options, double deadline, const tc_team *team) {
-    tc_nodes *nodes = solver->nodes;
-    tc_tally spent = nodes->tree->tally;
-    bool has_candidate = spent.cut_short && isfinite(nodes->least_excess);
-    tc_copy(solver->result, nodes->least_violating, control_count(solver));
+    tc_expander *expander = solver->expander;
+    tc_tally spent = expander->tree->tally;
+    bool has_candidate = spent.cut_short && isfinite(expander->least_excess);
+    tc_copy(solver->result, expander->least_violating, control_count(solver));
     solver->has_start = false;
     begin(solver, conditions, options, deadline, TC_GOAL_VIOLATION);
     if (has_candidate)
-        tc_nodes_try_setting(nodes, solver->result);
+        tc_expander_try_setting(expander, solver->result);
     search_from(solver, conditions->initial, team);
     search_from_corners(solver, DOUBTFUL_CORNERS, team);
-    if (!isfinite(nodes->tree->cost) && !nodes->tree->tally.stopped)
-        tc_nodes_try_setting(nodes, nodes->solution);
-    tc_tally_add(&spent, &nodes->tree->tally);
+    if (!isfinite(expander->tree->cost) && !expander->tree->tally.stopped)
+        tc_expander_try_setting(expander, expander->solution);
+    tc_tally_add(&spent, &expander->tree->tally);
     return conclude(solver, &spent, false);
 }
 
 tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
                             const tc_solver_options *options, const tc_team *team) {
-    tc_tree *tree = solver->nodes->tree;
+    tc_tree *tree = solver->expander->tree;
     double deadline = tc_now() + options->time_limit_s;
     if (!solver->has_start || (!options->warm && !options->linear))
         tc_copy(solver->start, conditions->initial, control_count(solver));
@@ -277,7 +277,7 @@ tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
     /* The limits can be met after all, if only within their tolerance: search again from here. */
     tc_tally spent = solution.tally;
     begin(solver, conditions, options, deadline, TC_GOAL_COST_AT_TOLERANCE);
-    tc_nodes_try_setting(solver->nodes, solver->start);
+    tc_expander_try_setting(solver->expander, solver->start);
     search_from(solver, solver->start, team);
     tc_tally_add(&spent, &tree->tally);
     if (!isfinite(tree->cost) && !spent.stopped)
@@ -288,8 +288,8 @@ tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
 void tc_solver_assist(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
                       const tc_team *team) {
     begin(solver, conditions, options, INFINITY, TC_GOAL_COST);
-    solver->nodes->tree->shareable = true;
-    tc_tree_search(solver->nodes->tree, tc_nodes_expand, solver->nodes, team);
+    solver->expander->tree->shareable = true;
+    tc_tree_search(solver->expander->tree, tc_expand, solver->expander, team);
 }
 
 tc_solution tc_solver_enumerate(tc_solver *solver, const tc_conditions *conditions, const tc_team *team) {
@@ -297,7 +297,7 @@ tc_solution tc_solver_enumerate(tc_solver *solver, const tc_conditions *conditio
     options.warm = false;
     begin(solver, conditions, &options, INFINITY, TC_GOAL_COST);
     try_every_setting(solver, team);
-    tc_solution solution = conclude(solver, &solver->nodes->tree->tally, true);
-    solution.bound = solution.finding == TC_FOUND_OPTIMUM ? solver->nodes->tree->cost : NAN;
+    tc_solution solution = conclude(solver, &solver->expander->tree->tally, true);
+    solution.bound = solution.finding == TC_FOUND_OPTIMUM ? solver->expander->tree->cost : NAN;
     return solution;
 }

@@ -2,7 +2,7 @@
 #ifndef TC_SEARCH_SOLVER_H
 #define TC_SEARCH_SOLVER_H
 
-#include "search/nodes.h"
+#include "search/expander.h"
 
 typedef struct {
     double gap; /* Relative to max(|cost|, 10). */
@@ -31,7 +31,7 @@ typedef struct {
 } tc_solution;
 
 typedef struct {
-    tc_nodes *nodes;
+    tc_expander *expander;
     struct tc_linear *linear;
     double *start, *result;
     bool has_start;

@@ -41,21 +41,22 @@ void tc_journal_add(tc_journal *journal, long index, const double *row, const tc
                     int count);
 void tc_journal_save(tc_journal *journal, bool now);
 
-/* ledger.c: reading. */
+/* journal_index.c: reading. */
 
-typedef struct tc_ledger tc_ledger;
+typedef struct tc_journal_index tc_journal_index;
 
 /* Lists the batches of all journals in order of case. With `thorough` it reads each, and leaves out a damaged
  * one; without, damage is an error when the batch is read. A batch that a kill cut short is left out either
  * way. */
-tc_ledger *tc_ledger_scan(tc_arena *arena, const char *output, uint64_t fingerprint, const tc_layout *layout,
-                          bool thorough);
+tc_journal_index *tc_journal_index_scan(tc_arena *arena, const char *output, uint64_t fingerprint,
+                                        const tc_layout *layout, bool thorough);
 
 /* The parts of a span that have no results yet. */
-tc_span *tc_ledger_missing(tc_arena *arena, const tc_ledger *ledger, tc_span span, int *count);
+tc_span *tc_journal_index_missing(tc_arena *arena, const tc_journal_index *journals, tc_span span,
+                                  int *count);
 
 /* Reads the first stored cases from `index` on. Returns false if there are none. */
-bool tc_ledger_read(tc_ledger *ledger, long index, tc_batch *batch);
+bool tc_journal_index_read(tc_journal_index *journals, long index, tc_batch *batch);
 
 /* What precedes a batch in a journal, in the byte order of the machine. */
 typedef struct {

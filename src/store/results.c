@@ -19,8 +19,8 @@ void tc_results_attach(tc_results *results, tc_study *study, bool thorough) {
     if (results->reader)
         tc_reader_attach(results);
     else
-        results->ledger = tc_ledger_scan(results->arena, results->path, results->fingerprint,
-                                         &results->study->layout, thorough);
+        results->journals = tc_journal_index_scan(results->arena, results->path, results->fingerprint,
+                                                  &results->study->layout, thorough);
 }
 
 static void give_pending(tc_results *results, long end, tc_batch *batch) {
@@ -40,7 +40,7 @@ bool tc_results_next(tc_results *results, tc_batch *batch) {
         return false;
     if (results->reader)
         tc_reader_read(results, batch);
-    else if (!tc_ledger_read(results->ledger, results->next, batch) ||
+    else if (!tc_journal_index_read(results->journals, results->next, batch) ||
              batch->first + batch->count > results->span.end)
         give_pending(results, results->span.end, batch);
     else if (batch->first > results->next)

@@ -28,7 +28,7 @@ typedef struct {
     bool skips_voltages;
     long next;
     struct tc_reader *reader; /* One of these two. */
-    tc_ledger *ledger;
+    tc_journal_index *journals;
     double *pending_rows;
 } tc_results;
 

@@ -1,6 +1,6 @@
 /* Writes a results file. Its layout is described in results-schema/. */
-#include "store/annex.h"
 #include "store/disk.h"
+#include "store/metadata.h"
 
 #include <errno.h>
 
@@ -75,8 +75,8 @@ static void create_variables(writer *out, tc_study *study, tc_span scenarios) {
                                  "seconds since 1970-01-01 00:00:00",
                                  "the period's timestamp in the profile"),
                   H5T_NATIVE_DOUBLE, 0, layout->period_count, layout->times);
-    tc_annex_scenarios(hdf, out->file, layout, scenarios, scenario);
-    tc_annex_network(hdf, out->file, tc_study_variant(study, 0)->feeder, third[TC_NODE_AXIS]);
+    tc_metadata_scenarios(hdf, out->file, layout, scenarios, scenario);
+    tc_metadata_network(hdf, out->file, tc_study_variant(study, 0)->feeder, third[TC_NODE_AXIS]);
 }
 
 static void create_violations(writer *out) {
@@ -193,8 +193,8 @@ void tc_results_write(tc_arena *arena, const tc_results_source *source, const tc
     out.capacity = 2 * tc_batch_capacity(layout) + 1;
     out.columns = TC_NEW(handles, double, (size_t)out.capacity *(size_t)layout->width);
 
-    tc_annex_provenance(&out.hdf, out.file, study, source->span, provenance);
-    tc_annex_inputs(&out.hdf, out.file, study->files);
+    tc_metadata_provenance(&out.hdf, out.file, study, source->span, provenance);
+    tc_metadata_inputs(&out.hdf, out.file, study->files);
     create_variables(&out, study, scenarios);
     create_violations(&out);
     put_pending(&out, source->span.first);

@@ -16,13 +16,15 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
         tc_variant *variant = engine->variant = tc_study_variant(engine->study, which.point);
         engine->conditions = tc_conditions_create(variant->arena, &variant->feeder->network);
         engine->solver = tc_solver_create(variant->arena, &variant->feeder->network, NULL);
-        engine->operation = tc_operation_create(variant->arena, engine->solver->nodes->problem->sensitivity);
+        engine->operation =
+            tc_operation_create(variant->arena, engine->solver->expander->problem->sensitivity);
         engine->loop = variant->plant ? tc_loop_create(engine) : NULL;
         engine->point = which.point;
     }
     const tc_variant *variant = engine->variant;
-    tc_variant_conditions(variant, variant->plant ? &variant->plant->world : &variant->world, which.sample,
-                          which.period, engine->conditions);
+    tc_variant_conditions(variant,
+                          variant->plant ? &variant->plant->grid_and_loads : &variant->grid_and_loads,
+                          which.sample, which.period, engine->conditions);
     return which;
 }
 

@@ -67,7 +67,8 @@ static tc_dependence zp(double z) {
 static void restore(tc_loop *loop, const double *previous) {
     const tc_variant *variant = loop->engine->variant;
     const tc_layout *layout = &loop->engine->study->layout;
-    tc_variant_conditions(variant, &variant->world, loop->which.sample, loop->which.period, loop->model);
+    tc_variant_conditions(variant, &variant->grid_and_loads, loop->which.sample, loop->which.period,
+                          loop->model);
     loop->impedance = impedance_of(loop, loop->model);
     loop->model->v_min += loop->plant->margin;
     loop->model->v_max -= loop->plant->margin;
@@ -79,7 +80,7 @@ static void restore(tc_loop *loop, const double *previous) {
     if (previous)
         set_impedance(loop, CMPLX(previous[layout->offsets[TC_ESTIMATED_R]],
                                   previous[layout->offsets[TC_ESTIMATED_X]]) /
-                                variant->world.base_mva);
+                                variant->grid_and_loads.base_mva);
     for (int load = 0; load < loop->network->load_count; load++) {
         tc_load_law *law = &loop->model->load_laws[load];
         law->p = previous ? zp(previous[layout->offsets[TC_ESTIMATED_Z_P] + load]) : tc_reduce_to_zp(law->p);
@@ -172,7 +173,7 @@ static double update_impedance(tc_loop *loop) {
         return 0;
     double complex before = loop->impedance;
     set_impedance(loop, CMPLX(tc_max(fit.r, 0), tc_max(fit.x, 0)));
-    return tc_magnitude(loop->impedance - before) * loop->engine->variant->world.base_mva;
+    return tc_magnitude(loop->impedance - before) * loop->engine->variant->grid_and_loads.base_mva;
 }
 
 static double update_law(const tc_loop *loop, const double *v, const double *power,
@@ -269,8 +270,8 @@ static void record_knowledge(const tc_loop *loop, const tc_conditions *condition
     const tc_layout *layout = &loop->engine->study->layout;
     double *thevenin = row + layout->offsets[source];
     thevenin[0] = conditions->sources[0].v_pu;
-    thevenin[1] = creal(impedance) * loop->engine->variant->world.base_mva;
-    thevenin[2] = cimag(impedance) * loop->engine->variant->world.base_mva;
+    thevenin[1] = creal(impedance) * loop->engine->variant->grid_and_loads.base_mva;
+    thevenin[2] = cimag(impedance) * loop->engine->variant->grid_and_loads.base_mva;
     for (int load = 0; load < loop->network->load_count; load++) {
         row[layout->offsets[laws] + load] = tc_reduce_to_zp(conditions->load_laws[load].p).z;
         row[layout->offsets[laws + 1] + load] = tc_reduce_to_zp(conditions->load_laws[load].q).z;

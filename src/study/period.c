@@ -43,8 +43,8 @@ static void narrow_unit_ranges(const tc_network *network, tc_conditions *conditi
                 tc_clamp(conditions->initial[c], conditions->lower[c], conditions->upper[c]);
 }
 
-void tc_variant_conditions(const tc_variant *variant, const tc_world *world, long sample, long period,
-                           tc_conditions *conditions) {
+void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *rules, long sample,
+                           long period, tc_conditions *conditions) {
     const tc_feeder *feeder = variant->feeder;
     conditions->hours = tc_value_at(variant->hours, period);
     conditions->energy_price = tc_value_at(variant->energy_price, period);
@@ -52,7 +52,7 @@ void tc_variant_conditions(const tc_variant *variant, const tc_world *world, lon
     conditions->reactive_absolute = variant->reactive_absolute;
     conditions->v_min = tc_value_at(variant->v_min, period);
     conditions->v_max = tc_value_at(variant->v_max, period);
-    tc_world_apply(world, feeder, period, conditions);
+    tc_grid_and_loads_apply(rules, feeder, period, conditions);
     set_units(feeder, period, conditions);
     if (variant->sampler)
         tc_sampler_apply(variant->sampler, sample, period, conditions);

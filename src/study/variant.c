@@ -104,9 +104,10 @@ static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) 
     if (variant->feeder->network.source_count > 1)
         tc_reject(doc->place, "a plant needs a network with one source");
     tc_plant *plant = variant->plant = TC_NEW(variant->arena, tc_plant, 1);
-    plant->world = variant->world;
+    plant->grid_and_loads = variant->grid_and_loads;
     tc_doc_allow(tc_doc_get(doc, "loads"), TC_LOADS_KEYS);
-    tc_world_read(&plant->world, study, variant->arena, variant->feeder, variant->profile, doc);
+    tc_grid_and_loads_read(&plant->grid_and_loads, study, variant->arena, variant->feeder, variant->profile,
+                           doc);
     plant->updates = tc_field_flag(doc, "update", true);
     plant->margin =
         tc_field_number(doc, "margin_pu", 0, (tc_range){0, 0.05, false, "a number from 0 to 0.05"});
@@ -142,8 +143,8 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
                                  variant->profile, tc_field_flag(loads, "shapes", true),
                                  read_limits(variant)};
     variant->feeder = tc_feeder_build(arena, tc_study_network(study, tc_doc_need(doc, "network")), &options);
-    variant->world = tc_world_of(arena, variant->feeder);
-    tc_world_read(&variant->world, study, arena, variant->feeder, variant->profile, doc);
+    variant->grid_and_loads = tc_grid_and_loads_of(arena, variant->feeder);
+    tc_grid_and_loads_read(&variant->grid_and_loads, study, arena, variant->feeder, variant->profile, doc);
 
     const tc_doc *monte_carlo = tc_doc_get(doc, "monte_carlo");
     if (monte_carlo) {

@@ -4,14 +4,14 @@
 #define TC_STUDY_VARIANT_H
 
 #include "search/solver.h"
+#include "study/grid_and_loads.h"
 #include "study/layout.h"
 #include "study/plan.h"
 #include "study/sampler.h"
-#include "study/world.h"
 
 /* The true plant of a closed loop, and how the scheduler learns about it. */
 typedef struct {
-    tc_world world;
+    tc_grid_and_loads grid_and_loads;
     bool updates;
     uint64_t seed;
     double margin; /* pu by which the scheduler narrows the band. */
@@ -29,7 +29,7 @@ typedef struct {
 
     tc_value hours, energy_price, reactive_price, v_min, v_max;
     bool reactive_absolute;
-    tc_world world;
+    tc_grid_and_loads grid_and_loads;
     tc_solver_options options;
     tc_voltage_storage voltages;
     int most_violations; /* Stored per period. */
@@ -46,8 +46,8 @@ tc_variant *tc_variant_build(tc_arena *arena, struct tc_study *study, const tc_d
 /* The times of the variant's periods, or NULL. They last as long as the study. */
 const double *tc_variant_times(const tc_variant *variant, tc_files *warnings);
 
-/* In period.c. The world is the variant's own or its plant's. */
-void tc_variant_conditions(const tc_variant *variant, const tc_world *world, long sample, long period,
-                           tc_conditions *conditions);
+/* In period.c. The grid and loads are the variant's own or its plant's. */
+void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *rules, long sample,
+                           long period, tc_conditions *conditions);
 
 #endif

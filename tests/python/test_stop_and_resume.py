@@ -190,17 +190,17 @@ def kill_every_rank(process):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_kill_at_a_random_moment_loses_nothing(unbroken, seed):
     """A third of the kills come while the results file is being written, or just after it has its name."""
-    dice = random.Random(seed)
-    process = start(*RUN, ranks=dice.choice([0, 2, 3]))
+    rng = random.Random(seed)
+    process = start(*RUN, ranks=rng.choice([0, 2, 3]))
     if seed % 3 == 0:
         wait_until(lambda: (PARTS / "results.writing").exists() or Path("results.h5").exists(), process)
-        time.sleep(dice.uniform(0, 0.03))
+        time.sleep(rng.uniform(0, 0.03))
     else:
-        target = dice.uniform(0, 9e6)
+        target = rng.uniform(0, 9e6)
         wait_until(lambda: PARTS.exists() and (seed == 1 or saved_bytes() > target), process)
     kill_every_rank(process)
     saved = done_count() if (PARTS / "manifest").exists() else None
-    resumed = tapcut(*RUN, ranks=dice.choice([0, 2, 4]))
+    resumed = tapcut(*RUN, ranks=rng.choice([0, 2, 4]))
     assert saved is None or f"Resuming: {saved} of" in resumed.stderr
     assert_same_costs(show("results.h5").cost, unbroken)
     assert not PARTS.exists()

@@ -1,7 +1,7 @@
 #include "support.h"
 
 typedef struct {
-    dice *random;
+    rng *random;
     tc_buffer study, network;
     int buses, phases;
     int regulated_from, regulated_to;
@@ -131,7 +131,7 @@ static void put_continuous_devices(maker *make) {
     }
 }
 
-study_texts random_study(tc_arena *arena, dice *random, double most_settings) {
+study_texts random_study(tc_arena *arena, rng *random, double most_settings) {
     maker make = {random, {.arena = arena}, {.arena = arena}, .settings_left = most_settings};
     make.buses = whole(random, 3, 9);
     make.phases = chance(random, 0.5) ? 3 : 1;

@@ -2,24 +2,24 @@
 
 #include <stdlib.h>
 
-dice dice_for(int round) {
-    return (dice){tc_checksum(0, &round, sizeof round)};
+rng rng_for(int round) {
+    return (rng){tc_checksum(0, &round, sizeof round)};
 }
 
-double uniform(dice *random, double lowest, double highest) {
+double uniform(rng *random, double lowest, double highest) {
     random->state = random->state * 6364136223846793005ULL + 1442695040888963407ULL;
     return lowest + (highest - lowest) * ((double)(random->state >> 11) + 0.5) * 0x1p-53;
 }
 
-int whole(dice *random, int lowest, int highest) {
+int whole(rng *random, int lowest, int highest) {
     return (int)floor(uniform(random, lowest, highest + 1));
 }
 
-bool chance(dice *random, double probability) {
+bool chance(rng *random, double probability) {
     return uniform(random, 0, 1) < probability;
 }
 
-double normal(dice *random) {
+double normal(rng *random) {
     double radius = sqrt(-2 * log(uniform(random, 0, 1)));
     return radius * cos(uniform(random, 0, 2 * M_PI));
 }

@@ -13,13 +13,13 @@
 
 typedef struct {
     uint64_t state;
-} dice;
+} rng;
 
-dice dice_for(int round);
-double uniform(dice *random, double lowest, double highest);
-int whole(dice *random, int lowest, int highest);
-bool chance(dice *random, double probability);
-double normal(dice *random);
+rng rng_for(int round);
+double uniform(rng *random, double lowest, double highest);
+int whole(rng *random, int lowest, int highest);
+bool chance(rng *random, double probability);
+double normal(rng *random);
 
 /* The rounds to try: `usual` of them, or only the one that TAPCUT_TEST_ROUND names. */
 tc_span rounds(int usual);
@@ -47,6 +47,6 @@ typedef struct {
     const char *study, *network;
 } study_texts;
 
-study_texts random_study(tc_arena *arena, dice *random, double most_settings);
+study_texts random_study(tc_arena *arena, rng *random, double most_settings);
 
 #endif

@@ -26,7 +26,7 @@ static void move_to(probe *at, const double *x, int control, double change) {
 }
 
 /* Well inside every device's limits, so that no difference is clipped. */
-static double *inner_point(tc_arena *arena, dice *random, const tc_engine *engine) {
+static double *inner_point(tc_arena *arena, rng *random, const tc_engine *engine) {
     const tc_network *network = &engine->variant->feeder->network;
     double *x = TC_NEW(arena, double, network->control_count + 1);
     for (int c = 0; c < network->control_count; c++) {
@@ -46,7 +46,7 @@ static double lagrangian_slope(const probe *at, int control, const int *rows, co
     return slope;
 }
 
-static void check_derivatives(tc_arena *arena, dice *random, const tc_engine *engine,
+static void check_derivatives(tc_arena *arena, rng *random, const tc_engine *engine,
                               const tc_lu_backend *lu) {
     probe middle = make_probe(arena, engine, lu);
     probe above = make_probe(arena, engine, lu);
@@ -83,7 +83,7 @@ static void check_derivatives(tc_arena *arena, dice *random, const tc_engine *en
     }
 }
 
-static tc_engine *random_engine(tc_arena *arena, dice *random) {
+static tc_engine *random_engine(tc_arena *arena, rng *random) {
     study_texts texts = random_study(arena, random, 1e9);
     tc_engine *engine = tc_engine_create(arena, study_of(arena, texts.study, texts.network));
     tc_engine_prepare(engine, 0);
@@ -94,7 +94,7 @@ static tc_engine *random_engine(tc_arena *arena, dice *random) {
 static void derivatives_agree_with_finite_differences(tc_arena *arena) {
     for (long round = rounds(300).first; round < rounds(300).end; round++) {
         tc_arena *scratch = tc_arena_create(arena);
-        dice random = dice_for((int)round);
+        rng random = rng_for((int)round);
         check_derivatives(scratch, &random, random_engine(scratch, &random),
                           round % 2 ? &tc_lu_klu : &tc_lu_tree);
         tc_arena_destroy(scratch);
@@ -103,7 +103,7 @@ static void derivatives_agree_with_finite_differences(tc_arena *arena) {
 
 static void both_factorisations_balance_the_currents(tc_arena *arena) {
     for (long round = rounds(200).first; round < rounds(200).end; round++) {
-        dice random = dice_for((int)round);
+        rng random = rng_for((int)round);
         const tc_engine *engine = random_engine(arena, &random);
         const double *x = inner_point(arena, &random, engine);
         probe tree = make_probe(arena, engine, &tc_lu_tree);

@@ -5,14 +5,14 @@
 enum { MOST_SAMPLES = 40 };
 
 /* Picks a current against the source's angle, and derives what a meter at the primary would read. */
-static tc_primary_sample measure(dice *random, double source, double complex impedance, double noise) {
+static tc_primary_sample measure(rng *random, double source, double complex impedance, double noise) {
     double magnitude = uniform(random, 0.2, 1);
     double complex current = magnitude * cexp(I * uniform(random, -0.9, 0.5));
     double complex voltage = source - impedance * current;
     return (tc_primary_sample){cabs(voltage) + noise * normal(random), magnitude, carg(current / voltage)};
 }
 
-static double complex random_impedance(dice *random) {
+static double complex random_impedance(rng *random) {
     double r = uniform(random, 0.002, 0.08);
     return CMPLX(r, uniform(random, 0.01, 0.25));
 }
@@ -21,7 +21,7 @@ static void thevenin_recovers_exact_data(tc_arena *arena) {
     (void)arena;
     int refused = 0;
     for (long round = rounds(5000).first; round < rounds(5000).end; round++) {
-        dice random = dice_for((int)round);
+        rng random = rng_for((int)round);
         double source = uniform(&random, 0.9, 1.1);
         double complex impedance = random_impedance(&random);
         tc_primary_sample samples[MOST_SAMPLES];
@@ -45,7 +45,7 @@ static void thevenin_errors_cover_the_truth_as_they_claim(tc_arena *arena) {
     enum { ROUNDS = 4000 };
     double covered[3] = {0};
     for (int round = 0; round < ROUNDS; round++) {
-        dice random = dice_for(round);
+        rng random = rng_for(round);
         double complex impedance = random_impedance(&random);
         tc_primary_sample samples[MOST_SAMPLES];
         for (int k = 0; k < MOST_SAMPLES; k++)
@@ -77,7 +77,7 @@ static void zp_recovers_exact_data_and_its_errors_cover_noisy_data(tc_arena *are
     enum { ROUNDS = 4000 };
     double covered[2] = {0};
     for (int round = 0; round < ROUNDS; round++) {
-        dice random = dice_for(round);
+        rng random = rng_for(round);
         double rated = uniform(&random, 10, 500);
         double z = uniform(&random, -0.5, 2);
         double v[MOST_SAMPLES];

@@ -7,7 +7,7 @@ typedef struct {
     double *optimum;
 } example;
 
-static void fill_hessian(tc_arena *arena, dice *random, tc_qp *qp) {
+static void fill_hessian(tc_arena *arena, rng *random, tc_qp *qp) {
     double *factor = TC_NEW(arena, double, qp->stride);
     for (int k = 0; k <= qp->size; k++) {
         for (int j = 0; j < qp->size; j++)
@@ -18,7 +18,7 @@ static void fill_hessian(tc_arena *arena, dice *random, tc_qp *qp) {
 }
 
 /* The gradient follows from the optimality conditions, with a third of the rows and some bounds active. */
-static void place_optimum(dice *random, example *made) {
+static void place_optimum(rng *random, example *made) {
     tc_qp *qp = &made->qp;
     for (int j = 0; j < qp->size; j++)
         made->optimum[j] = normal(random);
@@ -36,7 +36,7 @@ static void place_optimum(dice *random, example *made) {
     }
 }
 
-static example make_example(tc_arena *arena, dice *random, int size) {
+static example make_example(tc_arena *arena, rng *random, int size) {
     example made = {.optimum = TC_NEW(arena, double, tc_padded(size))};
     tc_qp *qp = &made.qp;
     tc_qp_init(qp, arena, tc_padded(size), 3 * size);
@@ -56,7 +56,7 @@ static example make_example(tc_arena *arena, dice *random, int size) {
 
 static void check_backend(tc_arena *arena, const tc_qp_backend *backend, int usual_rounds, double tolerance) {
     for (long round = rounds(usual_rounds).first; round < rounds(usual_rounds).end; round++) {
-        dice random = dice_for((int)round);
+        rng random = rng_for((int)round);
         example made = make_example(arena, &random, round % 10 == 9 ? 50 : whole(&random, 1, 20));
         void *state = backend->create(arena, made.qp.stride, made.qp.row_count);
         for (int again = 0; again < 3; again++) { /* The later solves start warm. */
@@ -89,7 +89,7 @@ static void ipopt_does_the_same(tc_arena *arena) {
 static void a_ceiling_stops_the_solve_with_a_true_bound(tc_arena *arena) {
     int stopped = 0;
     for (long round = rounds(200).first; round < rounds(200).end; round++) {
-        dice random = dice_for((int)round);
+        rng random = rng_for((int)round);
         example made = make_example(arena, &random, whole(&random, 3, 12));
         double minimum = tc_qp_objective(&made.qp, made.optimum);
         made.qp.ceiling = minimum + uniform(&random, -0.5, 0.5);
@@ -103,7 +103,7 @@ static void a_ceiling_stops_the_solve_with_a_true_bound(tc_arena *arena) {
 }
 
 static void an_indefinite_problem_ends_at_a_local_minimum(tc_arena *arena) {
-    dice random = dice_for(0);
+    rng random = rng_for(0);
     example made = make_example(arena, &random, 2);
     tc_qp *qp = &made.qp;
     /* (x - 1)^2 - y^2 / 1000 + y / 100 falls all the way from y = 6 to the bound. */

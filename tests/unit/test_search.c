@@ -21,12 +21,12 @@ static void report(score *tally, long round, study_texts texts, const char *what
 
 /* The least of the worst violations of all settings, each with its continuous controls at their best. */
 static double enumerate_violation(tc_engine *engine) {
-    tc_nodes *nodes = engine->solver->nodes;
-    const tc_problem *problem = nodes->problem;
+    tc_expander *expander = engine->solver->expander;
+    const tc_problem *problem = expander->problem;
     double *x = engine->solver->result;
-    tc_tree_reset(nodes->tree, 1e-6, INFINITY, INFINITY);
-    tc_nodes_begin(nodes, engine->conditions, TC_GOAL_VIOLATION, false);
-    nodes->trusts_model = false;
+    tc_tree_reset(expander->tree, 1e-6, INFINITY, INFINITY);
+    tc_expander_begin(expander, engine->conditions, TC_GOAL_VIOLATION, false);
+    expander->trusts_model = false;
     for (long setting = 0; setting < (long)tc_setting_count(problem->network, engine->conditions);
          setting++) {
         long rest = setting;
@@ -36,13 +36,13 @@ static double enumerate_violation(tc_engine *engine) {
                                         : engine->conditions->initial[c];
             rest /= positions;
         }
-        tc_nodes_try_setting(nodes, x);
+        tc_expander_try_setting(expander, x);
     }
-    return nodes->tree->cost * TC_VIOLATION_UNIT;
+    return expander->tree->cost * TC_VIOLATION_UNIT;
 }
 
 static void compare(tc_arena *arena, long round, const char *const *solvers, int solver_count, score *tally) {
-    dice random = dice_for((int)round);
+    rng random = rng_for((int)round);
     study_texts texts = random_study(arena, &random, MOST_SETTINGS);
     tc_engine *reference = tc_engine_create(arena, study_of(arena, texts.study, texts.network));
     tc_engine_prepare(reference, 0);

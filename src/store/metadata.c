@@ -1,4 +1,4 @@
-#include "store/annex.h"
+#include "store/metadata.h"
 
 #include <inttypes.h>
 #include <time.h>
@@ -27,8 +27,8 @@ static void put_ranks(const tc_hdf *hdf, hid_t file, const tc_provenance *proven
     }
 }
 
-void tc_annex_provenance(const tc_hdf *hdf, hid_t file, const tc_study *study, tc_span span,
-                         const tc_provenance *provenance) {
+void tc_metadata_provenance(const tc_hdf *hdf, hid_t file, const tc_study *study, tc_span span,
+                            const tc_provenance *provenance) {
     char created[32];
     time_t now = time(NULL);
     struct tm utc;
@@ -59,7 +59,7 @@ static void put_column(const tc_hdf *hdf, hid_t group, const char *name, const c
               (long)axis.length, values);
 }
 
-void tc_annex_inputs(const tc_hdf *hdf, hid_t file, const tc_files *files) {
+void tc_metadata_inputs(const tc_hdf *hdf, hid_t file, const tc_files *files) {
     hid_t group = create_group(hdf, file, "inputs");
     tc_labels names = {files->count, TC_NEW(hdf->arena, const char *, files->count)};
     const char **texts = TC_NEW(hdf->arena, const char *, files->count);
@@ -92,7 +92,7 @@ static void put_nodes(const tc_hdf *hdf, hid_t file, const tc_network *network, 
                buses);
 }
 
-void tc_annex_network(const tc_hdf *hdf, hid_t file, const tc_feeder *feeder, tc_scale nodes) {
+void tc_metadata_network(const tc_hdf *hdf, hid_t file, const tc_feeder *feeder, tc_scale nodes) {
     put_nodes(hdf, file, &feeder->network, nodes);
     hid_t group = create_group(hdf, file, "network");
     tc_labels names = {feeder->bus_count, TC_NEW(hdf->arena, const char *, feeder->bus_count)};
@@ -149,8 +149,8 @@ static void put_sweep(const tc_hdf *hdf, hid_t file, const tc_layout *layout, in
     }
 }
 
-void tc_annex_scenarios(const tc_hdf *hdf, hid_t file, const tc_layout *layout, tc_span scenarios,
-                        tc_scale axis) {
+void tc_metadata_scenarios(const tc_hdf *hdf, hid_t file, const tc_layout *layout, tc_span scenarios,
+                           tc_scale axis) {
     hid_t points =
         tc_nc_variable(hdf, file, "sweep_point", H5T_STD_I64LE, &axis, 1, "1", "number of the sweep point");
     hid_t samples =

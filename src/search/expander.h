@@ -1,6 +1,6 @@
 /* What happens at one node of the tree: the screen, the quadratic model, TRA, rounding and branching. */
-#ifndef TC_SEARCH_NODES_H
-#define TC_SEARCH_NODES_H
+#ifndef TC_SEARCH_EXPANDER_H
+#define TC_SEARCH_EXPANDER_H
 
 #include "search/branching.h"
 #include "search/screen.h"
@@ -25,20 +25,20 @@ typedef struct {
     /* Of the whole-number settings that were solved, the one that came nearest to the limits. */
     double least_excess;
     double *least_violating;
-} tc_nodes;
+} tc_expander;
 
-tc_nodes *tc_nodes_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
+tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
 
 /* Poses the problem for a tree that the caller has reset. */
-void tc_nodes_begin(tc_nodes *nodes, const tc_conditions *conditions, tc_goal goal, bool warm);
+void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_goal goal, bool warm);
 
-void tc_nodes_add_root(tc_nodes *nodes, const double *start);
+void tc_expander_add_root(tc_expander *expander, const double *start);
 
-/* The `expand` of tc_tree_search; its context is a tc_nodes. */
-void tc_nodes_expand(void *context, tc_tree_node *node);
+/* The `expand` of tc_tree_search; its context is a tc_expander. */
+void tc_expand(void *context, tc_tree_node *node);
 
 /* Rounds x, optimises the continuous controls, and offers the result to the tree. Returns its objective,
  * which is infinite if it is infeasible, and NaN if the solve failed. */
-double tc_nodes_try_setting(tc_nodes *nodes, const double *x);
+double tc_expander_try_setting(tc_expander *expander, const double *x);
 
 #endif

@@ -64,13 +64,13 @@ static void warn_of_source(tc_files *files, tc_place place, const tc_network *ne
     }
 }
 
-void tc_warn_of_suspicions(tc_arena *arena, tc_study *study) {
+void tc_warn_of_unlikely_data(tc_arena *arena, tc_study *study) {
     tc_arena *scratch = tc_arena_create(arena);
     const tc_variant *variant = tc_study_variant(study, 0);
     const tc_network *network = &variant->feeder->network;
     tc_place place = {study->files->files[0].path, 0};
     tc_conditions *conditions = tc_conditions_create(scratch, network);
-    tc_variant_conditions(variant, &variant->world, 0, variant->first_period, conditions);
+    tc_variant_conditions(variant, &variant->grid_and_loads, 0, variant->first_period, conditions);
     warn_of_dead_nodes(study->files, place, network);
     if (!variant->sampler)
         warn_of_source(study->files, place, network, conditions);

@@ -1,4 +1,4 @@
-#include "cli/claim.h"
+#include "cli/output.h"
 
 #include "store/disk.h"
 
@@ -46,12 +46,12 @@ static const char *find_change(tc_arena *arena, const tc_files *now, tc_span spa
     return "the --set options";
 }
 
-static const char *find_change_in_output(tc_arena *arena, const tc_study *study, const tc_claim *claim) {
-    if (!tc_is_results_file(claim->output))
+static const char *find_change_in_output(tc_arena *arena, const tc_study *study, const tc_output *output) {
+    if (!tc_is_results_file(output->path))
         return "the file";
     tc_arena *scratch = tc_arena_create(arena);
-    const tc_results *results = tc_results_open(scratch, claim->output);
-    const char *change = find_change(arena, study->files, claim->span, results->files, results->span);
+    const tc_results *results = tc_results_open(scratch, output->path);
+    const char *change = find_change(arena, study->files, output->span, results->files, results->span);
     tc_arena_destroy(scratch);
     return change;
 }
@@ -64,52 +64,52 @@ static _Noreturn void reject_change(const char *output, const char *change) {
         change);
 }
 
-static void resume(tc_arena *arena, tc_study *study, tc_claim *claim, const tc_manifest *manifest) {
-    const char *change = find_change(arena, study->files, claim->span, manifest->files, manifest->span);
+static void resume(tc_arena *arena, tc_study *study, tc_output *output, const tc_manifest *manifest) {
+    const char *change = find_change(arena, study->files, output->span, manifest->files, manifest->span);
     if (change)
-        reject_change(claim->output, change);
-    claim->is_resumed = true;
+        reject_change(output->path, change);
+    output->is_resumed = true;
     /* A kill may have come between naming the finished file and clearing the parts away. */
-    claim->may_replace |= manifest->may_replace ||
-                          (tc_disk_exists(claim->output) && !find_change_in_output(arena, study, claim));
-    tc_guard_output(claim->output, (tc_labels){0}, claim->may_replace);
+    output->may_replace |= manifest->may_replace ||
+                           (tc_disk_exists(output->path) && !find_change_in_output(arena, study, output));
+    tc_guard_output(output->path, (tc_labels){0}, output->may_replace);
     tc_arena *scratch = tc_arena_create(arena);
-    const tc_ledger *ledger =
-        tc_ledger_scan(scratch, claim->output, tc_files_fingerprint(study->files), &study->layout, true);
-    claim->missing = tc_ledger_missing(arena, ledger, claim->span, &claim->missing_count);
+    const tc_journal_index *journals = tc_journal_index_scan(
+        scratch, output->path, tc_files_fingerprint(study->files), &study->layout, true);
+    output->missing = tc_journal_index_missing(arena, journals, output->span, &output->missing_count);
     tc_arena_destroy(scratch);
 }
 
-tc_claim tc_claim_output(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
-    tc_claim claim = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
-                      .may_replace = arguments->force};
+tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
+    tc_output output = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
+                        .may_replace = arguments->force};
     tc_labels inputs = {study->files->count, TC_NEW(arena, const char *, study->files->count)};
     for (int i = 0; i < inputs.count; i++)
         inputs.names[i] = study->files->files[i].path;
-    tc_guard_output(claim.output, inputs, arguments->force || arguments->resume);
-    tc_parts_lock(arena, claim.output);
+    tc_guard_output(output.path, inputs, arguments->force || arguments->resume);
+    tc_parts_lock(arena, output.path);
 
     tc_manifest manifest;
     bool restarts = arguments->force && !arguments->resume;
-    if (!restarts && tc_parts_read_manifest(arena, claim.output, &manifest)) {
+    if (!restarts && tc_parts_read_manifest(arena, output.path, &manifest)) {
         if (!arguments->resume)
-            tc_reject((tc_place){claim.output, 0},
+            tc_reject((tc_place){output.path, 0},
                       "an unfinished run is there; go on with --resume, or discard it with --force");
-        resume(arena, study, &claim, &manifest);
-        return claim;
+        resume(arena, study, &output, &manifest);
+        return output;
     }
-    if (!restarts && tc_disk_exists(claim.output)) {
-        const char *change = find_change_in_output(arena, study, &claim);
-        claim.is_finished = !change;
-        if (claim.is_finished || !arguments->force)
-            tc_parts_remove(arena, claim.output);
-        if (claim.is_finished)
-            return claim;
+    if (!restarts && tc_disk_exists(output.path)) {
+        const char *change = find_change_in_output(arena, study, &output);
+        output.is_finished = !change;
+        if (output.is_finished || !arguments->force)
+            tc_parts_remove(arena, output.path);
+        if (output.is_finished)
+            return output;
         if (!arguments->force)
-            reject_change(claim.output, change);
+            reject_change(output.path, change);
     }
-    tc_parts_begin(arena, claim.output, &(tc_manifest){study->files, claim.span, claim.may_replace});
-    claim.missing = tc_clone(arena, &claim.span, 1, sizeof claim.span);
-    claim.missing_count = claim.span.end > claim.span.first;
-    return claim;
+    tc_parts_begin(arena, output.path, &(tc_manifest){study->files, output.span, output.may_replace});
+    output.missing = tc_clone(arena, &output.span, 1, sizeof output.span);
+    output.missing_count = output.span.end > output.span.first;
+    return output;
 }

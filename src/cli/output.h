@@ -1,21 +1,21 @@
 /* Decides what a run may do with its output, given what earlier runs have left there. */
-#ifndef TC_CLI_CLAIM_H
-#define TC_CLI_CLAIM_H
+#ifndef TC_CLI_OUTPUT_H
+#define TC_CLI_OUTPUT_H
 
 #include "cli/cli.h"
 
 typedef struct {
-    const char *output;
+    const char *path;
     tc_span span;
     bool is_finished; /* The output holds these very results already. */
     bool is_resumed, may_replace;
     int missing_count;
     tc_span *missing;
-} tc_claim;
+} tc_output;
 
 const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments);
 
 /* Locks the output for as long as the arena lives. */
-tc_claim tc_claim_output(tc_arena *arena, tc_study *study, const tc_arguments *arguments);
+tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments);
 
 #endif

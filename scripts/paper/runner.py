@@ -11,7 +11,7 @@ import tapcut
 from benchmarks.measure import SCENARIOS
 
 
-class Workshop:
+class Runner:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.findings: list[str] = []

@@ -1,0 +1,258 @@
+#include "search/expander.h"
+
+#include "base/clock.h"
+
+/* After this many failed solves in one tree, a failed node is given up with its bound instead
+ * of being split. */
+enum { MOST_FAILURES = 50 };
+
+enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
+
+/* A model whose error is below this share of the cost is good enough to branch on. */
+#define BRANCHING_ACCURACY 3e-4
+
+/* A model that is worse than this may point to a far corner, where the problem is not convex. TRA then starts
+ * from the parent's solution instead. */
+#define STARTING_ACCURACY 1e-2
+
+tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
+    tc_expander *expander = TC_NEW(arena, tc_expander, 1);
+    expander->problem = tc_problem_create(arena, network, lu);
+    int stride = expander->problem->stride;
+    expander->surrogate = tc_surrogate_create(arena, expander->problem);
+    expander->tra = tc_tra_create(arena, expander->surrogate);
+    expander->screen = tc_screen_create(arena, expander->surrogate);
+    expander->tree = tc_tree_create(arena, network->control_count + 1);
+    expander->brancher = tc_brancher_create(arena, expander->surrogate, expander->tra, expander->tree);
+    expander->lower = TC_NEW(arena, double, stride);
+    expander->upper = TC_NEW(arena, double, stride);
+    expander->solution = TC_NEW(arena, double, stride);
+    expander->rounded = TC_NEW(arena, double, stride);
+    expander->least_violating = TC_NEW(arena, double, stride);
+    expander->root = tc_alloc(arena, 1, expander->tree->node_bytes);
+    return expander;
+}
+
+void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_goal goal, bool warm) {
+    warm = warm && goal == expander->problem->goal;
+    tc_problem_pose(expander->problem, conditions, goal);
+    tc_surrogate_reset(expander->surrogate, warm);
+    if (!warm) {
+        expander->problem->flow->solved = false;
+        tc_tra_forget(expander->tra);
+        tc_brancher_forget(expander->brancher);
+    }
+    expander->failures = 0;
+    expander->exact_nodes = 0;
+    expander->least_excess = INFINITY;
+}
+
+void tc_expander_add_root(tc_expander *expander, const double *start) {
+    tc_tree_node *root = expander->root;
+    int width = expander->tree->width;
+    *root = (tc_tree_node){.bound = -INFINITY, .direction = -1};
+    tc_copy(root->box, expander->problem->lower, width);
+    tc_copy(root->box + width, expander->problem->upper, width);
+    tc_copy(TC_ROW(root->box, 2, width), start, width - 1);
+    tc_tree_add(expander->tree, root);
+}
+
+/* Branching is valid on any model; this asks whether an exact solve could not end the node instead. */
+static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
+    const tc_expander *expander = context;
+    return expander->trusts_model && estimate->value < expander->tree->cutoff &&
+           estimate->error < BRANCHING_ACCURACY * tc_max(fabs(estimate->value), 10) &&
+           tc_is_fractional(expander->problem, estimate->x);
+}
+
+static tc_tra_task task_for(tc_expander *expander, const double *lower, const double *upper,
+                            const double *start) {
+    return (tc_tra_task){lower,
+                         upper,
+                         start,
+                         expander->trusts_model ? expander->tree->cutoff : INFINITY,
+                         tc_clamp(expander->tree->gap / 20, 1e-10, 5e-8),
+                         is_ready_to_branch,
+                         expander};
+}
+
+static tc_tra_task task_for_node(tc_expander *expander, const tc_tree_node *node) {
+    return task_for(expander, node->box, node->box + expander->tree->width, expander->solution);
+}
+
+static tc_tra_result solve_exactly(tc_expander *expander, tc_tra_task task) {
+    double started = tc_now();
+    tc_tra_result result = tc_tra_solve(expander->tra, expander->subproblem, &task);
+
+    expander->tree->tally.effort[TC_EFFORT_TRA_SOLVES]++;
+    expander->tree->tally.effort[TC_EFFORT_TRA_SECONDS] += tc_now() - started;
+    return result;
+}
+
+static bool is_exactly_whole(const tc_problem *problem, const double *x) {
+    for (int j = 0; j < problem->size; j++)
+        if (problem->discrete[j] && x[j] != rint(x[j]))
+            return false;
+    return true;
+}
+
+/* Any exact point with whole numbers is a schedule, whatever the solve that reached it went
+ * on to conclude. */
+static void consider(tc_expander *expander, const tc_point *point) {
+    if (!point || !is_exactly_whole(expander->problem, point->x))
+        return;
+    if (point->excess <= TC_FEASIBILITY_TOLERANCE)
+        tc_tree_offer(expander->tree, point->objective, point->x);
+    if (point->excess < expander->least_excess) {
+        expander->least_excess = point->excess;
+        tc_copy(expander->least_violating, point->x, expander->problem->stride);
+    }
+}
+
+/* The objective, or its bound; infinite if infeasible, NaN if unknown. */
+static double value_of(tc_tra_result result) {
+    switch (result.status) {
+    case TC_TRA_OPTIMAL:
+        return result.point->objective;
+    case TC_TRA_SETTLED:
+        return result.estimate->bound;
+    case TC_TRA_INFEASIBLE:
+        return INFINITY;
+    default:
+        return NAN;
+    }
+}
+
+static tc_tra_task task_for_setting(tc_expander *expander, const double *x) {
+    const tc_problem *problem = expander->problem;
+    for (int j = 0; j < problem->size; j++) {
+        double setting = j == problem->extra ? 0 : tc_clamp(x[j], problem->lower[j], problem->upper[j]);
+        expander->rounded[j] = problem->discrete[j] ? rint(setting) : setting;
+        expander->lower[j] = problem->discrete[j] ? expander->rounded[j] : problem->lower[j];
+        expander->upper[j] = problem->discrete[j] ? expander->rounded[j] : problem->upper[j];
+    }
+    return task_for(expander, expander->lower, expander->upper, expander->rounded);
+}
+
+double tc_expander_try_setting(tc_expander *expander, const double *x) {
+    tc_tra_result result = solve_exactly(expander, task_for_setting(expander, x));
+    consider(expander, result.point);
+    return value_of(result);
+}
+
+/* The rounding heuristic. The model picks out the roundings that deserve an exact solve. */
+static void try_rounding(tc_expander *expander, const double *x) {
+    if (expander->surrogate->anchor && expander->trusts_model) {
+        tc_tra_task task = task_for_setting(expander, x);
+        const tc_estimate *estimate = tc_tra_estimate(expander->tra, &task);
+        if (!estimate->solved || estimate->value >= expander->tree->cutoff)
+            return;
+    }
+    tc_expander_try_setting(expander, x);
+}
+
+/* Closes the node if its bound allows, or if it cannot be split. */
+static void conclude(tc_expander *expander, tc_tree_node *node, double value) {
+    if (node->bound >= expander->tree->cutoff ||
+        !tc_brancher_split(expander->brancher, node, expander->solution, value))
+        tc_tree_close(expander->tree, node->bound);
+}
+
+/* A failed solve proves nothing, so the node keeps its parent's bound and is split to try smaller boxes. */
+static void conclude_failure(tc_expander *expander, tc_tree_node *node) {
+    int width = expander->tree->width;
+    for (int j = 0; j < width; j++)
+        expander->solution[j] = (node->box[j] + node->box[width + j]) / 2;
+    if (++expander->failures > MOST_FAILURES)
+        tc_tree_close(expander->tree, node->bound);
+    else
+        conclude(expander, node, NAN);
+}
+
+static double value_for_branching(const tc_estimate *estimate) {
+    return estimate->solved ? estimate->value : INFINITY;
+}
+
+static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
+    tc_tra_result result = solve_exactly(expander, task_for_node(expander, node));
+    consider(expander, result.point);
+    double bound = value_of(result);
+    if (isnan(bound)) {
+        conclude_failure(expander, node);
+        return;
+    }
+    bool is_estimate = result.status == TC_TRA_SETTLED;
+    double value = is_estimate ? value_for_branching(result.estimate) : bound;
+    tc_brancher_learn(expander->brancher, node, value);
+    node->bound = bound;
+    tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x, expander->tree->width);
+    if (node->bound < expander->tree->cutoff) {
+        if (!tc_is_fractional(expander->problem, expander->solution))
+            tc_expander_try_setting(expander, expander->solution);
+        else if (++expander->exact_nodes % ROUNDING_INTERVAL == 0 || !expander->trusts_model)
+            try_rounding(expander, expander->solution);
+    }
+    conclude(expander, node, value);
+}
+
+/* Asks the nearest anchors in turn, until one solves the node or ends it. */
+static const tc_estimate *estimate_node(tc_expander *expander, const tc_tree_node *node) {
+    tc_tra_task task = task_for_node(expander, node);
+    for (int rank = 1;; rank++) {
+        const tc_estimate *estimate = tc_tra_estimate(expander->tra, &task);
+        if (estimate->bound >= task.cutoff || (estimate->solved && estimate->value < task.cutoff) ||
+            rank == ANCHORS_ASKED || !tc_surrogate_recall(expander->surrogate, expander->solution, rank))
+            return estimate;
+    }
+}
+
+/* Returns whether the model alone has dealt with the node. If not, it leaves a start in expander->solution.
+ */
+static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
+    const tc_estimate *estimate = estimate_node(expander, node);
+    bool is_plausible =
+        estimate->solved && estimate->error < STARTING_ACCURACY * tc_max(fabs(estimate->value), 10);
+    if (is_plausible)
+        tc_copy(expander->solution, estimate->x, expander->tree->width);
+    if (estimate->bound < expander->tree->cutoff &&
+        !(estimate->solved && is_ready_to_branch(expander, estimate))) {
+        /* A node that is barely feasible has huge multipliers, which would spoil the next anchor for all
+         * others. */
+        if (is_plausible && estimate->value < expander->tree->cutoff)
+            tc_surrogate_adopt(expander->surrogate, estimate->solution);
+        return false;
+    }
+    double value = value_for_branching(estimate);
+    tc_brancher_learn(expander->brancher, node, value);
+    node->bound = tc_max(node->bound, estimate->bound);
+    conclude(expander, node, value);
+    return true;
+}
+
+void tc_expand(void *context, tc_tree_node *node) {
+    tc_expander *expander = context;
+    tc_tree *tree = expander->tree;
+    for (int j = 0; j < tree->width; j++)
+        expander->solution[j] =
+            tc_clamp(TC_ROW(node->box, 2, tree->width)[j], node->box[j], node->box[tree->width + j]);
+    if (expander->surrogate->anchor && expander->trusts_model) {
+        double started = tc_now();
+        tc_surrogate_recall(expander->surrogate, expander->solution, 0);
+        if (tc_screen_is_due(expander->screen, expander->screen_mode)) {
+            double bound = tc_screen_bound(expander->screen, tree, node->box, node->box + tree->width,
+                                           expander->solution);
+            double screened = tc_now();
+            tree->tally.effort[TC_EFFORT_SCREEN_SECONDS] += screened - started;
+            started = screened;
+            if (bound >= tree->cutoff) {
+                tc_tree_close(tree, bound);
+                return;
+            }
+        }
+        bool done = expand_on_model(expander, node);
+        tree->tally.effort[TC_EFFORT_MODEL_SECONDS] += tc_now() - started;
+        if (done)
+            return;
+    }
+    expand_exactly(expander, node);
+}

@@ -1,0 +1,160 @@
+#include "base/numeric.h"
+#include "store/disk.h"
+#include "store/parts.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+typedef struct {
+    tc_span cases;
+    int journal;
+    off_t offset;
+} entry;
+
+struct tc_journal_index {
+    tc_arena *arena;
+    uint64_t fingerprint;
+    int width;
+    int journal_count, entry_count;
+    const char **paths;
+    entry *entries; /* In order of case; each reaches further than the one before. */
+    tc_buffer contents;
+    tc_arena *open_journal; /* Holds `file`. One is open at a time, since there may be thousands. */
+    int open_index, file;
+};
+
+static int file_of(tc_journal_index *journals, int journal) {
+    if (!journals->open_journal || journals->open_index != journal) {
+        tc_arena_destroy(journals->open_journal);
+        journals->open_journal = tc_arena_create(journals->arena);
+        journals->open_index = journal;
+        journals->file = tc_disk_open(journals->open_journal, journals->paths[journal], O_RDONLY);
+    }
+    if (journals->file < 0)
+        tc_disk_fail("read", journals->paths[journal]);
+    return journals->file;
+}
+
+static size_t row_bytes(const tc_journal_header *header) {
+    return (size_t)header->count * (size_t)header->width * sizeof(double);
+}
+
+static size_t body_bytes(const tc_journal_header *header) {
+    return row_bytes(header) + (size_t)header->violation_count * sizeof(tc_violation);
+}
+
+static bool read_header(tc_journal_index *journals, int journal, off_t offset, tc_journal_header *header) {
+    return tc_disk_read_at(file_of(journals, journal), journals->paths[journal], offset, header,
+                           sizeof *header) &&
+           header->format == TC_PARTS_FORMAT && header->width == journals->width && header->count > 0 &&
+           header->violation_count >= 0 && header->first >= 0 && header->first < INT64_MAX / 2;
+}
+
+static bool read_body(tc_journal_index *journals, int journal, off_t offset,
+                      const tc_journal_header *header) {
+    journals->contents.length = 0;
+    char *body = tc_buffer_extend(&journals->contents, body_bytes(header));
+    return tc_disk_read_at(file_of(journals, journal), journals->paths[journal],
+                           offset + (off_t)sizeof *header, body, body_bytes(header)) &&
+           tc_journal_checksum(journals->fingerprint, header, body, body + row_bytes(header)) ==
+               header->checksum;
+}
+
+static void scan_journal(tc_journal_index *journals, int journal, bool thorough) {
+    struct stat status;
+    if (fstat(file_of(journals, journal), &status) != 0)
+        tc_disk_fail("read", journals->paths[journal]);
+    tc_journal_header header;
+    for (off_t offset = 0, end; read_header(journals, journal, offset, &header); offset = end) {
+        end = offset + (off_t)(sizeof header + body_bytes(&header));
+        if (end > status.st_size)
+            return;
+        if (!thorough || read_body(journals, journal, offset, &header))
+            *TC_PUSH(journals->arena, journals->entries, journals->entry_count) =
+                (entry){{header.first, header.first + header.count}, journal, offset};
+    }
+}
+
+static int by_first_case(const void *left, const void *right) {
+    long a = ((const entry *)left)->cases.first;
+    long b = ((const entry *)right)->cases.first;
+    return (a > b) - (a < b);
+}
+
+static void close_listing(void *listing) {
+    closedir(listing);
+}
+
+tc_journal_index *tc_journal_index_scan(tc_arena *arena, const char *output, uint64_t fingerprint,
+                                        const tc_layout *layout, bool thorough) {
+    tc_journal_index *journals = TC_NEW(arena, tc_journal_index, 1);
+    *journals = (tc_journal_index){arena, fingerprint, layout->width, .contents = {.arena = arena}};
+    const char *folder = tc_parts_folder(arena, output);
+    tc_arena *scratch = tc_arena_create(arena);
+    DIR *listing = opendir(folder);
+    if (!listing)
+        tc_disk_fail("read", folder);
+    tc_arena_defer(scratch, close_listing, listing);
+    for (const struct dirent *found = readdir(listing); found; found = readdir(listing))
+        if (tc_text_ends_with(found->d_name, TC_JOURNAL_SUFFIX))
+            *TC_PUSH(arena, journals->paths, journals->journal_count) =
+                tc_format(arena, "%s/%s", folder, found->d_name);
+    tc_arena_destroy(scratch);
+    for (int journal = 0; journal < journals->journal_count; journal++)
+        scan_journal(journals, journal, thorough);
+
+    /* A rank that outlived its killed master may have solved cases that the next attempt solved again. */
+    if (journals->entry_count > 0)
+        qsort(journals->entries, (size_t)journals->entry_count, sizeof *journals->entries, by_first_case);
+    int kept = 0;
+    for (int e = 0; e < journals->entry_count; e++)
+        if (kept == 0 || journals->entries[e].cases.end > journals->entries[kept - 1].cases.end)
+            journals->entries[kept++] = journals->entries[e];
+    journals->entry_count = kept;
+    return journals;
+}
+
+tc_span *tc_journal_index_missing(tc_arena *arena, const tc_journal_index *journals, tc_span span,
+                                  int *count) {
+    tc_span *missing = NULL;
+    *count = 0;
+    for (int e = 0; e <= journals->entry_count && span.first < span.end; e++) {
+        tc_span stored =
+            e < journals->entry_count ? journals->entries[e].cases : (tc_span){span.end, span.end};
+        if (stored.first > span.first)
+            *TC_PUSH(arena, missing, *count) =
+                (tc_span){span.first, stored.first < span.end ? stored.first : span.end};
+        if (stored.end > span.first)
+            span.first = stored.end;
+    }
+    return missing;
+}
+
+bool tc_journal_index_read(tc_journal_index *journals, long index, tc_batch *batch) {
+    int low = 0;
+    for (int high = journals->entry_count; low < high;) {
+        int middle = low + (high - low) / 2;
+        if (journals->entries[middle].cases.end <= index)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (low == journals->entry_count)
+        return false;
+    const entry *found = &journals->entries[low];
+    tc_journal_header header;
+    if (!read_header(journals, found->journal, found->offset, &header) ||
+        !read_body(journals, found->journal, found->offset, &header))
+        tc_raise(TC_ERR_IO, "%s: a batch is damaged; run again with --resume to redo it",
+                 journals->paths[found->journal]);
+    int skipped = index > header.first ? (int)(index - header.first) : 0;
+    *batch = (tc_batch){header.first + skipped, header.count - skipped,
+                        TC_ROW((const double *)journals->contents.bytes, skipped, header.width),
+                        header.violation_count,
+                        (const tc_violation *)(journals->contents.bytes + row_bytes(&header))};
+    for (; batch->violation_count > 0 && batch->violations->case_index < batch->first; batch->violations++)
+        batch->violation_count--;
+    return true;
+}
