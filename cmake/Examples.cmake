@@ -1,4 +1,5 @@
-# Generates ${example_table}, the C file that holds scenarios/ for `tapcut example`.
+# Generates ${example_table}, the C file that holds scenarios/ for `tapcut example`. A scenario may use another's
+# network; its example gets a copy, so that the folder stands alone.
 set(example_table ${PROJECT_BINARY_DIR}/example_files.c)
 file(GLOB example_paths CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/scenarios
      scenarios/*/*.yaml scenarios/*/*.csv scenarios/*/*.dss)
@@ -6,12 +7,19 @@ set(arrays "")
 set(rows "")
 foreach(path ${example_paths})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS scenarios/${path})
-  file(READ ${PROJECT_SOURCE_DIR}/scenarios/${path} bytes HEX)
+  get_filename_component(scenario ${path} DIRECTORY)
+  get_filename_component(name ${path} NAME)
+  file(READ ${PROJECT_SOURCE_DIR}/scenarios/${path} text)
+  if(text MATCHES "\nnetwork: \\.\\./([^/\n]+)/([^/\n]+)")
+    string(MAKE_C_IDENTIFIER "file_${CMAKE_MATCH_1}/${CMAKE_MATCH_2}" borrowed)
+    string(APPEND rows "    {\"${scenario}\", \"${CMAKE_MATCH_2}\", (const char *)${borrowed}},\n")
+    string(REPLACE "network: ../${CMAKE_MATCH_1}/" "network: " text "${text}")
+  endif()
+  string(HEX "${text}" bytes)
   string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
   string(MAKE_C_IDENTIFIER "file_${path}" array)
-  string(REPLACE "/" "\", \"" names ${path})
   string(APPEND arrays "static const unsigned char ${array}[] = {${bytes}0};\n")
-  string(APPEND rows "    {\"${names}\", (const char *)${array}},\n")
+  string(APPEND rows "    {\"${scenario}\", \"${name}\", (const char *)${array}},\n")
 endforeach()
 file(CONFIGURE OUTPUT ${example_table} @ONLY CONTENT
      "#include \"cli/example.h\"\n@arrays@const tc_example_file tc_example_files[] = {\n@rows@    {0, 0, 0}};\n")

@@ -1,7 +1,7 @@
 # One period with 3 x 11 whole-number decisions, many of which can stand in for each other.
 format: 1
 name: A single period with a large tree
-network: ieee33.yaml
+network: ../ieee33-day/ieee33.yaml
 three_phase: {z0_over_z1: 3, shift: 0.1, per_phase_devices: true}
 source: {v_pu: 1.0, r_pu: 0.02, x_pu: 0.1, base_mva: 100}
 limits: {v_min_pu: 0.95, v_max_pu: 1.05}

@@ -2,7 +2,7 @@
 # Scenario 0 keeps its model up to date, and scenario 1 never does.
 format: 1
 name: A week in closed loop on a drifting plant
-network: ieee33.yaml
+network: ../ieee33-day/ieee33.yaml
 profile: week.csv
 sweep: {plant.update: [true, false]}
 source: {v_pu: 1.0, r_pu: 0.02, x_pu: 0.1, base_mva: 100}

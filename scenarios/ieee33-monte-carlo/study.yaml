@@ -1,7 +1,7 @@
 # A thousand days with uncertain loads, sunshine, prices and upstream voltage, each scheduled hour by hour.
 format: 1
 name: The 33-bus feeder over a thousand sampled days
-network: ieee33.yaml
+network: ../ieee33-day/ieee33.yaml
 profile: day.csv
 monte_carlo:
   samples: 1000

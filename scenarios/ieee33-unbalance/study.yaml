@@ -1,7 +1,7 @@
 # The peak hour, with up to a tenth of phase c's load moved to phase a and every device set phase by phase.
 format: 1
 name: The 33-bus feeder as its phases grow unbalanced
-network: ieee33.yaml
+network: ../ieee33-day/ieee33.yaml
 three_phase: {z0_over_z1: 3, shift: 0, per_phase_devices: true}
 sweep: {three_phase.shift: [0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 0.08, 0.09, 0.1]}
 source: {v_pu: 1.0, r_pu: 0.02, x_pu: 0.1, base_mva: 100}

@@ -1,7 +1,7 @@
 # The upstream voltage rises by 0.02 pu. Only the generator's P and the compensator's Q are free.
 format: 1
 name: Tracking the optimum through a step of the upstream voltage
-network: ieee33.yaml
+network: ../ieee33-day/ieee33.yaml
 profile: step.csv
 source: {v_pu: source, r_pu: 0.02, x_pu: 0.1, base_mva: 100}
 limits: {v_min_pu: 0.95, v_max_pu: 1.05}

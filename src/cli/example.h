@@ -8,6 +8,6 @@ typedef struct {
     const char *text;
 } tc_example_file;
 
-extern const tc_example_file tc_example_files[]; /* Sorted, and ended by a NULL scenario. */
+extern const tc_example_file tc_example_files[]; /* Sorted by scenario, and ended by a NULL scenario. */
 
 #endif

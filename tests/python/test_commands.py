@@ -85,14 +85,13 @@ def test_results_and_inputs_are_never_overwritten(day):
 def test_every_example_is_its_scenario_and_is_valid(name):
     assert name in tapcut("example").stdout
     tapcut("example", name, "-o", "a/b")
-    assert {p.name: p.read_bytes() for p in Path("a/b").iterdir()} == {
-        p.name: p.read_bytes() for p in (SCENARIOS / name).iterdir()
-    }
+    expected = {path.name: path.read_bytes() for path in (SCENARIOS / name).iterdir()}
+    if b"../ieee33-day/" in expected["study.yaml"]:
+        expected["study.yaml"] = expected["study.yaml"].replace(b"../ieee33-day/", b"")
+        expected["ieee33.yaml"] = DAY.with_name("ieee33.yaml").read_bytes()
+    assert {path.name: path.read_bytes() for path in Path("a/b").iterdir()} == expected
     assert not tapcut("check", "a/b/study.yaml").stderr
-
-
-def test_the_scenarios_copies_of_the_33_bus_network_agree():
-    assert len({path.read_bytes() for path in SCENARIOS.glob("*/ieee33.yaml")}) == 1
+    tapcut("check", SCENARIOS / name / "study.yaml")
 
 
 @pytest.mark.parametrize("ranks", [0, 2])
