@@ -53,7 +53,10 @@ def export_command() -> int:
     def action(arguments: argparse.Namespace) -> None:
         from tapcut._export import dss_commands
 
-        print("\n".join(dss_commands(arguments.results, arguments.scenario, arguments.period)))
+        commands, warnings = dss_commands(arguments.results, arguments.scenario, arguments.period)
+        print("\n".join(commands))
+        for warning in warnings:
+            print(f"tapcut: warning: {arguments.results}: {warning}", file=sys.stderr)
 
     return _main(parser, action)
 

@@ -13,6 +13,8 @@ Entry = dict[str, Any]
 
 NO_CUTOVER = "vminpu=0.01 vmaxpu=100"
 IDEAL_SOURCE_OHM = 1e-8
+MOST_NAMED_LIMITS = 5
+VERDICTS = {False: "no setting can mend", True: "given up for other limits", None: "broken"}
 PLAIN_NAME = re.compile(r"[\w.#$%&+:;<>?^-]+")
 
 
@@ -224,13 +226,9 @@ class _Exporter:
             yield f"setkvbase bus={_word(far)} kvln={kvs[1]!r}"
 
     def devices(self) -> Iterator[str]:
-        merged: dict[str, Entry] = {}
-        for device in [*self.network.get("devices", []), *(self.period["study"].get("devices") or [])]:
-            merged.setdefault(device["name"], {}).update(
-                {key: value for key, value in device.items() if value is not None}
-            )
         builders = {"capacitor": self.capacitor, "oltc": self.oltc, "regulator": self.regulator}
-        for device in merged.values():
+        for resolved in self.period["devices"]:
+            device = {key: value for key, value in resolved.items() if value is not None}
             if "origin" in device:
                 yield from self.imported(device)
             elif "terms" in device:
@@ -239,7 +237,27 @@ class _Exporter:
                 yield from builders[device["type"].lower()](device)
 
 
-def dss_commands(results: Path, scenario: int | None = None, period: int | None = None) -> list[str]:
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _broken_limits(period: Entry) -> list[str]:
+    """What whoever applies the schedule must know first."""
+    count = int(period["violation_count"])
+    if not count:
+        return []
+    lines = [f"this schedule breaks {count} limit{'s' * (count > 1)}"]
+    for verdict, heading in VERDICTS.items():
+        group = [broken for broken in period["violations"] if broken["mendable"] is verdict]
+        if group:
+            named = ", ".join(f"{broken['name']} at {broken['text']}" for broken in group[:MOST_NAMED_LIMITS])
+            more = f" and {len(group) - MOST_NAMED_LIMITS} more" if len(group) > MOST_NAMED_LIMITS else ""
+            lines.append(_one_line(f"{heading}: {named}{more}"))
+    return lines
+
+
+def dss_commands(results: Path, scenario: int | None = None, period: int | None = None) -> tuple[list[str], list[str]]:
+    """The commands, and the warnings that they also carry as comments."""
     options = [f"--{key}={value}" for key, value in (("scenario", scenario), ("period", period)) if value is not None]
     stored = json.loads(_binary.call("inspect", *options, "--", results).stdout)
     origin = stored["network"].get("origin")
@@ -248,12 +266,13 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
             f"{results}: its network was not imported from OpenDSS, "
             f"so there is no master file to run these commands after"
         )
-    exporter = _Exporter(stored)
-    return [
+    exporter, warnings = _Exporter(stored), _broken_limits(stored)
+    commands = [
         (
             f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, "
             f"cost {stored['cost']:.6f}"
         ),
+        *(f"! WARNING: {warning}" for warning in warnings),
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
         "set controlmode=off loadmult=1 year=0 tolerance=1e-8 maxiterations=300",
@@ -262,3 +281,4 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
         *exporter.loads(),
         "solve",
     ]
+    return commands, warnings

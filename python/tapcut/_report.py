@@ -17,11 +17,13 @@ from matplotlib.figure import Figure
 
 from tapcut import _results, _tables, plot
 from tapcut._errors import TapcutError
-from tapcut._results import INFEASIBLE, STATUSES, in_parts, sweep_names
+from tapcut._results import INFEASIBLE, STATUSES, cost_units, has_node_limits, in_parts, node_limits, sweep_names
 
 MARK = '<meta name="generator" content="tapcut report">'
 MOST_ROWS = 200
 MOST_LIMITS = 12
+MOST_NAMED = 4
+LIMIT_DECIMALS = {"pu": 4, "A": 1, "%": 2}
 MOST_STUDY_LETTERS = 20_000
 BINDING_PU = 5e-4  # A tap's step leaves this much unused at a limit that stops it.
 DECIMALS = {"tap": 0, "step": 0, "kW": 1, "kvar": 1, "pu": 4}
@@ -37,6 +39,23 @@ def _share(value: float) -> str:
 
 def _count(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def _some(names: Sequence[str]) -> str:
+    listed = ", ".join(names[:MOST_NAMED])
+    return listed if len(names) <= MOST_NAMED else f"{listed} and {len(names) - MOST_NAMED:,} more"
+
+
+def _quantity(value: float, units: str) -> str:
+    return f"{_number(value, LIMIT_DECIMALS[units])} {units}"
+
+
+def _mending(limit: pd.Series) -> str:
+    if limit.beyond_mending == limit.probability:
+        return "no"
+    if limit.beyond_mending > 0:
+        return f"not in {_share(limit.beyond_mending)} of periods"
+    return "by breaking others" if limit.given_up > 0 else "not known"
 
 
 def _paragraph(text: str, style: str = "") -> str:
@@ -72,6 +91,7 @@ class _Report:
         self.is_sampled = dataset.attrs["sample_count"] > 0 and self.scenarios > 1
         self.keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)] if self.scenarios > 1 else []
         self.statistics = _tables.statistics(dataset)
+        self.broken = _tables.violation_probability(dataset)
         self.first = dataset.isel(scenario=0)
         self.of_first = f" of scenario {int(self.first.scenario)}" if self.scenarios > 1 else ""
 
@@ -85,7 +105,7 @@ class _Report:
         cost = f"{_number(means.min())} to {_number(means.max())}" if len(means) > 1 else _number(means.iloc[0])
         within = int(self.counts[:INFEASIBLE].sum())
         cards = [
-            (f"{'Mean' if self.is_sampled else 'Total'} cost", cost),
+            (f"{'Mean' if self.is_sampled else 'Total'} cost", f"{cost} {cost_units(self.data)}".strip()),
             (f"{mean} demand", f"{_number(self.energy_mwh('demand_kw'))} MWh"),
             (f"{mean} losses", f"{_number(self.energy_mwh('loss_kw'), 3)} MWh"),
             ("Periods within limits", f"{within:,} of {self.data.status.size:,}"),
@@ -108,7 +128,37 @@ class _Report:
             (pending, "left to another shard"),
         ]
         text = "; ".join(f"{_count(count, 'period')} {meaning}" for count, meaning in findings if count) + "."
-        return _paragraph(text, "bad" if infeasible or failed else "good")
+        findings_in_full = [text, self.broken_limits() if infeasible else "", self.collapse() if failed else ""]
+        return _paragraph(" ".join(filter(None, findings_in_full)), "bad" if infeasible or failed else "good")
+
+    def broken_limits(self) -> str:
+        if self.broken.empty:
+            return "The schedule breaks limits."
+        text = f"The schedule breaks {_count(len(self.broken), 'limit')}: {_some(self.broken.index)}."
+        stuck = self.broken.index[self.broken.beyond_mending > 0]
+        given_up = self.broken.index[self.broken.given_up > 0]
+        if len(stuck):
+            text += f" No setting can mend {_some(stuck)}."
+        if len(given_up):
+            text += f" {_some(given_up)} could be met, but only by breaking other limits."
+        return text
+
+    def collapse(self) -> str:
+        if "collapse_node" not in self.data:
+            return ""
+        positions = np.concatenate([np.unique(part.values) for part in in_parts(self.data.collapse_node)])
+        nodes = self.data.node.values[np.unique(positions[~np.isnan(positions)]).astype(int)]
+        if not len(nodes):
+            return ""
+        return (
+            f"The voltage collapses at {_some(nodes)}. Check the loads and impedances there, lower loads.scale, or set "
+            "loads.cutover to true, which lets an imported model's loads ease off at low voltage."
+        )
+
+    def highest(self, name: str) -> float:
+        if name not in self.data:
+            return np.nan
+        return float(np.fmax.reduce([np.fmax.reduce(part.values, axis=None) for part in in_parts(self.data[name])]))
 
     def studied(self) -> str:
         units = list(self.data.control_units.values)
@@ -129,9 +179,17 @@ class _Report:
             ("Periods", f"{self.periods:,}, covering {_number(self.first.period_hours.sum(), 1)} hours"),
             (
                 "Voltage band",
-                f"{_number(self.first.band_min_pu.min(), 3)} to {_number(self.first.band_max_pu.max(), 3)} pu",
+                f"{_number(self.first.band_min_pu.min(), 3)} to {_number(self.first.band_max_pu.max(), 3)} pu"
+                + (", but some buses have limits of their own" if has_node_limits(self.data) else ""),
             ),
         ]
+        if cost_units(self.data):
+            rows.append(("Objective", f"the least {self.data.attrs['objective']}, so every cost is in kWh"))
+        for label, name in (("Highest loading", "loading_max_pct"), ("Highest unbalance", "unbalance_max_pct")):
+            if not np.isnan(highest := self.highest(name)):
+                rows.append((label, f"{highest:.2f}%"))
+        if not np.isnan(self.highest("curtailed_kw")):
+            rows.append(("Curtailed", f"{_number(self.energy_mwh('curtailed_kw'), 3)} MWh"))
         if self.is_sampled:
             rows.append(("Monte Carlo", _count(self.scenarios // len(self.statistics), "sample")))
         if self.keys:
@@ -200,10 +258,8 @@ class _Report:
         limited = kept.node_band.values == 1
         voltages, names = kept.vm_pu.values[:, limited], kept.node.values[limited]
         rows = []
-        for side, margins in (
-            ("lower", voltages - kept.band_min_pu.values[:, None]),
-            ("upper", kept.band_max_pu.values[:, None] - voltages),
-        ):
+        lower, upper = (limits[:, limited] for limits in node_limits(kept))
+        for side, margins in (("lower", voltages - lower), ("upper", upper - voltages)):
             closest = margins.argmin(axis=1)
             binds = margins.min(axis=1) < BINDING_PU
             for node, count in pd.Series(closest[binds]).value_counts().head(MOST_LIMITS // 2).items():
@@ -217,15 +273,21 @@ class _Report:
         if not self.solved:
             return ""
         parts = [_picture(plot.voltage_envelope(self.data), "The voltages against their limits."), self.binding()]
-        broken = _tables.violation_probability(self.data)
+        broken = self.broken
         if len(broken):
             rows = [
-                (name, _share(row.probability), _number(row.worst, 4), _number(row.bound, 4))
+                (
+                    name,
+                    _share(row.probability),
+                    _quantity(row.reading, row.units),
+                    _quantity(row.allowed, row.units),
+                    _mending(row),
+                )
                 for name, row in broken.head(MOST_LIMITS).iterrows()
             ]
             parts += [
                 _paragraph(f"{_count(len(broken), 'limit')} broken; the most frequent:"),
-                _table(["Node or line", "Share of periods", "Worst (pu)", "Limit (pu)"], rows),
+                _table(["Node or line", "Share of periods", "Worst", "Limit", "Can a setting mend it?"], rows),
             ]
             parts += (
                 [_picture(plot.violation_probability(self.data), "How often a limit is broken.")]
@@ -245,7 +307,7 @@ class _Report:
             f"in {facts['wall_time_s']:.3g} s on "
             f"{_count(self.data.sizes['rank'], 'rank')}, on {facts['created'][:10]}. "
             f"Every stored schedule was checked by a power "
-            "flow. Costs are in the currency of the study's prices."
+            f"flow. Costs are in {cost_units(self.data) or 'the currency of the prices'}."
         )
         inputs_text = f"<pre>{escape(facts['command_line'])}</pre><pre>{escape(study)}</pre>"
         timing = _picture(plot.timing(self.data), "Time by stage and by rank.")

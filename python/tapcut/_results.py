@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from tapcut._errors import TapcutError
@@ -33,6 +34,7 @@ def open(path: str | os.PathLike[str]) -> xr.Dataset:
         raise TapcutError(f"{path}: this is results format {version}, and this tapcut reads up to format {FORMAT}")
     dataset.encoding["source"] = str(path.resolve())
     labels = ["sweep_point", "sample", "control_units", "node_band", "node_bus"]
+    labels += [name for name in ("node_v_min_pu", "node_v_max_pu") if name in dataset]
     return dataset.set_coords([*labels, *sweep_names(dataset)])
 
 
@@ -52,6 +54,27 @@ def dataset_of(results: Results) -> xr.Dataset:
 
 def sweep_names(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset.variables if str(name).startswith("sweep.")]
+
+
+def node_limits(one: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper limits in one scenario, with the nodes along the last axis."""
+
+    def side(name: str) -> np.ndarray:
+        own = (
+            one[f"node_v_{name}_pu"].values if f"node_v_{name}_pu" in one.coords else np.full(one.sizes["node"], np.nan)
+        )
+        return np.where(np.isnan(own), one[f"band_{name}_pu"].values[..., None], own)
+
+    return side("min"), side("max")
+
+
+def has_node_limits(dataset: xr.Dataset) -> bool:
+    return any(name in dataset.coords and dataset[name].notnull().any() for name in ("node_v_min_pu", "node_v_max_pu"))
+
+
+def cost_units(dataset: xr.Dataset) -> str:
+    """Empty for money, whose currency is the study's own."""
+    return "kWh" if dataset.cost.attrs.get("units") == "kWh" else ""
 
 
 def group(dataset: xr.Dataset, name: str) -> xr.Dataset:

@@ -48,40 +48,60 @@ def schedule(results: Results, scenario: int | None = None) -> pd.DataFrame:
 
 
 def _violations_in_parts(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The first release stored no verdicts and no units, so its currents stay shares of their limits."""
     with group(dataset, "violations") as stored:
         names = stored["limit"].values
+        units = stored["limit_units"].values if "limit_units" in stored else np.full(len(names), "pu")
         step = NUMBERS_AT_ONCE // 8
         for first in range(0, max(stored.sizes["violation"], 1), step):
             part = stored.isel(violation=slice(first, first + step))
-            table = pd.DataFrame(
-                {key: part[key].values for key in ("scenario", "period", "limit_index", "value", "bound")}
-            )
-            table.insert(2, "limit", names[table.pop("limit_index").to_numpy()])
+            table = pd.DataFrame({key: part[key].values for key in ("scenario", "period", "value", "bound")})
+            limits = part["limit_index"].values
+            verdicts = part["mendable"].values if "mendable" in part else np.full(len(table), -1)
+            full_scale = part["full_scale"].values if "full_scale" in part else 1.0
+            table.insert(2, "limit", names[limits])
+            table["reading"], table["allowed"] = table.value * full_scale, table.bound * full_scale
+            table["units"] = units[limits]
+            table["mendable"] = pd.arrays.BooleanArray(verdicts > 0, verdicts < 0)
             yield table[table.scenario.isin(dataset.scenario.values) & table.period.isin(dataset.period.values)]
 
 
 def violations(results: Results) -> pd.DataFrame:
-    """A row per broken limit: the scenario, the period, the node or line, its value and the bound that it passes."""
+    """A row per broken limit: the scenario, the period, the node or line, its value and the bound that it passes.
+
+    A current's or an unbalance's value is a share of its limit; `reading` and `allowed` are in `units`, such as A.
+    `mendable` is False where no setting meets that limit even by itself, and missing where that is not known.
+    """
     return pd.concat(_violations_in_parts(dataset_of(results)), ignore_index=True)
 
 
 def violation_probability(results: Results) -> pd.DataFrame:
-    """For each limit that is ever broken: the share of the solved periods that break it, and its worst value."""
+    """For each limit that is ever broken: the share of the solved periods that break it, and its worst value.
+
+    `beyond_mending` is the share of the periods in which no setting meets it, and `given_up` of those in which one
+    would, at the cost of other limits.
+    """
     dataset = dataset_of(results)
-    solved = sum(int((part <= INFEASIBLE).sum()) for part in in_parts(dataset.status))
+    solved = max(sum(int((part <= INFEASIBLE).sum()) for part in in_parts(dataset.status)), 1)
+    of_the_worst = ["excess", "value", "bound", "reading", "allowed", "units"]
+    counts = ["probability", "beyond_mending", "given_up"]
 
     def gather(table: pd.DataFrame) -> pd.DataFrame:
-        return (
-            table.sort_values("excess")
-            .groupby("limit", as_index=False)
-            .agg({"count": "sum", "excess": "last", "value": "last", "bound": "last"})
+        rules = dict.fromkeys(counts, "sum") | dict.fromkeys(of_the_worst, "last")
+        return table.sort_values("excess").groupby("limit", as_index=False).agg(rules)
+
+    def counted(part: pd.DataFrame) -> pd.DataFrame:
+        return part.assign(
+            probability=1,
+            beyond_mending=(~part.mendable).fillna(False).astype(int),
+            given_up=part.mendable.fillna(False).astype(int),
+            excess=(part.value - part.bound).abs(),
         )
 
-    parts = [
-        gather(part.assign(count=1, excess=(part.value - part.bound).abs())) for part in _violations_in_parts(dataset)
-    ]
-    table = gather(pd.concat(parts)).sort_values(["count", "excess"], ascending=False).set_index("limit")
-    return pd.DataFrame({"probability": table["count"] / max(solved, 1), "worst": table.value, "bound": table.bound})
+    table = gather(pd.concat([gather(counted(part)) for part in _violations_in_parts(dataset)]))
+    table = table.sort_values(["probability", "excess"], ascending=False).set_index("limit")
+    table[counts] = table[counts] / solved
+    return table[["probability", *of_the_worst[1:], *counts[1:]]].rename(columns={"value": "worst"})
 
 
 def _student(degrees: int) -> float:

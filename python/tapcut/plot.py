@@ -17,7 +17,17 @@ from matplotlib.figure import Figure
 from tapcut import _tables
 from tapcut._canvas import BLUE, GREY, RED, literal, new_figure, tree_layout
 from tapcut._errors import TapcutError
-from tapcut._results import INFEASIBLE, Results, dataset_of, group, in_parts, sweep_names, totals
+from tapcut._results import (
+    INFEASIBLE,
+    Results,
+    dataset_of,
+    group,
+    has_node_limits,
+    in_parts,
+    node_limits,
+    sweep_names,
+    totals,
+)
 
 __all__ = [
     "cost_distribution",
@@ -101,12 +111,16 @@ def _draw_band(axes: Axes, x: np.ndarray, lowest: np.ndarray, highest: np.ndarra
 def _voltage_spread(axes: Axes, dataset: xr.Dataset) -> None:
     """One period has no course in time, so its nodes are drawn from the lowest voltage to the highest."""
     one = dataset.isel(scenario=0, period=0)
-    voltages = np.sort(one.vm_pu.values[one.node_band.values == 1]) if "vm_pu" in one else np.array([])
-    if len(voltages) < 2:
+    limited = one.node_band.values == 1
+    if "vm_pu" in one and limited.sum() > 1:
+        order = np.argsort(one.vm_pu.values[limited])
+        voltages, lower, upper = (values[limited][order] for values in (one.vm_pu.values, *node_limits(one)))
+    else:
         voltages = np.array([float(one.vm_min_pu), float(one.vm_max_pu)])
+        lower, upper = np.full(2, float(one.band_min_pu)), np.full(2, float(one.band_max_pu))
     x = np.linspace(0, 100, len(voltages))
     curve = axes.plot(x, voltages, color=BLUE)[0]
-    band = _draw_band(axes, np.array([0, 100]), np.full(2, float(one.band_min_pu)), np.full(2, float(one.band_max_pu)))
+    band = _draw_band(axes, x, lower, upper)
     axes.set_xlabel("Nodes, from the lowest voltage to the highest (%)")
     _legend(axes, [curve, band], ["Voltage", "Limits"])
 
@@ -133,18 +147,22 @@ def voltage_envelope(results: Results) -> Figure:
     band = _draw_band(axes, x, extreme("band_min_pu", np.fmin), extreme("band_max_pu", np.fmax))
     if dimension == "scenario":
         axes.set_xlabel("Scenario")
-    _legend(axes, [area, band], ["All nodes" + (", all scenarios" if min(dataset.status.shape) > 1 else ""), "Limits"])
+    nodes = "All nodes" + (", all scenarios" if min(dataset.status.shape) > 1 else "")
+    _legend(axes, [area, band], [nodes, "General limits" if has_node_limits(dataset) else "Limits"])
     return figure
 
 
-def _bus_voltages(one: xr.Dataset, buses: int) -> np.ndarray:
-    """Of a bus's phases, the one furthest from the middle of the band."""
+def _bus_voltages(one: xr.Dataset, buses: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of each bus's phases, the voltage nearest to a limit or furthest past it, and whether it is past."""
     limited = one.node_band.values > 0
     voltages, owners = one.vm_pu.values[limited], one.node_bus.values[limited]
-    order = np.argsort(np.abs(voltages - float(one.band_min_pu + one.band_max_pu) / 2))
-    by_bus = np.full(buses, np.nan)
+    lower, upper = (limits[limited] for limits in node_limits(one))
+    excess = np.maximum(lower - voltages, voltages - upper)
+    order = np.argsort(excess)
+    by_bus, broken = np.full(buses, np.nan), np.zeros(buses, dtype=bool)
     by_bus[owners[order]] = voltages[order]
-    return by_bus
+    broken[owners[(excess > 1e-7) & (one.node_band.values[limited] == 1)]] = True
+    return by_bus, broken
 
 
 def feeder_map(results: Results, scenario: int | None = None, period: int | None = None) -> Figure:
@@ -163,10 +181,10 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
     )
     with group(dataset, "network") as network:
         links = np.column_stack([network.from_bus.values, network.to_bus.values])
-        root = int(one.node_bus.values[np.argmin(one.node_band.values)])
+        root = int(network.attrs.get("source_bus", one.node_bus.values[np.argmin(one.node_band.values)]))
         places = tree_layout(np.column_stack([network.x.values, network.y.values]), links, root)
         has_coordinates = bool(np.isfinite(network.x.values).any())
-    voltages = _bus_voltages(one, len(places))
+    voltages, broken = _bus_voltages(one, len(places))
     figure, (axes,) = new_figure(1, height=5 if len(places) > 60 else 3.2)
     colours: dict[str, Any] = {
         "cmap": "viridis",
@@ -177,8 +195,6 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
     axes.add_collection(LineCollection(list(places[links]), colors=GREY, linewidths=0.7, zorder=1))
     x, y = places.T
     dots = axes.scatter(x, y, c=voltages, s=np.clip(2500 / len(places), 4, 60), linewidths=0, zorder=2, **colours)
-    broken = (voltages < float(one.band_min_pu) - 1e-7) | (voltages > float(one.band_max_pu) + 1e-7)
-    broken &= np.isin(np.arange(len(places)), one.node_bus.values[one.node_band.values == 1])
     axes.scatter(
         x[broken],
         y[broken],

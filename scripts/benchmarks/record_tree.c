@@ -1,6 +1,7 @@
 /* Searches a study's first period on one rank, and writes down the tree: record_tree STUDY.yaml OUTPUT */
 #include "base/clock.h"
 #include "recorded_node.h"
+#include "search/searches.h"
 #include "study/engine.h"
 
 #include <stdio.h>
@@ -12,7 +13,8 @@ typedef struct {
     int count;
 } recorder;
 
-/* A node's number travels as the start of the extra variable, which a search for the cost does not read. */
+/* A node's number travels as the start of the auxiliary variable, which a search for the cost does not read.
+ */
 static double *number_of(const tc_tree *tree, tc_tree_node *node) {
     return &node->box[3 * tree->width - 1];
 }
@@ -38,12 +40,10 @@ static void record(tc_arena *arena, void *context) {
     tc_engine_prepare(engine, 0);
     recorder log = {arena, engine->solver->expander, NULL, 0};
     (void)TC_PUSH(arena, log.records, log.count);
-    log.expander->subproblem = engine->variant->options.subproblem;
-    log.expander->screen_mode = engine->variant->options.screen;
-    log.expander->trusts_model = true;
-    tc_tree_reset(log.expander->tree, engine->variant->options.gap, INFINITY, INFINITY);
-    tc_expander_begin(log.expander, engine->conditions, TC_GOAL_COST, false);
-    tc_expander_add_root(log.expander, engine->conditions->initial);
+    tc_solve_begin(engine->solver, engine->conditions, &engine->variant->options, NULL);
+    tc_search_begin(engine->solver, tc_cost_request(engine->conditions), engine->variant->options.gap, 1,
+                    false);
+    tc_expander_add_root(log.expander, tc_search_variables(engine->solver, engine->conditions->initial));
     tc_tree_search(log.expander->tree, expand_and_record, &log, NULL);
 
     FILE *file = fopen(words[2], "wb");

@@ -2,7 +2,21 @@
 
 #include <getopt.h>
 
-enum { SET = 256, RESUME, FORCE, SHARD, SCENARIO, PERIOD, WALL_TIME, CHECKPOINT, PROGRESS, CSV, ENUMERATE };
+enum {
+    SET = 256,
+    RESUME,
+    FORCE,
+    SHARD,
+    SCENARIO,
+    PERIOD,
+    WALL_TIME,
+    CHECKPOINT,
+    PROGRESS,
+    CSV,
+    ENUMERATE,
+    LOG_SEARCH,
+    BRANCHES
+};
 
 static const struct option options[] = {
     {"output", required_argument, NULL, 'o'},
@@ -17,6 +31,8 @@ static const struct option options[] = {
     {"progress", required_argument, NULL, PROGRESS},
     {"csv", no_argument, NULL, CSV},
     {"enumerate", no_argument, NULL, ENUMERATE},
+    {"log-search", no_argument, NULL, LOG_SEARCH},
+    {"branches", no_argument, NULL, BRANCHES},
     {"quiet", no_argument, NULL, 'q'},
     {"help", no_argument, NULL, 'h'},
     {NULL, 0, NULL, 0},
@@ -82,6 +98,12 @@ static void take(tc_arena *arena, int code, tc_arguments *arguments) {
         break;
     case CSV:
         arguments->csv = true;
+        break;
+    case LOG_SEARCH:
+        arguments->log_search = true;
+        break;
+    case BRANCHES:
+        arguments->branches = true;
         break;
     default:
         arguments->enumerate = true;

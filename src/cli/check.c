@@ -16,8 +16,8 @@ static void print_network(const tc_variant *variant, const tc_layout *layout) {
     for (int index = 0; index < feeder->bus_count; index++) {
         const tc_bus *bus = &feeder->buses[index];
         buses += bus->node_count > 0 && !network->nodes[bus->first_node].internal;
-        lowest_kv = tc_min(lowest_kv, bus->base_kv * (feeder->phases == 1 ? 1 : TC_SQRT3));
-        highest_kv = tc_max(highest_kv, bus->base_kv * (feeder->phases == 1 ? 1 : TC_SQRT3));
+        lowest_kv = tc_min(lowest_kv, tc_line_kv(feeder, index));
+        highest_kv = tc_max(highest_kv, tc_line_kv(feeder, index));
     }
     printf("Network     %d buses, %d nodes, %s, %.5g", buses, layout->axes[TC_NODE_AXIS].count,
            feeder->phases == 1 ? "balanced" : "by phase", lowest_kv);
@@ -29,7 +29,22 @@ static void print_network(const tc_variant *variant, const tc_layout *layout) {
     if (counts[1] > 0)
         printf("Generation  %.1f kW, %.1f kvar in %d fixed generator%s\n", -creal(totals[1]),
                0 - cimag(totals[1]), counts[1], tc_plural(counts[1]));
-    printf("Limits      %d voltages, %d currents\n", network->voltmeter_count, network->ammeter_count);
+}
+
+static void print_limits(const tc_network *network) {
+    int counts[TC_METER_KINDS] = {0};
+    for (int m = 0; m < network->meter_count; m++)
+        counts[network->meters[m].kind]++;
+    printf("Limits      %d voltages, %d currents", counts[TC_METER_VOLTAGE] + counts[TC_METER_HELD_VOLTAGE],
+           counts[TC_METER_CURRENT]);
+    if (counts[TC_METER_UNBALANCE] > 0)
+        printf(", unbalance at %d buses", counts[TC_METER_UNBALANCE]);
+    printf("\n");
+}
+
+static bool is_fixed(const tc_device *device) {
+    const tc_doc *fixed = tc_doc_get(device->doc, "fixed");
+    return fixed && (fixed->kind == TC_DOC_MAP || tc_doc_flag(fixed));
 }
 
 static void print_devices(const tc_engine *engine) {
@@ -40,11 +55,12 @@ static void print_devices(const tc_engine *engine) {
     printf("Devices     %d, with %d whole-number and %d continuous controls; %.4g settings of the taps and "
            "steps\n",
            feeder->device_count, discrete, feeder->network.control_count - discrete,
-           tc_setting_count(&feeder->network, engine->conditions));
+           tc_engine_setting_count(engine));
     for (int index = 0; index < feeder->device_count; index++) {
         const tc_device *device = &feeder->devices[index];
-        printf("              %-20s %s%s\n", device->name, tc_doc_get(device->doc, "type")->text,
-               tc_doc_get(device->doc, "fixed") ? ", with \"fixed\"" : "");
+        printf("              %-20s %s%s%s\n", device->name, tc_doc_get(device->doc, "type")->text,
+               is_fixed(device) ? ", with \"fixed\"" : "",
+               device->team == TC_NONE ? "" : ", together with others");
     }
 }
 
@@ -59,13 +75,13 @@ static void print_work(const tc_study *study) {
     const double per_name = 48;
     double size = structure + (double)cases * tc_layout_stored_bytes(layout) +
                   8.0 * (double)layout->scenario_count * (3 + layout->sweep_keys.count) +
-                  per_name * (2 * layout->axes[TC_NODE_AXIS].count + layout->limits.count);
+                  per_name * (2 * layout->axes[TC_NODE_AXIS].count + 2 * layout->limits.count);
     for (int i = 0; i < study->files->count; i++)
         size += (double)strlen(study->files->files[i].text);
     int unit = 0;
     for (size /= 1000; size >= 999.5 && unit + 1 < TC_COUNT(units); unit++)
         size /= 1000;
-    printf("Results     about %.3g %s, and 48 bytes for each broken limit\n", size, units[unit]);
+    printf("Results     about %.3g %s, and 57 bytes for each broken limit\n", size, units[unit]);
 }
 
 int tc_command_check(tc_arena *arena, const tc_arguments *arguments) {
@@ -76,6 +92,7 @@ int tc_command_check(tc_arena *arena, const tc_arguments *arguments) {
     tc_engine_prepare(engine, 0);
     printf("%s is valid.\n", arguments->operands.names[0]);
     print_network(engine->variant, &study->layout);
+    print_limits(&engine->variant->feeder->network);
     print_devices(engine);
     print_work(study);
     return TC_EXIT_DONE;

@@ -2,6 +2,7 @@
 #ifndef TC_CLI_CLI_H
 #define TC_CLI_CLI_H
 
+#include "search/mending.h"
 #include "store/results.h"
 
 #include <stdio.h>
@@ -13,7 +14,7 @@ typedef struct {
     const char *output, *shard, *progress;
     long scenario, period; /* -1 if not given. */
     double wall_time_s, checkpoint_s;
-    bool resume, force, csv, enumerate, quiet;
+    bool resume, force, csv, enumerate, quiet, log_search, branches;
     const char *command_line;
 } tc_arguments;
 
@@ -54,6 +55,18 @@ void tc_csv_text(FILE *stream, const char *text);
 
 /* Without `details`, only the scenario, the period and the set-points. */
 void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details);
+
+/* findings.c */
+void tc_describe_value(const tc_layout *layout, const tc_violation *broken,
+                       tc_buffer *out); /* Against its limit. */
+void tc_describe_violation(const tc_layout *layout, const tc_violation *broken, tc_buffer *out);
+void tc_describe_broken_period(const tc_layout *layout, const tc_cursor *at,
+                               tc_buffer *out); /* Ends its lines. */
+const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const double *row);
+
+#define TC_COLLAPSE_ADVICE                                                                                   \
+    "Check the loads and impedances there, lower loads.scale, or set loads.cutover to true, which lets an "  \
+    "imported model's loads ease off at low voltage."
 
 /* summary.c */
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);

@@ -36,7 +36,7 @@ static const char *results_as_csv(tc_arena *arena, const char *path) {
         return NULL;
     tc_arena *scratch = tc_arena_create(arena);
     tc_results *results = tc_results_open(scratch, path);
-    results->skips_voltages = true;
+    results->skips_bulk = true;
     tc_results_attach(results, NULL, false);
     memory_file *file = TC_NEW(scratch, memory_file, 1);
     tc_arena_defer(scratch, release_memory_file, file);
@@ -55,6 +55,8 @@ tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments) {
     files->convert = results_as_csv;
     for (int i = 0; i < arguments->overrides.count; i++)
         tc_files_override(files, arguments->overrides.names[i]);
+    if (arguments->branches)
+        tc_files_override(files, "output.branches=true");
     tc_study *study = tc_study_load(arena, files);
     tc_study_validate(study);
     return study;

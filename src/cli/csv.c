@@ -23,8 +23,14 @@ static void put_number(FILE *stream, double number) {
         fputs(tc_exact_digits(number).text, stream);
 }
 
+/* These stand last, so that the first release's columns keep their places. */
+static bool is_added(int variable) {
+    return variable >= TC_FIRST_ADDED && variable < TC_SETPOINT;
+}
+
 static bool is_detail(const tc_layout *layout, int variable) {
-    return variable > TC_COST && tc_variables[variable].axis == TC_NO_AXIS && layout->sizes[variable] > 0;
+    return variable > TC_COST && !is_added(variable) && tc_variables[variable].axis == TC_NO_AXIS &&
+           layout->sizes[variable] > 0;
 }
 
 static void put_header(FILE *stream, const tc_layout *layout, bool details) {
@@ -41,6 +47,8 @@ static void put_header(FILE *stream, const tc_layout *layout, bool details) {
         putc(',', stream);
         tc_csv_text(stream, layout->sweep_keys.names[key]);
     }
+    for (int v = TC_FIRST_ADDED; is_added(v) && details; v++)
+        fprintf(stream, ",%s", tc_variables[v].name);
     putc('\n', stream);
 }
 
@@ -58,6 +66,8 @@ static void put_details(FILE *stream, const tc_layout *layout, long index, const
         putc(',', stream);
         tc_csv_text(stream, layout->sweep_values[key].names[tc_layout_sweep_position(layout, point, key)]);
     }
+    for (int v = TC_FIRST_ADDED; is_added(v); v++)
+        put_number(stream, row[v]);
 }
 
 void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details) {

@@ -77,6 +77,33 @@ static void put_sources(tc_buffer *out, const tc_variant *variant, long period,
     tc_buffer_print(out, "]");
 }
 
+/* With every entry of the study that applies to them. */
+static void put_devices(tc_buffer *out, const tc_feeder *feeder) {
+    tc_buffer_print(out, ",\n  \"devices\": [");
+    for (int d = 0; d < feeder->device_count; d++) {
+        tc_buffer_print(out, "%s\n    ", d ? "," : "");
+        tc_doc_write_json(feeder->devices[d].doc, out);
+    }
+    tc_buffer_print(out, "]");
+}
+
+static void put_violations(tc_buffer *out, const tc_layout *layout, const tc_cursor *at) {
+    static const char *const verdicts[] = {"null", "false", "true"};
+    put_number(out, "violation_count", at->row[TC_VIOLATION_COUNT]);
+    tc_buffer_print(out, ",\n  \"violations\": [");
+    for (int i = 0; i < at->violation_count; i++) {
+        const tc_violation *broken = &at->violations[i];
+        begin_item(out, i, layout->limits.names[broken->limit]);
+        put_number(out, "value", broken->value);
+        put_number(out, "bound", broken->bound);
+        tc_buffer_print(out, ", \"mendable\": %s, \"text\": \"",
+                        verdicts[broken->mendable - TC_MENDING_UNKNOWN]);
+        tc_describe_value(layout, broken, out);
+        tc_buffer_print(out, "\"}");
+    }
+    tc_buffer_print(out, "]");
+}
+
 static void put_settings(tc_buffer *out, const tc_engine *engine, const double *row) {
     tc_labels controls = engine->study->layout.axes[TC_CONTROL_AXIS];
     tc_buffer_print(out, ",\n  \"setpoints\": {");
@@ -93,12 +120,15 @@ static void put_settings(tc_buffer *out, const tc_engine *engine, const double *
 
 int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments) {
     tc_results *results = tc_results_open(arena, arguments->operands.names[0]);
-    results->skips_voltages = true;
+    results->skips_bulk = true;
     tc_results_attach(results, NULL, false);
     const tc_layout *layout = &results->study->layout;
     tc_cursor at = tc_results_cursor(results, tc_select_cases(layout, results->span, arguments));
-    if (!tc_cursor_next(&at) || at.row[TC_STATUS] > TC_INFEASIBLE)
+    if (!tc_cursor_next(&at) || at.row[TC_STATUS] == TC_PENDING)
         tc_reject((tc_place){results->path, 0}, "this period has no schedule");
+    if (at.row[TC_STATUS] == TC_FAILED)
+        tc_reject((tc_place){results->path, 0}, "this period has no schedule: %s. " TC_COLLAPSE_ADVICE,
+                  tc_describe_collapse(arena, layout, at.row));
     tc_engine *engine = tc_engine_create(arena, results->study);
     tc_case which = tc_engine_prepare(engine, at.index);
     if (!tc_operation_replay(engine->operation, engine->conditions, at.row + TC_SETPOINT))
@@ -108,6 +138,8 @@ int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments) {
     tc_buffer_print(&out, "{\n  \"scenario\": %ld, \"period\": %ld, \"status\": \"%s\"",
                     at.index / layout->period_count, which.period, tc_outcome_names[(int)at.row[TC_STATUS]]);
     put_number(&out, "cost", at.row[TC_COST]);
+    put_violations(&out, layout, &at);
+    put_devices(&out, engine->variant->feeder);
     put_sources(&out, engine->variant, which.period, engine->conditions);
     put_loads(&out, &engine->variant->feeder->network, engine->conditions);
     put_units(&out, engine->variant->feeder, engine->operation);

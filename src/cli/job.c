@@ -3,13 +3,24 @@
 #include "store/parts.h"
 #include "study/engine.h"
 
+#include <stdio.h>
+
 typedef struct {
     tc_job_setup setup;
     tc_engine *engine;
     tc_journal *journal;
     double *row, *previous;
     long previous_index;
+    long index; /* The case that it is on. */
+    tc_log log;
 } solver_job;
+
+static void write_log(void *context, const char *line) {
+    const solver_job *job = context;
+    const tc_layout *layout = &job->setup.study->layout;
+    fprintf(stderr, "scenario %ld period %ld: %s\n", job->index / layout->period_count,
+            layout->first_period + job->index % layout->period_count, line);
+}
 
 /* Not before the farm is running: from then on an error on this rank reaches the others. */
 static void start(solver_job *job) {
@@ -23,7 +34,10 @@ static void start(solver_job *job) {
                                      tc_files_fingerprint(setup->files), layout, setup->checkpoint_s);
     job->row = TC_NEW(setup->arena, double, layout->width);
     job->previous = TC_NEW(setup->arena, double, layout->width);
+    setup->study->keeps_worst_fallback = setup->keeps_worst_fallback;
     job->engine = tc_engine_create(setup->arena, setup->study);
+    job->log = (tc_log){write_log, job};
+    job->engine->log = setup->logs_search ? &job->log : NULL;
 }
 
 /* A scenario that runs in order was stopped part of the way through, and goes on from its last stored row. */
@@ -42,6 +56,7 @@ static void recover_previous(solver_job *job, long index) {
 static double solve(void *self, long index, const tc_team *team) {
     solver_job *job = self;
     start(job);
+    job->index = index;
     if (tc_engine_needs_previous(job->engine, index) && job->previous_index != index - 1)
         recover_previous(job, index);
     double *row = job->row;
@@ -59,6 +74,7 @@ static double solve(void *self, long index, const tc_team *team) {
 static void assist(void *self, long index, const tc_team *team) {
     solver_job *job = self;
     start(job);
+    job->index = index;
     tc_engine_assist(job->engine, index, team);
 }
 

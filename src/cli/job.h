@@ -11,6 +11,7 @@ typedef struct {
     tc_study *study; /* Or NULL, to build it from the files when the first case arrives. */
     const char *output, *journal_name;
     double checkpoint_s;
+    bool keeps_worst_fallback, logs_search;
 } tc_job_setup;
 
 tc_job tc_job_create(const tc_job_setup *setup);

@@ -24,7 +24,7 @@ typedef struct {
 /* clang-format off */
 static const command commands[] = {
     {"run", "STUDY.yaml", "solve a study, alone or under mpirun", tc_command_run, 1, 1,
-     "output set resume force shard scenario wall-time checkpoint progress quiet ",
+     "output set resume force shard scenario wall-time checkpoint progress log-search quiet ",
      "  -o, --output FILE  the results file (default: results.h5, or results-I.h5 for a shard)\n"
      SET_HELP
      "  --resume           go on with a stopped run, or start it if there is none\n"
@@ -34,10 +34,13 @@ static const command commands[] = {
      "  --wall-time TIME   save and stop after so many seconds, or HH:MM:SS\n"
      "  --checkpoint TIME  how often finished work is synced to the disk (default: 5 seconds)\n"
      "  --progress STYLE   bar, lines or none (default: bar on a terminal, lines elsewhere)\n"
+     "  --log-search       print a line for each node and trust-region step, on standard error\n"
      "  -q, --quiet        print only warnings and errors\n"},
     {"check", "STUDY.yaml", "validate a study, and print its size and totals", tc_command_check, 1, 1, "set ", SET_HELP},
-    {"flow", "NETWORK|STUDY.yaml", "power flow at the initial settings", tc_command_flow, 1, 1, "set csv scenario period ",
-     "  --csv              print node,vm_pu,va_deg for every node\n" SET_HELP SCENARIO_HELP PERIOD_HELP},
+    {"flow", "NETWORK|STUDY.yaml", "power flow at the initial settings", tc_command_flow, 1, 1, "set csv branches scenario period ",
+     "  --csv              print node,vm_pu,va_deg for every node\n"
+     "  --branches         print each branch's current, loading and power; with --csv, in place of the nodes\n"
+     SET_HELP SCENARIO_HELP PERIOD_HELP},
     {"show", "RESULTS.h5", "summary and schedule of a run, finished or not", tc_command_show, 1, 1, "csv scenario period ",
      "  --csv              print a row for every scenario and period, at full precision\n" SCENARIO_HELP PERIOD_HELP},
     {"verify", "RESULTS.h5", "recompute results from their stored inputs", tc_command_verify, 1, 1, "enumerate scenario period ",

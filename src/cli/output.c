@@ -69,6 +69,7 @@ static void resume(tc_arena *arena, tc_study *study, tc_output *output, const tc
     if (change)
         reject_change(output->path, change);
     output->is_resumed = true;
+    output->keeps_worst_fallback = manifest->format == 1;
     /* A kill may have come between naming the finished file and clearing the parts away. */
     output->may_replace |= manifest->may_replace ||
                            (tc_disk_exists(output->path) && !find_change_in_output(arena, study, output));

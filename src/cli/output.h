@@ -9,6 +9,7 @@ typedef struct {
     tc_span span;
     bool is_finished; /* The output holds these very results already. */
     bool is_resumed, may_replace;
+    bool keeps_worst_fallback; /* The run began when that was the only rule. */
     int missing_count;
     tc_span *missing;
 } tc_output;

@@ -9,7 +9,7 @@
 
 /* What rank 0 tells the others before the packed inputs. */
 typedef struct {
-    int32_t has_work, exit_status;
+    int32_t has_work, exit_status, keeps_worst_fallback;
     int64_t attempt; /* Makes the journals' names new. */
 } briefing;
 
@@ -40,7 +40,7 @@ static void catch_signals(void) {
 
 static void print_results(run *self) {
     tc_results *results = tc_results_open(self->arena, self->output.path);
-    results->skips_voltages = true;
+    results->skips_bulk = true;
     tc_results_attach(results, self->study, false);
     tc_print_summary(self->arena, results, results->span);
     if (self->output.is_finished)
@@ -52,7 +52,8 @@ static void print_results(run *self) {
 
 static void prepare(void *context) {
     run *self = context;
-    self->progress = tc_progress_create(self->arguments->progress, self->arguments->quiet);
+    self->progress =
+        tc_progress_create(self->arguments->progress, self->arguments->quiet || self->arguments->log_search);
     self->study = tc_open_study(self->arena, self->arguments);
     self->output = tc_output_lock(self->arena, self->study, self->arguments);
     tc_warn_of_unlikely_data(self->arena, self->study);
@@ -86,6 +87,19 @@ static tc_results *open_journals(tc_arena *arena, void *context, int part) {
     return results;
 }
 
+static void warn_of_setbacks(const char *output, tc_setbacks setbacks) {
+    if (setbacks.fallen_back > 0)
+        fprintf(
+            stderr,
+            "tapcut: warning: %s: the schedule breaks limits in %ld period%s; \"tapcut show\" names them\n",
+            output, setbacks.fallen_back, tc_plural(setbacks.fallen_back));
+    if (setbacks.failed > 0)
+        fprintf(stderr,
+                "tapcut: warning: %s: the power flow has no solution in %ld period%s; \"tapcut show\" says "
+                "where\n",
+                output, setbacks.failed, tc_plural(setbacks.failed));
+}
+
 static void join(void *context) {
     run *self = context;
     const char *output = self->output.path;
@@ -99,12 +113,14 @@ static void join(void *context) {
                 (double[]){report->busy_s, report->tree_nodes, report->incumbents_received}, TC_RANK_FIGURES);
     }
     tc_guard_output(output, (tc_labels){0}, self->output.may_replace);
-    tc_results_write(
+    tc_setbacks setbacks = tc_results_write(
         self->arena, &(tc_results_source){self->study, self->output.span, 1, open_journals, self},
         &provenance, tc_format(self->arena, "%s/results.writing", tc_parts_folder(self->arena, output)),
         output);
     tc_parts_remove(self->arena, output);
-    if (!self->arguments->quiet)
+    if (self->arguments->quiet)
+        warn_of_setbacks(output, setbacks);
+    else
         print_results(self);
 }
 
@@ -138,6 +154,7 @@ static briefing brief(run *self, tc_buffer *message) {
             news.has_work = !self->output.is_finished;
         else
             news.exit_status = tc_report_error(&error);
+        news.keeps_worst_fallback = self->output.keeps_worst_fallback;
         tc_buffer_append(message, &news, sizeof news);
         if (news.has_work && tc_comm_size(self->comm) > 1)
             tc_files_pack(self->study->files, message);
@@ -161,7 +178,8 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
                           : tc_files_unpack(arena, message.bytes + sizeof news, message.length - sizeof news);
     tc_job job = tc_job_create(&(tc_job_setup){arena, files, self.study, tc_output_name(arena, arguments),
                                                tc_format(arena, "%lld-%d", (long long)news.attempt, rank),
-                                               arguments->checkpoint_s});
+                                               arguments->checkpoint_s, news.keeps_worst_fallback,
+                                               arguments->log_search});
     tc_farm_task task = {&interrupted,
                          self.started + arguments->wall_time_s,
                          self.output.missing,

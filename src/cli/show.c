@@ -6,7 +6,7 @@ int tc_command_show(tc_arena *arena, const tc_arguments *arguments) {
     bool is_finished = results == NULL;
     if (is_finished)
         results = tc_results_open(arena, path);
-    results->skips_voltages = true;
+    results->skips_bulk = true;
     tc_results_attach(results, NULL, true);
     tc_span cases = tc_select_cases(&results->study->layout, results->span, arguments);
     if (arguments->csv) {

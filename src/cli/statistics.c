@@ -1,14 +1,17 @@
 #include "cli/statistics.h"
 
+#include "search/mending.h"
+
 #include <stdlib.h>
 
 tc_statistics *tc_statistics_create(tc_arena *arena, const tc_layout *layout) {
     int controls = layout->sizes[TC_SETPOINT];
     tc_statistics *statistics = TC_NEW(arena, tc_statistics, 1);
     statistics->layout = layout;
+    statistics->worst_loading = statistics->worst_unbalance = statistics->curtailed_kwh = NAN;
     statistics->limit_counts = TC_NEW(arena, long, layout->limits.count);
-    statistics->limit_worst = TC_NEW(arena, double, layout->limits.count);
-    statistics->limit_excess = TC_NEW(arena, double, layout->limits.count);
+    statistics->limit_stuck_counts = TC_NEW(arena, long, layout->limits.count);
+    statistics->limit_worst = TC_NEW(arena, tc_violation, layout->limits.count);
     statistics->costs = TC_NEW(arena, double, tc_min((double)layout->sample_count, TC_MOST_QUANTILE_SAMPLES));
     statistics->moves = TC_NEW(arena, double, controls);
     statistics->scenario_moves = TC_NEW(arena, double, controls);
@@ -32,10 +35,10 @@ static void add_violations(tc_statistics *statistics, const tc_cursor *at) {
     for (int index = 0; index < at->violation_count; index++) {
         const tc_violation *broken = &at->violations[index];
         statistics->limit_counts[broken->limit]++;
-        if (fabs(broken->value - broken->bound) > statistics->limit_excess[broken->limit]) {
-            statistics->limit_excess[broken->limit] = fabs(broken->value - broken->bound);
-            statistics->limit_worst[broken->limit] = broken->value;
-        }
+        statistics->limit_stuck_counts[broken->limit] += broken->mendable == TC_BEYOND_MENDING;
+        tc_violation *worst = &statistics->limit_worst[broken->limit];
+        if (fabs(broken->value - broken->bound) > fabs(worst->value - worst->bound))
+            *worst = *broken;
     }
 }
 
@@ -53,6 +56,10 @@ void tc_statistics_add(tc_statistics *statistics, const tc_cursor *at) {
     statistics->solved_periods++;
     statistics->broken_periods += row[TC_STATUS] == TC_INFEASIBLE;
     statistics->is_broken |= row[TC_STATUS] == TC_INFEASIBLE;
+    statistics->worst_loading = fmax(statistics->worst_loading, row[TC_LOADING_MAX]);
+    statistics->worst_unbalance = fmax(statistics->worst_unbalance, row[TC_UNBALANCE_MAX]);
+    if (!isnan(row[TC_CURTAILED]))
+        statistics->curtailed_kwh = fmax(statistics->curtailed_kwh, 0) + row[TC_CURTAILED] * row[TC_HOURS];
     if (at->violation_count > 0)
         add_violations(statistics, at);
     for (int c = 0; c < controls && statistics->periods > 0; c++)

@@ -10,9 +10,10 @@ enum { TC_MOST_QUANTILE_SAMPLES = 100000 };
 typedef struct {
     const tc_layout *layout;
     long solved_periods, broken_periods;
-    long *limit_counts;  /* Per limit: the periods that break it. */
-    double *limit_worst; /* And its value in the worst of them. */
-    double *limit_excess;
+    long *limit_counts;       /* Per limit: the periods that break it. */
+    long *limit_stuck_counts; /* Those in which no setting can mend it. */
+    tc_violation *limit_worst;
+    double worst_loading, worst_unbalance, curtailed_kwh; /* NaN where they do not apply. */
 
     /* Of the scenarios in which every period has a cost. */
     long complete, broken_scenarios;

@@ -15,8 +15,9 @@ typedef struct {
     const tc_layout *layout;
     tc_span cases;
     bool has_table, has_scenarios;
-    tc_buffer figures, broken; /* Printed after the table. */
-    long broken_periods, cut_short, points;
+    tc_buffer figures, broken, failed; /* Printed after the table. */
+    long broken_periods, failed_periods, cut_short, points;
+    long fallen_back, fallen_back_in_haste; /* The second had their search cut short. */
 } summary;
 
 static bool is_whole(const tc_layout *layout, int control) {
@@ -76,23 +77,42 @@ static void print_table_row(const summary *report, const tc_cursor *at) {
     }
 }
 
-static void note_broken_period(summary *report, const tc_cursor *at) {
+static void name_period(const summary *report, const tc_cursor *at, tc_buffer *out) {
     const tc_layout *layout = report->layout;
-    if (++report->broken_periods > MOST_BROKEN_PERIODS)
-        return;
-    tc_buffer_print(&report->broken, "  ");
+    tc_buffer_print(out, "  ");
     if (report->has_scenarios)
-        tc_buffer_print(&report->broken, "scenario %ld, ", at->index / layout->period_count);
-    tc_buffer_print(&report->broken, "period %ld:", layout->first_period + at->index % layout->period_count);
-    int named = at->violation_count < MOST_NAMED_LIMITS ? at->violation_count : MOST_NAMED_LIMITS;
-    for (int i = 0; i < named; i++)
-        tc_buffer_print(&report->broken, "%s %s at %.5f %c %g", i ? "," : "",
-                        layout->limits.names[at->violations[i].limit], at->violations[i].value,
-                        at->violations[i].value < at->violations[i].bound ? '<' : '>',
-                        at->violations[i].bound);
-    if (at->row[TC_VIOLATION_COUNT] > named)
-        tc_buffer_print(&report->broken, " and %.0f more", at->row[TC_VIOLATION_COUNT] - named);
-    tc_buffer_print(&report->broken, "\n");
+        tc_buffer_print(out, "scenario %ld, ", at->index / layout->period_count);
+    tc_buffer_print(out, "period %ld:", layout->first_period + at->index % layout->period_count);
+}
+
+static bool is_sampled(const summary *report) {
+    return report->layout->sampled && report->has_scenarios;
+}
+
+static void note_setback(summary *report, const tc_cursor *at) {
+    const double *row = at->row;
+    report->fallen_back += row[TC_FALLBACK] > TC_NO_FALLBACK;
+    report->fallen_back_in_haste += row[TC_FALLBACK] > TC_NO_FALLBACK && row[TC_CUT_SHORT] != 0;
+    if (row[TC_STATUS] == TC_INFEASIBLE && !is_sampled(report) &&
+        ++report->broken_periods <= MOST_BROKEN_PERIODS) {
+        name_period(report, at, &report->broken);
+        tc_describe_broken_period(report->layout, at, &report->broken);
+    }
+    if (row[TC_STATUS] == TC_FAILED && ++report->failed_periods <= MOST_BROKEN_PERIODS) {
+        name_period(report, at, &report->failed);
+        tc_buffer_print(&report->failed, " %s\n",
+                        tc_describe_collapse(report->failed.arena, report->layout, row));
+    }
+}
+
+static void note_extremes(summary *report, const tc_statistics *statistics) {
+    tc_buffer *out = &report->figures;
+    if (!isnan(statistics->worst_loading))
+        tc_buffer_print(out, "  Highest loading %.1f%% of a rating\n", statistics->worst_loading);
+    if (!isnan(statistics->worst_unbalance))
+        tc_buffer_print(out, "  Highest unbalance %.2f%%\n", statistics->worst_unbalance);
+    if (!isnan(statistics->curtailed_kwh) && !is_sampled(report))
+        tc_buffer_print(out, "  Curtailed %.1f kWh\n", statistics->curtailed_kwh);
 }
 
 static void note_operations(summary *report, const tc_statistics *statistics) {
@@ -116,10 +136,15 @@ static void note_worst_limits(summary *report, tc_statistics *statistics) {
                 worst = limit;
         if (statistics->limit_counts[worst] == 0)
             return;
-        tc_buffer_print(&report->figures, "%s    %s in %.3g%% of periods, at worst %.4f\n",
+        tc_buffer_print(&report->figures, "%s    %s in %.3g%% of periods, at worst ",
                         named ? "" : "  Worst nodes and lines:\n", report->layout->limits.names[worst],
-                        100 * (double)statistics->limit_counts[worst] / (double)statistics->solved_periods,
-                        statistics->limit_worst[worst]);
+                        100 * (double)statistics->limit_counts[worst] / (double)statistics->solved_periods);
+        tc_describe_value(report->layout, &statistics->limit_worst[worst], &report->figures);
+        if (statistics->limit_stuck_counts[worst] > 0)
+            tc_buffer_print(&report->figures, "; no setting can mend it in %.3g%%",
+                            100 * (double)statistics->limit_stuck_counts[worst] /
+                                (double)statistics->solved_periods);
+        tc_buffer_print(&report->figures, "\n");
         statistics->limit_counts[worst] = 0;
     }
 }
@@ -144,10 +169,6 @@ static void note_samples(summary *report, tc_statistics *statistics) {
     note_worst_limits(report, statistics);
 }
 
-static bool is_sampled(const summary *report) {
-    return report->layout->sampled && report->has_scenarios;
-}
-
 static void note_point(summary *report, tc_statistics *statistics, long point) {
     const tc_layout *layout = report->layout;
     tc_buffer *out = &report->figures;
@@ -165,7 +186,30 @@ static void note_point(summary *report, tc_statistics *statistics, long point) {
         tc_buffer_print(out, "  Total cost %.4f%s; demand %.1f kWh, losses %.1f kWh\n", statistics->cost,
                         statistics->complete ? "" : " of the solved periods", statistics->demand_kwh,
                         statistics->loss_kwh);
+    note_extremes(report, statistics);
     note_operations(report, statistics);
+}
+
+static void print_periods(const char *heading, const tc_buffer *lines, long count) {
+    if (count > 0)
+        printf("%s:\n%s", heading, lines->bytes);
+    if (count > MOST_BROKEN_PERIODS)
+        printf("  ... and in %ld more periods\n", count - MOST_BROKEN_PERIODS);
+}
+
+static void print_setbacks(const summary *report, long infeasible) {
+    if (infeasible > 0)
+        printf("The schedule breaks limits in %ld period%s.", infeasible, tc_plural(infeasible));
+    if (report->fallen_back_in_haste > 0)
+        printf(" The search was cut short in %ld of them, so a better one may exist.",
+               report->fallen_back_in_haste);
+    else if (report->fallen_back > 0)
+        printf(" No setting meets them all there, and this one breaks them least.");
+    printf("%s", infeasible > 0 ? "\n" : "");
+    print_periods("Limits broken", &report->broken, report->broken_periods);
+    print_periods("No power flow, and so no schedule", &report->failed, report->failed_periods);
+    if (report->failed_periods > 0)
+        printf("%s\n", TC_COLLAPSE_ADVICE);
 }
 
 static void print_ending(const summary *report, const long *counts) {
@@ -176,13 +220,13 @@ static void print_ending(const summary *report, const long *counts) {
             printf("%s %ld %s", listed++ ? "," : "", counts[outcome], tc_outcome_names[outcome]);
     if (report->cut_short > 0)
         printf("; a time or node limit cut %ld short", report->cut_short);
+    if (!tc_text_equal(report->layout->objective, "cost"))
+        printf("\nThe objective is %s, so a cost%s is in kWh.", report->layout->objective,
+               tc_text_equal(report->layout->objective, "swept") ? " of losses or energy" : "");
     printf("\n%s", report->figures.length ? report->figures.bytes : "");
     if (report->points > MOST_POINTS)
         printf("... and %ld more sweep points\n", report->points - MOST_POINTS);
-    if (report->broken.length > 0)
-        printf("Limits broken:\n%s", report->broken.bytes);
-    if (report->broken_periods > MOST_BROKEN_PERIODS)
-        printf("  ... and in %ld more periods\n", report->broken_periods - MOST_BROKEN_PERIODS);
+    print_setbacks(report, counts[TC_INFEASIBLE]);
     if (!report->has_table || (total > 1 && table_controls(report) < report->layout->sizes[TC_SETPOINT]))
         printf("For the whole schedule use \"tapcut show --csv\"; --scenario and --period pick a part.\n");
 }
@@ -190,7 +234,8 @@ static void print_ending(const summary *report, const long *counts) {
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
     const tc_layout *layout = &results->study->layout;
     long per_point = layout->sample_count * layout->period_count;
-    summary report = {layout, cases, .figures = {.arena = arena}, .broken = {.arena = arena}};
+    summary report = {layout, cases, .figures = {.arena = arena}, .broken = {.arena = arena},
+                      .failed = {.arena = arena}};
     report.has_scenarios = cases.first / layout->period_count != (cases.end - 1) / layout->period_count;
     report.has_table =
         cases.end > cases.first && cases.end - cases.first <= MOST_TABLE_ROWS && !is_sampled(&report);
@@ -209,8 +254,7 @@ void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
         tc_statistics_add(statistics, &at);
         if (report.has_table)
             print_table_row(&report, &at);
-        if (at.row[TC_STATUS] == TC_INFEASIBLE && !is_sampled(&report))
-            note_broken_period(&report, &at);
+        note_setback(&report, &at);
         if ((at.index + 1) % per_point == 0 || at.index + 1 == cases.end) {
             note_point(&report, statistics, at.index / per_point);
             tc_arena_destroy(scratch);

@@ -1,26 +1,17 @@
 /* Recomputes each stored period from the stored inputs and set-points, with a fresh power flow. */
-#include "cli/cli.h"
-#include "study/engine.h"
+#include "cli/verify.h"
 
 #include <stdarg.h>
 
 enum { MOST_DIFFERENCES_SHOWN = 20 };
 
-#define MOST_ENUMERATED_SETTINGS 2e6
 #define COST_TOLERANCE 1e-7    /* of max(|cost|, 10) */
 #define POWER_TOLERANCE 1e-7   /* of the larger of 100 kW and the power at the source */
 #define VOLTAGE_TOLERANCE 5e-7 /* pu; single precision and an ungrounded section both need most of it */
-#define ENUMERATION_TOLERANCE 1e-6
+#define FLOW_TOLERANCE 1e-4
+#define TEAM_TOLERANCE 1e-3 /* steps; a voltage that is held in their place gives them no more exactly */
 
-typedef struct {
-    tc_engine *engine;
-    const tc_layout *layout;
-    const tc_cursor *at;
-    double *fresh;
-    long differences, checked;
-} verifier;
-
-static void TC_PRINTF(2, 3) differs(verifier *work, const char *format, ...) {
+void tc_differs(tc_verifier *work, const char *format, ...) {
     if (++work->differences > MOST_DIFFERENCES_SHOWN)
         return;
     printf("scenario %ld, period %ld: ", work->at->index / work->layout->period_count,
@@ -36,15 +27,15 @@ static bool agree(double a, double b, double tolerance) {
     return fabs(a - b) <= tolerance || (isnan(a) && isnan(b));
 }
 
-static void compare(verifier *work, tc_variable variable, double tolerance) {
+static void compare(tc_verifier *work, tc_variable variable, double tolerance) {
     if (!agree(work->at->row[variable], work->fresh[variable], tolerance))
-        differs(work, "%s is stored as %.12g and recomputed as %.12g", tc_variables[variable].name,
-                work->at->row[variable], work->fresh[variable]);
+        tc_differs(work, "%s is stored as %.12g and recomputed as %.12g", tc_variables[variable].name,
+                   work->at->row[variable], work->fresh[variable]);
 }
 
 /* The power flow has clipped each set-point to what its device can do, so one that differs
  * was not allowed. */
-static void compare_setpoints(verifier *work) {
+static void compare_setpoints(tc_verifier *work) {
     const tc_network *network = &work->engine->variant->feeder->network;
     const tc_conditions *conditions = work->engine->conditions;
     for (int c = 0; c < network->control_count; c++) {
@@ -53,14 +44,14 @@ static void compare_setpoints(verifier *work) {
         double tolerance =
             tc_control_states_voltage(network, control) ? VOLTAGE_TOLERANCE : 1e-6 * control->scale;
         if (!agree(stored, work->fresh[TC_SETPOINT + c], tolerance))
-            differs(work, "%s is %.12g, which is outside the device's limits", control->name, stored);
+            tc_differs(work, "%s is %.12g, which is outside the device's limits", control->name, stored);
         else if (tc_control_is_discrete(control) && conditions->lower[c] < conditions->upper[c] &&
                  stored != rint(stored))
-            differs(work, "%s is %.12g, which is not a whole number", control->name, stored);
+            tc_differs(work, "%s is %.12g, which is not a whole number", control->name, stored);
     }
 }
 
-static void compare_voltages(verifier *work) {
+static void compare_voltages(tc_verifier *work) {
     const tc_layout *layout = work->layout;
     for (int node = 0; node < layout->sizes[TC_VM]; node++) {
         int magnitude = layout->offsets[TC_VM] + node;
@@ -69,73 +60,99 @@ static void compare_voltages(verifier *work) {
         double turn = remainder(stored[angle] - work->fresh[angle], 360) * TC_DEGREE * work->fresh[magnitude];
         if (!agree(stored[magnitude], work->fresh[magnitude], VOLTAGE_TOLERANCE) ||
             !agree(turn, 0, VOLTAGE_TOLERANCE)) {
-            differs(work,
-                    "the voltage of node %s is stored as %.9f at %.6f degrees and recomputed as %.9f at %.6f",
-                    layout->axes[TC_NODE_AXIS].names[node], stored[magnitude], stored[angle],
-                    work->fresh[magnitude], work->fresh[angle]);
+            tc_differs(
+                work,
+                "the voltage of node %s is stored as %.9f at %.6f degrees and recomputed as %.9f at %.6f",
+                layout->axes[TC_NODE_AXIS].names[node], stored[magnitude], stored[angle],
+                work->fresh[magnitude], work->fresh[angle]);
             return;
         }
     }
 }
 
-static void compare_claims(verifier *work) {
+static void compare_claims(tc_verifier *work) {
     const double *stored = work->at->row;
-    double scale = tc_max(fabs(stored[TC_COST]), 10);
+    double scale = tc_cost_scale(stored[TC_COST]);
     /* On the very edge of the tolerance, rounding may decide either way. */
     bool is_on_edge =
         tc_max(stored[TC_WORST_VIOLATION], work->fresh[TC_WORST_VIOLATION]) < 1.05 * TC_LIMIT_TOLERANCE &&
         stored[TC_WORST_VIOLATION] + work->fresh[TC_WORST_VIOLATION] > 0;
     if ((stored[TC_STATUS] == TC_INFEASIBLE) != (work->fresh[TC_STATUS] == TC_INFEASIBLE) && !is_on_edge)
-        differs(work, "the status is %s, but the schedule %s", tc_outcome_names[(int)stored[TC_STATUS]],
-                work->fresh[TC_STATUS] == TC_INFEASIBLE ? "breaks a limit" : "breaks no limit");
+        tc_differs(work, "the status is %s, but the schedule %s", tc_outcome_names[(int)stored[TC_STATUS]],
+                   work->fresh[TC_STATUS] == TC_INFEASIBLE ? "breaks a limit" : "breaks no limit");
     if (stored[TC_STATUS] != TC_INFEASIBLE && stored[TC_BOUND] > stored[TC_COST] + COST_TOLERANCE * scale)
-        differs(work, "the bound %.12g is above the cost %.12g", stored[TC_BOUND], stored[TC_COST]);
+        tc_differs(work, "the bound %.12g is above the cost %.12g", stored[TC_BOUND], stored[TC_COST]);
     if (stored[TC_STATUS] == TC_OPTIMAL && !(stored[TC_COST] - stored[TC_BOUND] <=
                                              (work->engine->variant->options.gap + COST_TOLERANCE) * scale))
-        differs(work, "the status is optimal, but the bound %.12g is not within the gap of the cost %.12g",
-                stored[TC_BOUND], stored[TC_COST]);
+        tc_differs(work, "the status is optimal, but the bound %.12g is not within the gap of the cost %.12g",
+                   stored[TC_BOUND], stored[TC_COST]);
     const double *readings = work->engine->operation->readings;
     for (int index = 0; index < work->at->violation_count; index++) {
         const tc_violation *broken = &work->at->violations[index];
         if (!agree(broken->value, readings[broken->limit], 10 * VOLTAGE_TOLERANCE))
-            differs(work, "%s is stored as %.9f and recomputed as %.9f",
-                    work->layout->limits.names[broken->limit], broken->value, readings[broken->limit]);
+            tc_differs(work, "%s is stored as %.9f and recomputed as %.9f",
+                       work->layout->limits.names[broken->limit], broken->value, readings[broken->limit]);
     }
 }
 
-static void enumerate(verifier *work) {
-    tc_engine *engine = work->engine;
-    const double *stored = work->at->row;
-    if (engine->variant->plant || engine->variant->options.linear ||
-        (engine->variant->plan && engine->variant->plan->fixes_all))
-        tc_reject((tc_place){"--enumerate", 0}, "this study evaluates schedules, and claims no optimum");
-    double settings = tc_setting_count(&engine->variant->feeder->network, engine->conditions);
-    if (settings > MOST_ENUMERATED_SETTINGS)
-        tc_reject((tc_place){"--enumerate", 0},
-                  "a period has %.3g settings of its taps and steps, and the limit is %.0f", settings,
-                  MOST_ENUMERATED_SETTINGS);
-    tc_solution best = tc_solver_enumerate(engine->solver, engine->conditions, NULL);
-    if (best.finding != TC_FOUND_OPTIMUM)
+/* A given schedule is evaluated as it is, so only the solver's own must move devices together. */
+static void compare_teams(tc_verifier *work) {
+    const tc_network *network = &work->engine->variant->feeder->network;
+    if (network->decision_count == network->control_count || work->engine->variant->plan ||
+        work->engine->variant->plant)
         return;
-    double slack = ENUMERATION_TOLERANCE * tc_max(fabs(best.bound), 10);
-    if (stored[TC_STATUS] >= TC_INFEASIBLE && stored[TC_CUT_SHORT] == 0)
-        differs(work, "the status is %s, but enumeration finds a schedule that costs %.12g",
-                tc_outcome_names[(int)stored[TC_STATUS]], best.bound);
-    else if (best.bound < stored[TC_BOUND] - slack)
-        differs(work, "enumeration finds a schedule that costs %.12g, below the stored bound %.12g",
-                best.bound, stored[TC_BOUND]);
+    tc_decisions *decisions = work->engine->solver->expander->problem->decisions;
+    const double *x = work->engine->operation->x;
+    tc_arena *scratch = tc_arena_create(work->arena);
+    double *shared = TC_NEW(scratch, double, network->decision_count);
+    double *expected = TC_NEW(scratch, double, network->control_count);
+    tc_decisions_set_conditions(decisions, work->engine->conditions);
+    tc_decisions_from_settings(decisions, x, shared);
+    tc_decisions_to_settings(decisions, shared, expected);
+    for (int c = 0; c < network->control_count; c++)
+        if (!agree(x[c], expected[c], TEAM_TOLERANCE))
+            tc_differs(work, "%s does not move together with %s", network->controls[c].name,
+                       network->controls[decisions->leader[network->controls[c].decision]].name);
+    tc_arena_destroy(scratch);
 }
 
-static void verify_schedule(verifier *work) {
+/* A current through a switch is a difference of two nearly equal voltages, and so is less exact than they
+ * are. */
+static void compare_flows(tc_verifier *work, double power_kw) {
+    const tc_layout *layout = work->layout;
+    const double *stored = work->at->row;
+    for (int v = TC_CURRENT; v <= TC_BRANCH_Q; v++) {
+        for (int branch = 0, cell = layout->offsets[v]; branch < layout->sizes[v]; branch++, cell++) {
+            double size = tc_max(fabs(stored[cell]), v >= TC_BRANCH_P ? power_kw : 100);
+            if (!agree(stored[cell], work->fresh[cell], FLOW_TOLERANCE * size)) {
+                tc_differs(work, "%s of %s is stored as %.12g and recomputed as %.12g", tc_variables[v].name,
+                           layout->axes[TC_BRANCH_AXIS].names[branch], stored[cell], work->fresh[cell]);
+                return;
+            }
+        }
+    }
+}
+
+static void compare_additions(tc_verifier *work, double power_kw) {
+    compare(work, TC_TOTAL_VIOLATION, VOLTAGE_TOLERANCE * (1 + work->fresh[TC_VIOLATION_COUNT]));
+    compare(work, TC_LOADING_MAX, FLOW_TOLERANCE * tc_max(work->fresh[TC_LOADING_MAX], 100));
+    compare(work, TC_UNBALANCE_MAX, 100 * VOLTAGE_TOLERANCE);
+    compare(work, TC_CURTAILED, POWER_TOLERANCE * power_kw);
+    compare_flows(work, power_kw);
+}
+
+static void verify_schedule(tc_verifier *work) {
     const double *stored = work->at->row;
     tc_operation *operation = work->engine->operation;
     if (!tc_operation_replay(operation, work->engine->conditions, stored + TC_SETPOINT)) {
-        differs(work, "the power flow has no solution at the stored set-points");
+        tc_differs(work, "the power flow has no solution at the stored set-points");
         return;
     }
+    tc_layout_clear_row(work->layout, work->fresh);
     tc_operation_record(operation, work->layout, work->fresh);
     compare_setpoints(work);
-    compare(work, TC_COST, COST_TOLERANCE * tc_max(fabs(work->fresh[TC_COST]), 10));
+    compare_teams(work);
+    compare(work, TC_COST, COST_TOLERANCE * tc_cost_scale(work->fresh[TC_COST]));
     double power = tc_max(hypot(work->fresh[TC_SOURCE_P], work->fresh[TC_SOURCE_Q]),
                           tc_max(work->fresh[TC_DEMAND], 100));
     static const tc_variable powers[] = {TC_SOURCE_P, TC_SOURCE_Q, TC_DEMAND, TC_LOSS};
@@ -145,6 +162,8 @@ static void verify_schedule(verifier *work) {
         compare(work, powers[p], POWER_TOLERANCE * power);
     for (int v = 0; v < TC_COUNT(voltages); v++)
         compare(work, voltages[v], VOLTAGE_TOLERANCE);
+    if (!work->at->rest.is_incomplete)
+        compare_additions(work, power);
     compare_voltages(work);
     compare_claims(work);
 }
@@ -160,19 +179,24 @@ int tc_command_verify(tc_arena *arena, const tc_arguments *arguments) {
     }
     const tc_layout *layout = &results->study->layout;
     tc_cursor at = tc_results_cursor(results, tc_select_cases(layout, results->span, arguments));
-    verifier work = {tc_engine_create(arena, results->study), layout, &at,
-                     TC_NEW(arena, double, layout->width),    0,      0};
+    tc_verifier work = {arena, tc_engine_create(arena, results->study), layout, &at,
+                        TC_NEW(arena, double, layout->width)};
     while (tc_cursor_next(&at)) {
         tc_engine_prepare(work.engine, at.index);
         work.checked++;
         if (at.row[TC_STATUS] <= TC_INFEASIBLE)
             verify_schedule(&work);
         else if (at.row[TC_STATUS] == TC_PENDING || !isnan(at.row[TC_COST]))
-            differs(&work, "the status is %s, in a finished run%s", tc_outcome_names[(int)at.row[TC_STATUS]],
-                    isnan(at.row[TC_COST]) ? "" : " and with a cost");
+            tc_differs(&work, "the status is %s, in a finished run%s",
+                       tc_outcome_names[(int)at.row[TC_STATUS]],
+                       isnan(at.row[TC_COST]) ? "" : " and with a cost");
         if (arguments->enumerate)
-            enumerate(&work);
+            tc_verify_by_enumeration(&work);
     }
+    if (arguments->enumerate)
+        printf("Enumeration tried %ld setting%s, and %ld solve%s failed%s\n", work.settings,
+               tc_plural(work.settings), work.failed_settings, tc_plural(work.failed_settings),
+               work.failed_settings ? "; it says nothing of those settings" : "");
     if (work.differences > 0)
         printf("%s: %ld difference%s in %ld period%s\n", results->path, work.differences,
                tc_plural(work.differences), work.checked, tc_plural(work.checked));

@@ -37,19 +37,6 @@ void tc_build_leg_admittances(tc_builder *builder, const tc_legs *legs, int firs
     }
 }
 
-void tc_build_ammeter(tc_builder *builder, const char *name, int row, double limit_pu) {
-    tc_network *network = builder->network;
-    const tc_branch *branch = &network->branches[network->branch_count - 1];
-    if (limit_pu == 0 || branch->nodes[row] == TC_GROUND)
-        return;
-    int count = network->ammeter_count;
-    *TC_PUSH(builder->arena, builder->ammeter_names, count) =
-        tc_format(builder->arena, "loading of %s at %s", name, network->nodes[branch->nodes[row]].name);
-    /* Whether the branch has a control is known only later; tc_build_limits sets `y`. */
-    *TC_PUSH(builder->arena, network->ammeters, network->ammeter_count) =
-        (tc_ammeter){branch->size, branch->nodes, NULL, network->branch_count - 1, row, 1 / limit_pu};
-}
-
 void tc_build_link(tc_builder *builder, int from, int to, bool same_section) {
     tc_feeder *feeder = builder->feeder;
     bool is_repeat = feeder->link_count > 0 && feeder->links[feeder->link_count - 1].from == from &&
@@ -118,14 +105,14 @@ static int read_node(tc_builder *builder, const tc_doc *name, int phase, int *bu
     if (!dot)
         tc_reject(name->place, "expected a node as bus.conductor, and found \"%.80s\"", name->text);
     tc_doc part = *name;
-    part.text = tc_text_copy(builder->element_names.arena, name->text, (size_t)(dot - name->text));
+    part.text = tc_text_copy(builder->scratch, name->text, (size_t)(dot - name->text));
     *bus = tc_find_bus(builder, &part);
     part.text = dot + 1;
     return tc_find_node(builder, *bus, &part);
 }
 
-tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const char *name,
-                              const tc_doc *const *terms, int term_count, int phase) {
+tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const tc_doc *const *terms,
+                              int term_count, int phase) {
     tc_doc_need(element, "nodes");
     const tc_doc *names = tc_field_list(element, "nodes");
     int size = names->count;
@@ -151,19 +138,22 @@ tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const 
             branch->y[k][cell] *= kv[cell / size] * kv[cell % size];
     }
     const tc_doc *ratings = tc_field_tuple(element, "rating_a", size);
-    double per_ampere =
-        builder->options->loading_limit * (builder->feeder->phases == 1 ? TC_SQRT3 : 1) / 1000;
-    for (int i = 0; ratings && i < size; i++)
-        tc_build_ammeter(builder, name, i,
-                         tc_doc_number(ratings->items[i], TC_NOT_NEGATIVE) * kv[i] * per_ampere);
+    for (int i = 0; i < size; i++) {
+        double amperes = ratings ? tc_doc_number(ratings->items[i], TC_NOT_NEGATIVE) : 0;
+        if (nodes[i] != TC_GROUND)
+            tc_build_branch_ammeter(builder, i, amperes / tc_amperes_per_unit(builder, nodes[i]),
+                                    buses[i] == buses[0]);
+    }
     return branch;
 }
 
 void tc_build_general_branch(tc_builder *builder, const tc_doc *element) {
-    tc_doc_allow(element, "name nodes g_s b_s wye galvanic rating_a");
+    tc_doc_allow(element, "name nodes g_s b_s wye galvanic rating_a max_loading_pct");
     const char *name = tc_read_name(builder, element, "branch");
+    tc_begin_element(builder, name, name,
+                     tc_loading_limit(builder, element, name, tc_doc_get(element, "rating_a")));
     for (int phase = 0; phase < (builder->expanding ? 3 : 1); phase++)
-        tc_build_primitive(builder, element, name, &element, 1, phase);
+        tc_build_primitive(builder, element, &element, 1, phase);
 }
 
 void tc_build_shunt(tc_builder *builder, const tc_doc *element) {
@@ -185,9 +175,9 @@ static tc_legs read_winding(tc_builder *builder, const tc_doc *element, int side
     tc_terminal terminal = tc_read_terminal(builder, bus, phases);
     tc_legs legs = tc_connect(builder, &terminal, delta, TC_GROUND, element->place);
     tc_bus *owner = &builder->feeder->buses[bus];
-    double line_kv = owner->base_kv * (builder->feeder->phases == 1 ? 1 : TC_SQRT3);
     for (int l = 0; voltages && l < legs.count; l++)
-        legs.v_rated[l] *= tc_doc_number(voltages->items[side], TC_POSITIVE) / line_kv;
+        legs.v_rated[l] *=
+            tc_doc_number(voltages->items[side], TC_POSITIVE) / tc_line_kv(builder->feeder, bus);
     owner->grounded |= legs.minus[0] == TC_GROUND;
     return legs;
 }
@@ -195,9 +185,8 @@ static tc_legs read_winding(tc_builder *builder, const tc_doc *element, int side
 /* Each phase is an ideal transformer and a series impedance, with the core's admittance
  * across the secondary. */
 void tc_build_transformer(tc_builder *builder, const tc_doc *element) {
-    tc_doc_allow(
-        element,
-        "name from to phases to_phases connection kv s_kva r_pct x_pct no_load_pct magnetising_pct ratio");
+    tc_doc_allow(element, "name from to phases to_phases connection kv s_kva r_pct x_pct no_load_pct "
+                          "magnetising_pct ratio max_loading_pct");
     const char *name = tc_read_name(builder, element, "transformer");
     tc_legs primary = read_winding(builder, element, 0);
     tc_legs secondary = read_winding(builder, element, 1);
@@ -212,6 +201,12 @@ void tc_build_transformer(tc_builder *builder, const tc_doc *element) {
                           CMPLX(tc_field_number(element, "no_load_pct", 0, TC_NOT_NEGATIVE),
                                 -tc_field_number(element, "magnetising_pct", 0, TC_NOT_NEGATIVE));
     double ratio = tc_field_number(element, "ratio", 1, TC_POSITIVE);
+    const tc_bus *buses = builder->feeder->buses;
+    const char *label =
+        tc_doc_get(element, "name")
+            ? name
+            : tc_format(builder->arena, "%s-%s", buses[primary.bus].name, buses[secondary.bus].name);
+    tc_begin_element(builder, name, label, tc_loading_limit(builder, element, label, true));
     for (int l = 0; l < primary.count; l++) {
         /* Where one side is delta and the other wye, the secondary lags by 30 degrees. */
         bool turned = primary.count == 3 && primary.minus[0] != TC_GROUND && secondary.minus[0] == TC_GROUND;
@@ -229,8 +224,9 @@ void tc_build_transformer(tc_builder *builder, const tc_doc *element) {
             if (nodes[i | 1] != TC_GROUND)
                 y[4 * i + i] -= I * STRAY_SUSCEPTANCE * mva * tc_square(across_series[i]);
         }
-        tc_build_ammeter(builder, name, 0, builder->options->loading_limit * mva / primary.v_rated[l]);
-        tc_build_ammeter(builder, name, 2, builder->options->loading_limit * mva * b);
+        tc_build_branch_ammeter(builder, 0, mva / primary.v_rated[l], true);
+        tc_build_branch_ammeter(builder, 1, 0, true);
+        tc_build_branch_ammeter(builder, 2, mva * b, false);
     }
     tc_build_link(builder, primary.bus, secondary.bus, false);
 }

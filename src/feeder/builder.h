@@ -25,8 +25,23 @@ typedef struct {
     int plus, minus;
 } tc_consumer;
 
+/* The line or transformer whose ammeters are being built. */
+typedef struct {
+    const char *name;
+    int index;            /* Among those whose flows are reported, or TC_NONE. */
+    double loading_limit; /* As a share of its ratings; 0 leaves them unenforced. */
+} tc_element;
+
+/* Limits of the network that are tighter than the study's. */
+typedef struct {
+    int count;
+    const char *first;
+    tc_place place;
+} tc_tighter_limits;
+
 typedef struct {
     tc_arena *arena;
+    tc_arena *scratch; /* Lasts until the feeder is built. */
     const tc_doc *doc;
     const tc_feeder_options *options;
     tc_feeder *feeder;
@@ -38,7 +53,14 @@ typedef struct {
     int join_count, consumer_count;
     tc_link *joins; /* Pairs of buses in one section. */
     tc_consumer *consumers;
-    const char **ammeter_names;
+
+    bool uses_own_limits; /* The network's. */
+    double loading_limit; /* The study's, as a share of the ratings. */
+    tc_tighter_limits tighter_buses, tighter_branches;
+    bool from_opendss;
+    tc_element element;
+    tc_names element_labels;
+    double *loading_limits; /* Per ammeter. */
 } tc_builder;
 
 /* buses.c */
@@ -62,8 +84,6 @@ const char *tc_read_name(tc_builder *builder, const tc_doc *element, const char 
 tc_branch *tc_build_branch(tc_builder *builder, const int *nodes, int size, int terms);
 void tc_build_leg_admittances(tc_builder *builder, const tc_legs *legs, int first, int count,
                               double complex power);
-void tc_build_ammeter(tc_builder *builder, const char *name, int row,
-                      double limit_pu); /* On the last branch. */
 void tc_build_link(tc_builder *builder, int from, int to, bool same_section);
 double complex *tc_read_matrix(tc_builder *builder, const tc_doc *element, const char *real_key,
                                const char *imaginary_key, int size);
@@ -71,8 +91,8 @@ void tc_invert(double complex *matrix, int size, tc_place place);
 
 /* One branch from `nodes`, `wye`, `rating_a` and the matrices of `terms`; `phase` picks a copy when
  * expanding. */
-tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const char *name,
-                              const tc_doc *const *terms, int term_count, int phase);
+tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const tc_doc *const *terms,
+                              int term_count, int phase);
 void tc_build_transformer(tc_builder *builder, const tc_doc *element);
 void tc_build_general_branch(tc_builder *builder, const tc_doc *element);
 void tc_build_shunt(tc_builder *builder, const tc_doc *element);
@@ -85,8 +105,41 @@ void tc_build_source(tc_builder *builder, const tc_doc *element);
 void tc_build_load(tc_builder *builder, const tc_doc *element);
 void tc_build_generator(tc_builder *builder, const tc_doc *element);
 
-/* devices.c */
+/* ammeters.c */
+
+/* Call before building an element's ammeters. Its flows are reported under `label`, unless that is NULL. */
+void tc_begin_element(tc_builder *builder, const char *name, const char *label, double loading_limit);
+
+/* The study's limit on loadings, or the element's own where the study takes the network's limits. */
+double tc_loading_limit(tc_builder *builder, const tc_doc *element, const char *name, bool is_rated);
+
+/* Takes an ammeter filled in up to its rating, and keeps it if it is rated or reported. */
+void tc_build_ammeter(tc_builder *builder, tc_ammeter ammeter, bool at_first_end);
+void tc_build_branch_ammeter(tc_builder *builder, int row, double rating_pu,
+                             bool at_first_end); /* On the last branch. */
+double tc_amperes_per_unit(const tc_builder *builder, int node);
+void tc_finish_ammeters(tc_builder *builder); /* Once it is known which branches have a control. */
+
+/* selection.c */
+
+typedef struct {
+    int count;
+    const char **names;
+    const tc_names *index; /* Optional. */
+} tc_name_list;
+
+/* A selector is a name, a pattern, or a list of those. */
+int tc_selector_count(const tc_doc *selector);
+const tc_doc *tc_selector_item(const tc_doc *selector, int index);
+
+/* Marks the candidates that a name or a pattern matches, and returns their number. */
+int tc_select_matches(const tc_doc *name, const tc_name_list *candidates, bool *chosen);
+const char *tc_nearest_name_hint(tc_arena *arena, const char *name, const tc_name_list *candidates);
+
+/* device_list.c */
 void tc_list_devices(tc_builder *builder);
+
+/* devices.c */
 void tc_build_devices(tc_builder *builder);
 
 /* The bus that a line from `from` to `to` starts at: `from`, unless a regulator stands at its head. */
@@ -99,7 +152,33 @@ int tc_build_control(tc_builder *builder, const tc_device *device, tc_control co
 /* units.c */
 void tc_build_units(tc_builder *builder, int device);
 
+/* together.c */
+void tc_build_decisions(tc_builder *builder);
+
+/* topology.c */
+
+typedef struct {
+    const bool *energised; /* Per node. */
+    const bool *grounded;  /* Per bus: its section has a source or a wye winding. */
+} tc_topology;
+
+/* Also marks the isolated nodes, and rejects what draws power at one. */
+tc_topology tc_trace_topology(tc_builder *builder);
+
+/* bands.c */
+
+typedef struct {
+    tc_band band;
+    bool ignored;
+    int rank; /* Of the entry of limits.buses that set it last, from 1; or 0. */
+    tc_place place;
+} tc_node_band;
+
+tc_band tc_read_band(const tc_doc *map);
+tc_node_band *tc_read_node_bands(tc_builder *builder, const bool *limitable); /* Both are per node. */
+
 /* limits.c */
-void tc_build_limits(tc_builder *builder);
+void tc_note_tighter_limit(tc_tighter_limits *tighter, const char *name, tc_place place);
+void tc_build_limits(tc_builder *builder, const tc_topology *topology);
 
 #endif

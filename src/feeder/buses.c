@@ -8,8 +8,8 @@ int tc_build_bus(tc_builder *builder, const char *name, tc_place place, double b
     tc_feeder *feeder = builder->feeder;
     if (!tc_names_add(&feeder->bus_names, name, feeder->bus_count))
         tc_reject(place, "duplicate bus \"%s\"", name);
-    *TC_PUSH(builder->arena, feeder->buses, feeder->bus_count) =
-        (tc_bus){name, place, base_kv, builder->network->node_count, .x = NAN, .y = NAN};
+    *TC_PUSH(builder->arena, feeder->buses, feeder->bus_count) = (tc_bus){
+        name, place, base_kv, builder->network->node_count, .x = NAN, .y = NAN, .own_band = TC_NO_BAND};
     return feeder->bus_count - 1;
 }
 
@@ -38,6 +38,7 @@ int tc_build_twin_bus(tc_builder *builder, int bus, const char *name, tc_place p
         tc_build_node(builder, builder->network->nodes[original.first_node + k].conductor, false, internal);
     builder->feeder->buses[twin].x = original.x;
     builder->feeder->buses[twin].y = original.y;
+    builder->feeder->buses[twin].own_band = original.own_band;
     return twin;
 }
 
@@ -52,7 +53,7 @@ static void build_listed_nodes(tc_builder *builder, const tc_doc *bus, const cha
 static void build_one_bus(tc_builder *builder, const tc_doc *doc) {
     bool is_bare_name = doc->kind == TC_DOC_SCALAR;
     if (!is_bare_name)
-        tc_doc_allow(doc, "name kv phases neutrals dead x y");
+        tc_doc_allow(doc, "name kv phases neutrals dead x y v_min_pu v_max_pu");
     const char *name = tc_doc_text(is_bare_name ? doc : tc_doc_need(doc, "name"));
     const tc_doc *kv = tc_doc_get(doc, "kv") ? tc_doc_get(doc, "kv") : tc_doc_get(builder->doc, "kv");
     if (!kv)
@@ -65,6 +66,7 @@ static void build_one_bus(tc_builder *builder, const tc_doc *doc) {
     build_listed_nodes(builder, doc, "phases", false);
     build_listed_nodes(builder, doc, "neutrals", true);
     build_listed_nodes(builder, doc, "dead", true);
+    builder->feeder->buses[index].own_band = tc_read_band(doc);
     if (tc_doc_get(doc, "x") || tc_doc_get(doc, "y")) {
         builder->feeder->buses[index].x = tc_field_number(doc, "x", TC_REQUIRED, TC_ANY_NUMBER);
         builder->feeder->buses[index].y = tc_field_number(doc, "y", TC_REQUIRED, TC_ANY_NUMBER);

@@ -1,52 +1,9 @@
-/* The list of devices, and those among them whose decision is a whole number. */
+/* The devices' controls, and the devices whose setting is a whole number. */
 #include "feeder/builder.h"
 
-#define DEVICE_TYPES "oltc regulator capacitor generator pv wind var_compensator"
 #define COMMON_KEYS "name type per_phase fixed initial "
 #define TAP_KEYS "tap_min tap_max step_pct "
-#define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a origin "
-
-static void reject_unknown(const tc_builder *builder, const tc_doc *doc, const char *name) {
-    const tc_feeder *feeder = builder->feeder;
-    const char **known = TC_NEW(builder->arena, const char *, feeder->device_count);
-    for (int d = 0; d < feeder->device_count; d++)
-        known[d] = feeder->devices[d].name;
-    const char *hint = "";
-    if (feeder->device_count > 0)
-        hint = tc_format(builder->arena, " (the nearest is \"%.80s\")",
-                         tc_nearest_word(name, known, feeder->device_count));
-    tc_reject(doc->place, "there is no device \"%.80s\" to change%s; a new one needs a \"type\"", name, hint);
-}
-
-static void add_device(tc_builder *builder, tc_names *names, const tc_doc *doc, bool added) {
-    tc_feeder *feeder = builder->feeder;
-    if (doc->kind != TC_DOC_MAP)
-        tc_reject(doc->place, "a device is a map with a name and a type");
-    const char *name = tc_doc_text(tc_doc_need(doc, "name"));
-    int known = tc_names_find(names, name);
-    if (known >= 0 && added && !feeder->devices[known].added && !tc_doc_get(doc, "type")) {
-        feeder->devices[known].doc = tc_doc_merge(builder->arena, feeder->devices[known].doc, doc);
-        return;
-    }
-    if (known >= 0)
-        tc_reject(doc->place, "duplicate device \"%s\"; it is at %s:%ld too", name,
-                  feeder->devices[known].doc->place.file, feeder->devices[known].doc->place.line);
-    if (!tc_doc_get(doc, "type"))
-        reject_unknown(builder, doc, name);
-    tc_names_add(names, name, feeder->device_count);
-    *TC_PUSH(builder->arena, feeder->devices, feeder->device_count) =
-        (tc_device){name, (tc_device_type)tc_doc_choice(tc_doc_get(doc, "type"), DEVICE_TYPES), doc, added};
-}
-
-void tc_list_devices(tc_builder *builder) {
-    tc_names names = {.arena = builder->element_names.arena};
-    const tc_doc *own = tc_field_list(builder->doc, "devices");
-    const tc_doc *added = builder->options->devices;
-    for (int i = 0; i < own->count; i++)
-        add_device(builder, &names, own->items[i], false);
-    for (int i = 0; added && i < added->count; i++)
-        add_device(builder, &names, added->items[i], true);
-}
+#define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a max_loading_pct origin "
 
 int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
                      tc_control_rule rule) {
@@ -86,6 +43,7 @@ int tc_build_control(tc_builder *builder, const tc_device *device, tc_control co
         rule.fixed = true;
         rule.fixed_at = (tc_value){rule.initial / rule.per_input, NULL};
     }
+    rule.device = (int)(device - builder->feeder->devices);
     int index = network->control_count;
     *TC_PUSH(builder->arena, network->controls, network->control_count) = control;
     *TC_PUSH(builder->arena, builder->feeder->control_rules, index) = rule;
@@ -129,6 +87,24 @@ static void attach_control(tc_builder *builder, const tc_device *device, int pha
             : branch[-1].control;
 }
 
+/* A limit that the study gives the device holds as it stands; the network's holds as any branch's does. */
+static void begin_element_of_terms(tc_builder *builder, const tc_device *device) {
+    const tc_doc *given = tc_doc_get(device->doc, "max_loading_pct");
+    bool is_rated = tc_doc_get(device->doc, "rating_a");
+    double limit = given && is_rated && given != tc_doc_get(device->own, "max_loading_pct")
+                       ? tc_doc_number(given, TC_POSITIVE) / 100
+                       : tc_loading_limit(builder, device->doc, device->name, is_rated);
+    const tc_doc *original = tc_doc_get(tc_doc_get(device->doc, "origin"), "element");
+    const char *label = builder->from_opendss && original ? tc_doc_text(original) : device->name;
+    tc_begin_element(builder, device->name, device->type == TC_CAPACITOR ? NULL : label, limit);
+}
+
+/* A transformer that is given by its size is limited only by a max_loading_pct of its own. */
+static void begin_sized_element(tc_builder *builder, const tc_device *device) {
+    tc_begin_element(builder, device->name, device->name,
+                     tc_field_number(device->doc, "max_loading_pct", 0, TC_POSITIVE) / 100);
+}
+
 /* A device that states its own admittance: the sum of terms g_s + j b_s, each times a power of its ratio, or
  * of the share of its steps that are in. */
 static void build_from_terms(tc_builder *builder, const tc_device *device) {
@@ -142,10 +118,11 @@ static void build_from_terms(tc_builder *builder, const tc_device *device) {
         tc_doc_allow(terms->items[k], "power g_s b_s");
     tc_range powers = is_capacitor ? (tc_range){0, 2, true, "0, 1 or 2"}
                                    : (tc_range){-2, 2, true, "a whole number from -2 to 2"};
+    begin_element_of_terms(builder, device);
     int copies = builder->expanding ? 3 : 1;
     for (int phase = 0; phase < copies; phase++) {
-        tc_branch *branch = tc_build_primitive(builder, device->doc, device->name,
-                                               (const tc_doc *const *)terms->items, terms->count, phase);
+        tc_branch *branch = tc_build_primitive(builder, device->doc, (const tc_doc *const *)terms->items,
+                                               terms->count, phase);
         for (int k = 0; k < terms->count; k++)
             branch->law.power[k] = (int)tc_field_number(terms->items[k], "power", TC_REQUIRED, powers);
         attach_control(builder, device, phase, copies);
@@ -166,13 +143,12 @@ static void build_capacitor(tc_builder *builder, const tc_device *device) {
 }
 
 /* A single-phase transformer whose three terms are its Y11, its Y12 and Y21, and its Y22. */
-static tc_branch *build_two_port(tc_builder *builder, const tc_device *device, int from, int to,
-                                 double complex y, double limit_pu) {
+static tc_branch *build_two_port(tc_builder *builder, int from, int to, double complex y, double rating_pu) {
     int nodes[2] = {from, to};
     tc_branch *branch = tc_build_branch(builder, nodes, 2, 3);
     branch->y[0][0] = branch->y[1][1] = branch->y[1][2] = branch->y[2][3] = y;
-    tc_build_ammeter(builder, device->name, 0, limit_pu);
-    tc_build_ammeter(builder, device->name, 1, limit_pu);
+    tc_build_branch_ammeter(builder, 0, rating_pu, true);
+    tc_build_branch_ammeter(builder, 1, rating_pu, false);
     return branch;
 }
 
@@ -204,10 +180,9 @@ static void build_oltc(tc_builder *builder, const tc_device *device, tc_terminal
         }
     }
     double mva = tc_field_number(doc, "s_mva", TC_REQUIRED, TC_POSITIVE) / source->size;
-    double limit = mva * tc_field_number(doc, "max_loading_pct", 0, TC_POSITIVE) / 100;
+    begin_sized_element(builder, device);
     for (int i = 0; i < source->size; i++) {
-        tc_branch *branch =
-            build_two_port(builder, device, source->nodes[i], secondary->nodes[i], mva, limit);
+        tc_branch *branch = build_two_port(builder, source->nodes[i], secondary->nodes[i], mva, mva);
         branch->law.substation = true;
         branch->law.impedance = read_series_impedance(device, 0, TC_REQUIRED);
         branch->law.magnetising = CMPLX(1 / tc_field_number(doc, "rc_pu", INFINITY, TC_POSITIVE),
@@ -253,14 +228,15 @@ static void build_regulator(tc_builder *builder, const tc_device *device) {
         tc_reject(doc->place, "at the head of a line, \"%s\" must have all of the line's phases",
                   device->name);
     double mva = tc_field_number(doc, "s_mva", 10, TC_POSITIVE) / output.count;
-    double limit = mva * tc_field_number(doc, "max_loading_pct", 0, TC_POSITIVE) / 100;
+    bool is_rated = tc_doc_get(doc, "s_mva") || tc_doc_get(doc, "max_loading_pct");
+    begin_sized_element(builder, device);
     for (int i = 0; i < output.count; i++) {
         tc_doc conductor = {
             TC_DOC_SCALAR, .key = "phases", .place = doc->place,
             .text = tc_format(builder->arena, "%d", builder->network->nodes[output.nodes[i]].conductor)};
         tc_branch *branch =
-            build_two_port(builder, device, tc_find_node(builder, from, &conductor), output.nodes[i],
-                           mva / read_series_impedance(device, 0.0001, 0.001), limit);
+            build_two_port(builder, tc_find_node(builder, from, &conductor), output.nodes[i],
+                           mva / read_series_impedance(device, 0.0001, 0.001), is_rated ? mva : 0);
         branch->y[1][1] = branch->y[1][2] = -branch->y[0][0];
         branch->law.power[1] = -1;
         branch->law.power[2] = -2;

@@ -26,8 +26,19 @@ static void build_each(tc_builder *builder, const char *key, void (*build)(tc_bu
 tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options) {
     tc_feeder *feeder = TC_NEW(arena, tc_feeder, 1);
     feeder->bus_names.arena = arena;
-    tc_builder builder = {arena,  network,          options,
-                          feeder, &feeder->network, .element_names = {.arena = tc_arena_create(arena)}};
+    tc_arena *scratch = tc_arena_create(arena);
+    tc_builder builder = {arena,
+                          scratch,
+                          network,
+                          options,
+                          feeder,
+                          &feeder->network,
+                          .element_names = {.arena = scratch},
+                          .element_labels = {.arena = scratch}};
+    const tc_doc *tool = tc_doc_get(tc_doc_get(network, "origin"), "tool");
+    builder.from_opendss = tool && tc_text_equal(tool->text, "opendss");
+    builder.uses_own_limits = tc_field_flag(options->limits, "from_network", false);
+    builder.loading_limit = tc_field_number(options->limits, "max_loading_pct", 0, TC_POSITIVE) / 100;
     read_phases(&builder);
     tc_build_buses(&builder);
     tc_list_devices(&builder);
@@ -41,7 +52,10 @@ tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feed
     build_each(&builder, "loads", tc_build_load);
     build_each(&builder, "generators", tc_build_generator);
     tc_build_devices(&builder);
-    tc_build_limits(&builder);
-    tc_arena_destroy(builder.element_names.arena);
+    tc_build_decisions(&builder);
+    tc_finish_ammeters(&builder);
+    tc_topology topology = tc_trace_topology(&builder);
+    tc_build_limits(&builder, &topology);
+    tc_arena_destroy(scratch);
     return feeder;
 }

@@ -9,6 +9,20 @@
 
 enum { TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 1000 };
 
+#define TC_VOLTAGE_LIMIT ((tc_range){0, 3, false, "a voltage in pu, from 0 to 3"})
+
+/* Voltage limits in pu. NaN leaves that side to a more general band. */
+typedef struct {
+    double lower, upper;
+} tc_band;
+
+#define TC_NO_BAND ((tc_band){NAN, NAN})
+
+static inline tc_band tc_band_over(tc_band special, tc_band general) {
+    return (tc_band){isnan(special.lower) ? general.lower : special.lower,
+                     isnan(special.upper) ? general.upper : special.upper};
+}
+
 typedef struct {
     const char *name;
     tc_place place;
@@ -16,6 +30,7 @@ typedef struct {
     int first_node, node_count, phase_count; /* The phases come first. */
     bool grounded;                           /* It has a source or a wye winding. */
     double x, y;                             /* NaN if not given. */
+    tc_band own_band;                        /* As the network states it. */
 } tc_bus;
 
 typedef enum { TC_SCALES_BOTH, TC_SCALES_P, TC_SCALES_NEITHER } tc_scaling;
@@ -36,6 +51,7 @@ typedef struct {
     bool fixed;
     tc_value fixed_at;
     double per_input; /* Settings in one tap, step, kW or kvar of the whole device. */
+    int device;
 } tc_control_rule;
 
 typedef enum {
@@ -61,8 +77,10 @@ typedef struct {
 typedef struct {
     const char *name;
     tc_device_type type;
-    const tc_doc *doc; /* With the study's changes. */
-    bool added;        /* By the study. */
+    const tc_doc *doc;      /* With the study's changes. */
+    const tc_doc *own;      /* As the network has it; NULL if the study adds it. */
+    const tc_doc *together; /* The key that chose its team. */
+    int team;               /* Devices of one team move together. TC_NONE if it moves alone. */
 } tc_device;
 
 typedef struct {
@@ -81,14 +99,21 @@ typedef struct {
     tc_load_rule *load_rules;
     tc_unit_rule *unit_rules;
     tc_control_rule *control_rules;
+    tc_band *meter_bands; /* Per meter: what replaces the study's band. */
 } tc_feeder;
 
-/* What a study adds to a network. Every pointer may be NULL. */
+static inline double tc_line_kv(const tc_feeder *feeder, int bus) {
+    return feeder->buses[bus].base_kv * (feeder->phases == 1 ? 1 : TC_SQRT3);
+}
+
+/* What a study adds to a network. */
 typedef struct {
-    const tc_doc *three_phase, *devices;
+    const tc_doc *devices;
+    const tc_doc *three_phase, *limits; /* These two, and the profile, may be NULL. */
     tc_table *profile;
-    bool follows_shapes;
-    double loading_limit; /* As a share of the ratings; 0 leaves them unused. */
+    tc_band narrowest_band; /* The study's, over all periods. */
+    bool follows_shapes, reports_flows;
+    tc_files *warnings;
 } tc_feeder_options;
 
 tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options);

@@ -89,12 +89,19 @@ static void fill_pi_circuit(const line_model *line, int *nodes, double complex *
     }
 }
 
-static void limit_currents(tc_builder *builder, const tc_doc *element, const line_model *line) {
+/* OpenDSS names a line without its class, which an imported reactor has kept. */
+static const char *label_of(const tc_builder *builder, const char *name) {
+    bool lacks_class = builder->from_opendss && strncmp(name, "reactor.", strlen("reactor.")) != 0;
+    return lacks_class ? tc_format(builder->arena, "line.%s", name) : name;
+}
+
+static void measure_currents(tc_builder *builder, const tc_doc *element, const line_model *line) {
     double amperes = tc_field_number(element, "rating_a", 0, TC_NOT_NEGATIVE);
     double mva = tc_field_number(element, "rating_mva", 0, TC_NOT_NEGATIVE);
-    if (builder->options->loading_limit == 0 || amperes + mva == 0)
+    double limit = tc_loading_limit(builder, element, line->name, amperes + mva > 0);
+    if (amperes + mva == 0 && !builder->options->reports_flows)
         return;
-    tc_network *network = builder->network;
+    tc_begin_element(builder, line->name, label_of(builder, line->name), limit);
     int size = 2 * line->from.count;
     int *nodes = TC_NEW(builder->arena, int, size);
     double complex *y = TC_NEW(builder->arena, double complex, size *size);
@@ -104,14 +111,10 @@ static void limit_currents(tc_builder *builder, const tc_doc *element, const lin
     for (int row = 0; row < rows; row++) {
         if (nodes[row] == TC_GROUND)
             continue;
-        double kv = builder->feeder->buses[network->nodes[nodes[row]].bus].base_kv;
-        double rating = mva > 0 ? mva / builder->feeder->phases
-                                : amperes * kv * (builder->feeder->phases == 1 ? TC_SQRT3 : 1) / 1000;
-        int count = network->ammeter_count;
-        *TC_PUSH(builder->arena, builder->ammeter_names, count) =
-            tc_format(builder->arena, "loading of %s at %s", line->name, network->nodes[nodes[row]].name);
-        *TC_PUSH(builder->arena, network->ammeters, network->ammeter_count) = (tc_ammeter){
-            size, nodes, TC_ROW(y, row, size), TC_NONE, row, 1 / (rating * builder->options->loading_limit)};
+        double rating =
+            mva > 0 ? mva / builder->feeder->phases : amperes / tc_amperes_per_unit(builder, nodes[row]);
+        tc_build_ammeter(builder, (tc_ammeter){size, nodes, TC_ROW(y, row, size), TC_NONE, row, rating},
+                         row < size / 2);
     }
 }
 
@@ -136,7 +139,7 @@ static void add_to_network(tc_builder *builder, const line_model *line) {
 void tc_build_line(tc_builder *builder, const tc_doc *element) {
     tc_doc_allow(element,
                  "name from to phases to_phases r_ohm x_ohm r0_ohm x0_ohm g_us b_us r_pu x_pu b_pu ratio "
-                 "shift_deg rating_a rating_mva open");
+                 "shift_deg rating_a rating_mva max_loading_pct open");
     int from = tc_find_bus(builder, tc_doc_need(element, "from"));
     int to = tc_find_bus(builder, tc_doc_need(element, "to"));
     const tc_bus *buses = builder->feeder->buses;
@@ -163,7 +166,7 @@ void tc_build_line(tc_builder *builder, const tc_doc *element) {
                   line.name);
     read_parameters(builder, element, &line);
     add_to_network(builder, &line);
-    limit_currents(builder, element, &line);
+    measure_currents(builder, element, &line);
     tc_build_link(builder, from, to, true);
 }
 

@@ -39,7 +39,8 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
                     network->unit_leg_count,
                     count,
                     INFINITY,
-                    tc_field_choice(doc, "mode", "power voltage")};
+                    tc_field_choice(doc, "mode", "power voltage"),
+                    tc_field_flag(doc, "curtail", false)};
     double angle =
         tc_field_number(doc, "max_angle_deg", 90, (tc_range){0, 90, false, "an angle from 0 to 90 degrees"});
     if (angle < 90)
@@ -49,7 +50,7 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
     double full = rule.share * kva / scale;
     int phase = count < legs->count ? legs->plus[first] : TC_GROUND;
     tc_control_rule limits = {.upper = full, .per_input = rule.share / scale};
-    if (rule.type == TC_GENERATOR || tc_field_flag(doc, "curtail", false)) {
+    if (rule.type == TC_GENERATOR || unit.curtailable) {
         limits.initial = rule.type == TC_GENERATOR ? 0 : full;
         unit.p_control = tc_build_control(builder, device, (tc_control){"p_kw", TC_CONTROL_P, scale, index},
                                           phase, limits);

@@ -69,6 +69,14 @@ double complex tc_source_current(const tc_equations *equations, int source, cons
 void tc_equations_residual(const tc_equations *equations, bool linear, double complex *residual);
 void tc_equations_assemble(tc_equations *equations, bool linear);
 
+TC_INLINE double complex tc_row_times_voltages(const double complex *y, const int *nodes, int size,
+                                               const double complex *v) {
+    double complex sum = 0;
+    for (int j = 0; j < size; j++)
+        sum += y[j] * v[nodes[j]];
+    return sum;
+}
+
 tc_complex_curve tc_draw_by_law(const tc_draw *draw, double s);
 
 /* y(s) and its derivatives. */
@@ -80,6 +88,12 @@ TC_INLINE tc_complex_curve tc_draw_admittance(const tc_draw *draw, double s) {
     double complex power = draw->power * inverse;
     return (tc_complex_curve){draw->impedance + current + power, -(0.5 * current + power) * inverse,
                               (0.75 * current + 2 * power) * (inverse * inverse)};
+}
+
+/* The active power Re(y) s that a leg draws, with its derivatives in s. */
+TC_INLINE tc_curve tc_draw_power(const tc_draw *draw, double s) {
+    tc_complex_curve y = tc_draw_admittance(draw, s);
+    return (tc_curve){creal(y.value) * s, creal(y.slope * s + y.value), creal(y.curvature * s + 2 * y.slope)};
 }
 
 #endif

@@ -20,7 +20,13 @@ tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_
     return flow;
 }
 
+void tc_flow_forget(tc_flow *flow) {
+    flow->solved = flow->factored = false;
+    flow->lu->forget(flow->lu_state);
+}
+
 void tc_flow_set_conditions(tc_flow *flow, const tc_conditions *conditions) {
+    flow->version++;
     tc_equations_set_conditions(&flow->equations, conditions);
 }
 
@@ -42,6 +48,7 @@ void tc_flow_find_step(tc_flow *flow) {
 static void move(tc_flow *flow, double share) {
     tc_equations *equations = &flow->equations;
     const tc_network *network = equations->network;
+    flow->version++;
     for (int node = 1; node < network->node_count; node++)
         equations->v[node] -= share * flow->step[node];
     double complex *drop = equations->source_drop;
@@ -153,32 +160,11 @@ double complex tc_flow_leg_power(const tc_flow *flow, int load_leg) {
     return conj(tc_draw_admittance(draw, s).value) * s;
 }
 
-const double complex *tc_flow_ammeter_row(const tc_flow *flow, const tc_ammeter *ammeter) {
-    if (ammeter->y)
-        return ammeter->y;
-    const tc_tapped *tapped = &flow->equations.tapped[flow->equations.tapped_index[ammeter->branch]];
-    return TC_ROW(tapped->y, ammeter->row, ammeter->size);
-}
-
-double complex tc_flow_ammeter_current(const tc_flow *flow, const tc_ammeter *ammeter) {
-    const double complex *y = tc_flow_ammeter_row(flow, ammeter);
-    double complex current = 0;
-    for (int j = 0; j < ammeter->size; j++)
-        current += y[j] * flow->equations.v[ammeter->nodes[j]];
-    return current;
-}
-
-void tc_flow_read_meters(const tc_flow *flow, double *readings) {
-    const tc_network *network = flow->equations.network;
-    const double complex *v = flow->equations.v;
-    for (int m = 0; m < network->voltmeter_count; m++) {
-        const tc_voltmeter *meter = &network->voltmeters[m];
-        *readings++ = meter->scale * tc_magnitude(v[meter->plus] - v[meter->minus]);
-    }
-    for (int m = 0; m < network->ammeter_count; m++) {
-        const tc_ammeter *meter = &network->ammeters[m];
-        *readings++ = meter->scale * tc_magnitude(tc_flow_ammeter_current(flow, meter));
-    }
+double tc_flow_drawn_power(const tc_flow *flow) {
+    double drawn = 0;
+    for (int leg = 0; leg < flow->equations.network->load_leg_count; leg++)
+        drawn += creal(tc_flow_leg_power(flow, leg));
+    return drawn;
 }
 
 double tc_flow_unit_voltage(const tc_flow *flow, int unit) {

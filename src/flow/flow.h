@@ -11,10 +11,14 @@ typedef struct {
     bool solved;   /* equations.v is a solution, and so a start for the next solve. */
     bool factored; /* lu_state holds the factors of some Jacobian. */
     double complex *step;
+    long version; /* Rises whenever the voltages or the conditions change. */
 } tc_flow;
 
 /* Borrows the network. With a NULL back end, it takes the one that suits the network. */
 tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *backend);
+
+/* Drops the solution and the pivots, so that what follows does not depend on what came before. */
+void tc_flow_forget(tc_flow *flow);
 
 /* Borrows the conditions. Call it again whenever they change. */
 void tc_flow_set_conditions(tc_flow *flow, const tc_conditions *conditions);
@@ -36,12 +40,7 @@ double tc_flow_take_step(tc_flow *flow); /* v -= step; returns the largest chang
 double complex tc_flow_source_power(const tc_flow *flow);
 double tc_flow_source_voltage(const tc_flow *flow); /* The mean over the sources' nodes. */
 double complex tc_flow_leg_power(const tc_flow *flow, int load_leg);
-
-/* An ammeter's coefficients at the present settings, and the current that they give before scaling. */
-const double complex *tc_flow_ammeter_row(const tc_flow *flow, const tc_ammeter *ammeter);
-double complex tc_flow_ammeter_current(const tc_flow *flow, const tc_ammeter *ammeter);
-
-void tc_flow_read_meters(const tc_flow *flow, double *readings);
+double tc_flow_drawn_power(const tc_flow *flow); /* Summed over the load legs. */
 
 /* The mean voltage across a unit's legs, in pu of their rating. */
 double tc_flow_unit_voltage(const tc_flow *flow, int unit);

@@ -7,6 +7,8 @@
  * end. */
 #include "flow/sensitivity.h"
 
+#include <assert.h>
+
 typedef struct {
     tc_sensitivity *sensitivity;
     const tc_equations *equations;
@@ -26,7 +28,8 @@ TC_INLINE void add_bilinear(const assembly *work, const double *da, tc_block m, 
 }
 
 /* The second derivative of |z| for linear z is the square of dz's part across z, over |z|. */
-static void add_magnitude_curvature(const assembly *work, double weight, double complex z, const double *dz) {
+TC_INLINE void add_magnitude_curvature(const assembly *work, double weight, double complex z,
+                                       const double *dz) {
     double magnitude = tc_max(tc_magnitude(z), 1e-9);
     double k = weight / (magnitude * magnitude * magnitude);
     double mixed = -k * creal(z) * cimag(z);
@@ -36,19 +39,22 @@ static void add_magnitude_curvature(const assembly *work, double weight, double 
 /* The second derivative of Re(conj(weight) i), where i is one row of Y(setting) v. */
 static void add_tapped_row(const assembly *work, const tc_tapped *tapped, int row, double complex weight) {
     const tc_branch *branch = tapped->branch;
-    double *by_control = TC_ROW(work->half, branch->control, work->stride);
+    tc_column column = tc_sensitivity_column(work->sensitivity, branch->control);
+    double *by_control = TC_ROW(work->half, column.index, work->stride);
+    weight *= column.factor;
     for (int j = 0; j < branch->size; j++) {
         int cell = row * branch->size + j;
         const double *dv = TC_ROW(work->sensitivity->dv, branch->nodes[j], 2 * work->stride);
         tc_add_projection(by_control, weight * conj(tapped->slope[cell]), dv, work->stride);
-        by_control[branch->control] +=
-            0.5 * tc_inner(weight, tapped->curvature[cell] * work->equations->v[branch->nodes[j]]);
+        by_control[column.index] +=
+            0.5 * column.factor *
+            tc_inner(weight, tapped->curvature[cell] * work->equations->v[branch->nodes[j]]);
     }
 }
 
-/* Each of the next three adds its function's own curvature to the Hessian, and -df/dv to the adjoint. */
+/* Each weigh_ function adds its function's own curvature to the Hessian, and -df/dv to the adjoint. */
 
-static void weigh_voltmeter(const assembly *work, const tc_voltmeter *meter, double weight) {
+TC_INLINE void weigh_voltmeter(const assembly *work, const tc_meter *meter, double weight) {
     tc_sensitivity *sensitivity = work->sensitivity;
     double complex u = work->equations->v[meter->plus] - work->equations->v[meter->minus];
     double complex direction = weight * meter->scale * u / tc_max(tc_magnitude(u), 1e-9);
@@ -59,18 +65,76 @@ static void weigh_voltmeter(const assembly *work, const tc_voltmeter *meter, dou
         tc_sensitivity_across(sensitivity, meter->plus, meter->minus, sensitivity->scratch));
 }
 
-static void weigh_ammeter(const assembly *work, const tc_ammeter *meter, double weight) {
+/* f = weight |z|, for z = the sum of y[j] v[nodes[j]]. Returns weight z / |z|. */
+static double complex weigh_length(const assembly *work, double weight, const double complex *y,
+                                   const int *nodes, int size, const double *dz) {
+    double complex z = tc_row_times_voltages(y, nodes, size, work->equations->v);
+    double complex direction = weight * z / tc_max(tc_magnitude(z), 1e-9);
+    for (int j = 0; j < size; j++)
+        work->sensitivity->adjoint[nodes[j]] -= direction * conj(y[j]);
+    add_magnitude_curvature(work, weight, z, dz);
+    return direction;
+}
+
+static void weigh_ammeter(const assembly *work, const tc_ammeter *ammeter, double weight) {
     tc_sensitivity *sensitivity = work->sensitivity;
-    const double complex *y = tc_flow_ammeter_row(sensitivity->flow, meter);
-    double complex current = tc_flow_ammeter_current(sensitivity->flow, meter);
-    double complex direction = weight * meter->scale * current / tc_max(tc_magnitude(current), 1e-9);
-    for (int j = 0; j < meter->size; j++)
-        sensitivity->adjoint[meter->nodes[j]] -= direction * conj(y[j]);
-    tc_sensitivity_current(sensitivity, meter, sensitivity->scratch);
-    add_magnitude_curvature(work, weight * meter->scale, current, sensitivity->scratch);
-    if (!meter->y)
-        add_tapped_row(work, &work->equations->tapped[work->equations->tapped_index[meter->branch]],
-                       meter->row, direction);
+    tc_sensitivity_current(sensitivity, ammeter, sensitivity->scratch);
+    double complex direction = weigh_length(work, weight, tc_ammeter_row(sensitivity->flow, ammeter),
+                                            ammeter->nodes, ammeter->size, sensitivity->scratch);
+    if (!ammeter->y)
+        add_tapped_row(work, &work->equations->tapped[work->equations->tapped_index[ammeter->branch]],
+                       ammeter->row, direction);
+}
+
+/* k a b' for two phasors, as a real 2x2 matrix. */
+static tc_block outer_product(double k, double complex a, double complex b) {
+    return (tc_block){k * creal(a) * creal(b), k * cimag(a) * creal(b), k * creal(a) * cimag(b),
+                      k * cimag(a) * cimag(b)};
+}
+
+/* For the lengths a and b of the negative and the positive sequence,
+ *     d2(a / b) = d2a / b - a d2b / b^2 - 2 da db / b^2 + 2 a db^2 / b^3. */
+static void weigh_unbalance(const assembly *work, int first_node, double weight) {
+    tc_sensitivity *sensitivity = work->sensitivity;
+    tc_sequence positive;
+    tc_sequence negative;
+    tc_read_sequences(sensitivity->flow, first_node, &positive, &negative);
+    double *of_negative = sensitivity->scratch;
+    double *of_positive = TC_ROW(sensitivity->scratch, 2, work->stride);
+    tc_sensitivity_sequence(sensitivity, &negative, of_negative);
+    tc_sensitivity_sequence(sensitivity, &positive, of_positive);
+    double a = tc_max(tc_magnitude(negative.value), 1e-9);
+    double b = tc_max(tc_magnitude(positive.value), sqrt(TC_LEAST_SQUARED_SEQUENCE));
+    weigh_length(work, weight / b, negative.weights, negative.nodes, 3, of_negative);
+    weigh_length(work, -weight * a / (b * b), positive.weights, positive.nodes, 3, of_positive);
+    double complex along_a = negative.value / a;
+    double complex along_b = positive.value / b;
+    add_bilinear(work, of_negative, outer_product(-2 * weight / (b * b), along_a, along_b), of_positive);
+    add_bilinear(work, of_positive, outer_product(2 * weight * a / (b * b * b), along_b, along_b),
+                 of_positive);
+}
+
+TC_INLINE void weigh_meter(const assembly *work, const tc_meter *meter, double weight) {
+    if (tc_meter_is_voltage(meter))
+        weigh_voltmeter(work, meter, weight);
+    else if (meter->kind == TC_METER_CURRENT)
+        weigh_ammeter(work, &work->network->ammeters[meter->subject], weight * meter->scale);
+    else
+        weigh_unbalance(work, meter->subject, weight * meter->scale);
+}
+
+/* f = weight P(s) for one leg, so df = 2 P' Re(conj(u) du) and d2f = du' (2 P' I + 4 P'' u u') du. */
+TC_INLINE void weigh_drawn_power(const assembly *work, const tc_draw *draw, double weight) {
+    tc_sensitivity *sensitivity = work->sensitivity;
+    double complex u = work->equations->v[draw->plus] - work->equations->v[draw->minus];
+    tc_curve power = tc_draw_power(draw, tc_inner(u, u));
+    sensitivity->adjoint[draw->plus] -= 2 * weight * power.slope * u;
+    sensitivity->adjoint[draw->minus] += 2 * weight * power.slope * u;
+    tc_block m = outer_product(4 * weight * power.curvature, u, u);
+    m.xx += 2 * weight * power.slope;
+    m.yy += 2 * weight * power.slope;
+    const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
+    add_bilinear(work, du, m, du);
 }
 
 /* f = Re(conj(weight i) v) for each conductor, with di = -Y dv. */
@@ -110,6 +174,12 @@ TC_INLINE void add_draw(const assembly *work, const tc_draw *draw) {
     add_bilinear(work, du, m, du);
 }
 
+TC_INLINE void add_power_control(const assembly *work, int control, double complex per_mw, const double *du) {
+    tc_column column = tc_sensitivity_column(work->sensitivity, control);
+    tc_add_projection(TC_ROW(work->half, column.index, work->stride),
+                      per_mw * column.factor * tc_control_mw(work->network, control), du, work->stride);
+}
+
 /* A unit's leg draws i = -share (P - jQ) / conj(u), so d2i / dP du = share conj(du) / conj(u)^2. */
 static void add_unit_leg(const assembly *work, const tc_leg *leg) {
     const tc_sensitivity *sensitivity = work->sensitivity;
@@ -118,31 +188,26 @@ static void add_unit_leg(const assembly *work, const tc_leg *leg) {
     double complex mu = sensitivity->adjoint[leg->plus] - sensitivity->adjoint[leg->minus];
     double complex per_mw = leg->share * conj(mu / (u * u));
     const double *du = tc_sensitivity_across(sensitivity, leg->plus, leg->minus, sensitivity->scratch);
-    tc_add_projection(TC_ROW(work->half, unit->q_control, work->stride),
-                      -I * per_mw * tc_control_mw(work->network, unit->q_control), du, work->stride);
+    add_power_control(work, unit->q_control, -I * per_mw, du);
     if (unit->p_control != TC_NONE)
-        tc_add_projection(TC_ROW(work->half, unit->p_control, work->stride),
-                          per_mw * tc_control_mw(work->network, unit->p_control), du, work->stride);
+        add_power_control(work, unit->p_control, per_mw, du);
 }
 
 TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_weighting *weighting,
                                           double *hessian) {
     tc_flow *flow = sensitivity->flow;
+    assert(sensitivity->version == flow->version);
     const tc_equations *equations = &flow->equations;
     const tc_network *network = equations->network;
-    const assembly work = {sensitivity,        equations, network, hessian, network->control_count,
-                           sensitivity->stride};
+    const assembly work = {sensitivity, equations, network, hessian, sensitivity->size, sensitivity->stride};
     tc_zero(hessian, work.size * work.stride);
     memset(sensitivity->adjoint, 0, (size_t)network->node_count * sizeof *sensitivity->adjoint);
 
     weigh_source_power(&work, weighting->power);
-    for (int k = 0; k < weighting->count; k++) {
-        int meter = weighting->meters[k];
-        if (meter < network->voltmeter_count)
-            weigh_voltmeter(&work, &network->voltmeters[meter], weighting->weights[k]);
-        else
-            weigh_ammeter(&work, &network->ammeters[meter - network->voltmeter_count], weighting->weights[k]);
-    }
+    for (int leg = 0; leg < network->load_leg_count && weighting->drawn != 0; leg++)
+        weigh_drawn_power(&work, &equations->draws[leg], weighting->drawn);
+    for (int k = 0; k < weighting->count; k++)
+        weigh_meter(&work, &network->meters[weighting->meters[k]], weighting->weights[k]);
     sensitivity->adjoint[TC_GROUND] = 0;
     flow->lu->solve_transposed(flow->lu_state, sensitivity->adjoint);
 

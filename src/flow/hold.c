@@ -17,8 +17,10 @@ struct tc_hold {
     double *matrix, *change, *gradient;
 };
 
-tc_hold *tc_hold_create(tc_arena *arena, tc_sensitivity *sensitivity) {
-    size_t units = (size_t)sensitivity->flow->equations.network->unit_count;
+tc_hold *tc_hold_create(tc_arena *arena, tc_flow *flow) {
+    const tc_network *network = flow->equations.network;
+    size_t units = (size_t)network->unit_count;
+    tc_sensitivity *sensitivity = tc_sensitivity_create(arena, flow, NULL, tc_padded(network->control_count));
     tc_hold *hold = TC_NEW(arena, tc_hold, 1);
     hold->sensitivity = sensitivity;
     hold->holding = TC_NEW(arena, int, units);

@@ -7,7 +7,7 @@
 
 typedef struct tc_hold tc_hold;
 
-tc_hold *tc_hold_create(tc_arena *arena, tc_sensitivity *sensitivity);
+tc_hold *tc_hold_create(tc_arena *arena, tc_flow *flow); /* Borrows the flow. */
 
 /* targets has a voltage per unit, or NaN where the unit's Q stays as in x. The Q of the others is found and
  * written to x; a unit that reaches a limit of Q stays there and lets its voltage go. */

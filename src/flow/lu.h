@@ -31,6 +31,7 @@ typedef struct {
     /* Many right-hand sides: row 2k holds their real parts at node k, and row 2k + 1
      * their imaginary parts. */
     void (*solve_many)(void *state, double *rows, int stride);
+    void (*forget)(void *state); /* Drops the pivots that it chose for earlier matrices. */
 } tc_lu_backend;
 
 extern const tc_lu_backend tc_lu_tree; /* Radial and lightly meshed feeders. */

@@ -102,7 +102,12 @@ static void solve_many(void *state, double *rows, int stride) {
     }
 }
 
-const tc_lu_backend tc_lu_klu = {"klu", create, factor, solve, solve_transposed, solve_many};
+static void forget(void *state) {
+    klu_lu *lu = state;
+    klu_free_numeric(&lu->numeric, &lu->common);
+}
+
+const tc_lu_backend tc_lu_klu = {"klu", create, factor, solve, solve_transposed, solve_many, forget};
 
 #define TEXT_OF(major, minor, patch) #major "." #minor "." #patch
 #define VERSION_OF(major, minor, patch) TEXT_OF(major, minor, patch)

@@ -213,4 +213,8 @@ TC_VECTORISED static void solve_many(void *state, double *rows, int stride) {
     }
 }
 
-const tc_lu_backend tc_lu_tree = {"tree", create, factor, solve, solve_transposed, solve_many};
+static void forget(void *state) {
+    (void)state; /* The pattern alone decides the order. */
+}
+
+const tc_lu_backend tc_lu_tree = {"tree", create, factor, solve, solve_transposed, solve_many, forget};

@@ -1,10 +1,17 @@
 #include "flow/sensitivity.h"
 
-tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, int stride) {
-    size_t nodes = (size_t)flow->equations.network->node_count;
+#include <assert.h>
+
+tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_decisions *decisions,
+                                      int stride) {
+    const tc_network *network = flow->equations.network;
+    size_t nodes = (size_t)network->node_count;
     tc_sensitivity *sensitivity = TC_NEW(arena, tc_sensitivity, 1);
     sensitivity->flow = flow;
+    sensitivity->decisions = decisions;
+    sensitivity->size = decisions ? network->decision_count : network->control_count;
     sensitivity->stride = stride;
+    sensitivity->version = -1;
     sensitivity->dv = TC_NEW(arena, double, 2 * nodes * (size_t)stride);
     sensitivity->v = TC_NEW(arena, double complex, nodes);
     sensitivity->drop = TC_NEW(arena, double complex, flow->equations.source_conductors);
@@ -15,20 +22,18 @@ tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, int stride
     return sensitivity;
 }
 
+static void add_to_column(const tc_sensitivity *sensitivity, double *rows, int control,
+                          double complex value) {
+    tc_column column = tc_sensitivity_column(sensitivity, control);
+    rows[column.index] += column.factor * creal(value);
+    rows[sensitivity->stride + column.index] += column.factor * cimag(value);
+}
+
 static void add_entry(tc_sensitivity *sensitivity, int node, int control, double complex value) {
     if (node == TC_GROUND)
         return;
     double *rows = TC_ROW(sensitivity->dv, node, 2 * sensitivity->stride);
-    rows[control] += creal(value);
-    rows[sensitivity->stride + control] += cimag(value);
-}
-
-static double complex row_times_voltages(const double complex *y, const int *nodes, int size,
-                                         const double complex *v) {
-    double complex sum = 0;
-    for (int j = 0; j < size; j++)
-        sum += y[j] * v[nodes[j]];
-    return sum;
+    add_to_column(sensitivity, rows, control, value);
 }
 
 /* dv = -dF/dx */
@@ -43,7 +48,7 @@ static void set_right_sides(tc_sensitivity *sensitivity) {
         for (int i = 0; i < branch->size; i++) {
             const double complex *slope = TC_ROW(equations->tapped[t].slope, i, branch->size);
             add_entry(sensitivity, branch->nodes[i], branch->control,
-                      -row_times_voltages(slope, branch->nodes, branch->size, v));
+                      -tc_row_times_voltages(slope, branch->nodes, branch->size, v));
         }
     }
     /* A unit's leg injects share (P - jQ) u / |u|^2. */
@@ -106,6 +111,7 @@ bool tc_sensitivity_update(tc_sensitivity *sensitivity) {
     const tc_equations *equations = &flow->equations;
     if (!tc_flow_factor(flow))
         return false;
+    sensitivity->version = flow->version;
     set_right_sides(sensitivity);
     flow->lu->solve_many(flow->lu_state, sensitivity->dv, sensitivity->stride);
     differentiate_source_power(sensitivity);
@@ -134,19 +140,19 @@ TC_VECTORISED void tc_sensitivity_predict(const tc_sensitivity *sensitivity, con
                 sensitivity->drop[conductor] - voltage_change(sensitivity, source->nodes[i], change);
     }
     sensitivity->flow->solved = true;
+    sensitivity->flow->version++;
 }
 
 void tc_sensitivity_current(const tc_sensitivity *sensitivity, const tc_ammeter *ammeter, double *rows) {
     const tc_equations *equations = &sensitivity->flow->equations;
-    tc_sensitivity_combine(sensitivity, 1, tc_flow_ammeter_row(sensitivity->flow, ammeter), ammeter->nodes,
+    tc_sensitivity_combine(sensitivity, 1, tc_ammeter_row(sensitivity->flow, ammeter), ammeter->nodes,
                            ammeter->size, rows);
     if (ammeter->y)
         return;
     const tc_tapped *tapped = &equations->tapped[equations->tapped_index[ammeter->branch]];
-    double complex direct = row_times_voltages(TC_ROW(tapped->slope, ammeter->row, ammeter->size),
-                                               ammeter->nodes, ammeter->size, equations->v);
-    rows[tapped->branch->control] += creal(direct);
-    rows[sensitivity->stride + tapped->branch->control] += cimag(direct);
+    double complex direct = tc_row_times_voltages(TC_ROW(tapped->slope, ammeter->row, ammeter->size),
+                                                  ammeter->nodes, ammeter->size, equations->v);
+    add_to_column(sensitivity, rows, tapped->branch->control, direct);
 }
 
 /* d|z| = Re(conj(z) dz) / |z| */
@@ -157,20 +163,64 @@ TC_INLINE void magnitude_gradient(double *gradient, double scale, double complex
         TC_AT(gradient, c) = creal(weight) * TC_AT(dz, c) + cimag(weight) * TC_AT(dz, stride + c);
 }
 
-TC_VECTORISED void tc_sensitivity_meters(const tc_sensitivity *sensitivity, double *gradients) {
+static void differentiate_current(const tc_sensitivity *sensitivity, const tc_meter *meter, double *gradient,
+                                  double *turn) {
+    const tc_ammeter *ammeter = &sensitivity->flow->equations.network->ammeters[meter->subject];
+    double complex current = tc_ammeter_current(sensitivity->flow, ammeter);
+    tc_sensitivity_current(sensitivity, ammeter, sensitivity->scratch);
+    magnitude_gradient(gradient, meter->scale, current, sensitivity->scratch, sensitivity->stride);
+    magnitude_gradient(turn, meter->scale, I * current, sensitivity->scratch, sensitivity->stride);
+}
+
+/* d(a / b) = (da - a db / b) / b, for the lengths a and b of the negative and the positive sequence */
+static void differentiate_unbalance(const tc_sensitivity *sensitivity, const tc_meter *meter,
+                                    double *gradient, double *turn) {
+    tc_sequence positive;
+    tc_sequence negative;
+    tc_read_sequences(sensitivity->flow, meter->subject, &positive, &negative);
+    double squared = tc_max(tc_inner(positive.value, positive.value), TC_LEAST_SQUARED_SEQUENCE);
+    double scale = meter->scale / sqrt(squared);
+    double *dz = sensitivity->scratch;
+    tc_sensitivity_sequence(sensitivity, &negative, dz);
+    magnitude_gradient(gradient, scale, negative.value, dz, sensitivity->stride);
+    magnitude_gradient(turn, scale, I * negative.value, dz, sensitivity->stride);
+    tc_sensitivity_sequence(sensitivity, &positive, dz);
+    tc_add_projection(gradient, -scale * tc_magnitude(negative.value) / squared * positive.value, dz,
+                      sensitivity->stride);
+}
+
+TC_VECTORISED void tc_sensitivity_meters(const tc_sensitivity *sensitivity, double *gradients,
+                                         double *turns) {
+    assert(sensitivity->version == sensitivity->flow->version);
     const tc_network *network = sensitivity->flow->equations.network;
     const double complex *v = sensitivity->flow->equations.v;
     int stride = sensitivity->stride;
-    for (int m = 0; m < network->voltmeter_count; m++, gradients += stride) {
-        const tc_voltmeter *meter = &network->voltmeters[m];
-        const double *du =
-            tc_sensitivity_across(sensitivity, meter->plus, meter->minus, sensitivity->scratch);
-        magnitude_gradient(gradients, meter->scale, v[meter->plus] - v[meter->minus], du, stride);
+    for (int m = 0; m < network->meter_count; m++, gradients += stride) {
+        const tc_meter *meter = &network->meters[m];
+        if (tc_meter_is_voltage(meter)) {
+            const double *du =
+                tc_sensitivity_across(sensitivity, meter->plus, meter->minus, sensitivity->scratch);
+            magnitude_gradient(gradients, meter->scale, v[meter->plus] - v[meter->minus], du, stride);
+            continue;
+        }
+        if (meter->kind == TC_METER_CURRENT)
+            differentiate_current(sensitivity, meter, gradients, turns);
+        else
+            differentiate_unbalance(sensitivity, meter, gradients, turns);
+        turns += stride;
     }
-    for (int m = 0; m < network->ammeter_count; m++, gradients += stride) {
-        const tc_ammeter *meter = &network->ammeters[m];
-        tc_sensitivity_current(sensitivity, meter, sensitivity->scratch);
-        magnitude_gradient(gradients, meter->scale, tc_flow_ammeter_current(sensitivity->flow, meter),
-                           sensitivity->scratch, stride);
+}
+
+/* dP = P'(s) ds, with ds = 2 Re(conj(u) du) */
+TC_VECTORISED void tc_sensitivity_add_drawn(const tc_sensitivity *sensitivity, double weight,
+                                            double *gradient) {
+    assert(sensitivity->version == sensitivity->flow->version);
+    const tc_equations *equations = &sensitivity->flow->equations;
+    for (int leg = 0; leg < equations->network->load_leg_count; leg++) {
+        const tc_draw *draw = &equations->draws[leg];
+        double complex u = equations->v[draw->plus] - equations->v[draw->minus];
+        tc_add_projection(gradient, 2 * weight * tc_draw_power(draw, tc_inner(u, u)).slope * u,
+                          tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch),
+                          sensitivity->stride);
     }
 }

@@ -1,15 +1,19 @@
-/* Exact derivatives of a power flow's solution with respect to the settings x.
+/* Exact derivatives of a power flow's solution with respect to the settings x, or to their decisions.
  *
  * One factorisation gives dv/dx = -J^-1 dF/dx, and one adjoint solve the Hessian of any weighted sum of the
- * source's power and the meters. Gradients and the rows of a Hessian are padded to `stride`. */
+ * source's power, the loads' power and the meters. Gradients and the rows of a Hessian are padded to
+ * `stride`. */
 #ifndef TC_FLOW_SENSITIVITY_H
 #define TC_FLOW_SENSITIVITY_H
 
-#include "flow/flow.h"
+#include "flow/meters.h"
+#include "model/decisions.h"
 
 typedef struct {
     tc_flow *flow;
-    int stride;
+    const tc_decisions *decisions; /* Or NULL, for a column per control. */
+    int size, stride;
+    long version;                /* Of the flow, when it was differentiated. */
     double *dv;                  /* Row 2k is d Re(v[k]) / dx, and row 2k + 1 is d Im(v[k]) / dx. */
     double complex *v, *drop;    /* The solution that dv belongs to. */
     double *source_p, *source_q; /* Gradients of the source's power. */
@@ -17,15 +21,19 @@ typedef struct {
     double *scratch; /* Six rows. */
 } tc_sensitivity;
 
-/* The function whose Hessian is wanted: Re(conj(power) S) + the sum of weights[k] * reading[meters[k]]. */
+/* The function whose Hessian is wanted:
+ * Re(conj(power) S) + drawn * (the load legs' active power) + the sum of weights[k] * reading[meters[k]]. */
 typedef struct {
     double complex power;
+    double drawn;
     int count;
     const int *meters;
     const double *weights;
 } tc_weighting;
 
-tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, int stride);
+/* Borrows the flow and the decisions. */
+tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_decisions *decisions,
+                                      int stride);
 
 /* Differentiates at the flow's present voltages. Returns false if the Jacobian is singular there. */
 bool tc_sensitivity_update(tc_sensitivity *sensitivity);
@@ -35,8 +43,27 @@ void tc_sensitivity_predict(const tc_sensitivity *sensitivity, const double *cha
 
 /* The rest holds only until the flow moves. */
 
-void tc_sensitivity_meters(const tc_sensitivity *sensitivity, double *gradients); /* A row per meter. */
+/* Gives a row of `gradients` per meter. A current or an unbalance is the length of a phasor z, and also gets
+ * the next row of `turns`: how z moves across its own direction, on the meter's scale. */
+void tc_sensitivity_meters(const tc_sensitivity *sensitivity, double *gradients, double *turns);
+
+/* gradient += weight times that of the load legs' active power */
+void tc_sensitivity_add_drawn(const tc_sensitivity *sensitivity, double weight, double *gradient);
+
 void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_weighting *weighting, double *hessian);
+
+/* The column that a control's derivatives go to, and how far the control moves in one step of that. */
+typedef struct {
+    int index;
+    double factor;
+} tc_column;
+
+TC_INLINE tc_column tc_sensitivity_column(const tc_sensitivity *sensitivity, int control) {
+    const tc_decisions *decisions = sensitivity->decisions;
+    if (!decisions)
+        return (tc_column){control, 1};
+    return (tc_column){decisions->network->controls[control].decision, decisions->factor[control]};
+}
 
 /* The gradient of the voltage between two nodes, as a row of real parts and a row of imaginary parts. */
 TC_INLINE const double *tc_sensitivity_across(const tc_sensitivity *sensitivity, int plus, int minus,
@@ -55,13 +82,19 @@ TC_INLINE const double *tc_sensitivity_across(const tc_sensitivity *sensitivity,
 void tc_sensitivity_combine(const tc_sensitivity *sensitivity, double complex factor, const double complex *y,
                             const int *nodes, int size, double *rows);
 
-/* Likewise for an ammeter's current before scaling. */
+/* Likewise for an ammeter's current. */
 void tc_sensitivity_current(const tc_sensitivity *sensitivity, const tc_ammeter *ammeter, double *rows);
 
 /* gradient += Re(conj(weight) dz), for the two rows of dz */
 TC_INLINE void tc_add_projection(double *gradient, double complex weight, const double *rows, int stride) {
     for (int c = 0; c < stride; c += TC_LANES)
         TC_AT(gradient, c) += creal(weight) * TC_AT(rows, c) + cimag(weight) * TC_AT(rows, stride + c);
+}
+
+/* Likewise for a symmetrical component. */
+TC_INLINE void tc_sensitivity_sequence(const tc_sensitivity *sensitivity, const tc_sequence *sequence,
+                                       double *rows) {
+    tc_sensitivity_combine(sensitivity, 1, sequence->weights, sequence->nodes, 3, rows);
 }
 
 #endif

@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-enum { BUS_I, BUS_TYPE, PD, QD, GS, BS, VM = 7, VA, BASE_KV, BUS_COLUMNS };
+enum { BUS_I, BUS_TYPE, PD, QD, GS, BS, VM = 7, VA, BASE_KV, BUS_COLUMNS, VMAX = 11, VMIN };
 enum { GEN_BUS, PG, QG, VG = 5, GEN_STATUS = 7, GEN_COLUMNS };
 enum { F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP = 8, SHIFT, BR_STATUS, BRANCH_COLUMNS };
 enum { PV_BUS = 2, REFERENCE_BUS = 3, ISOLATED_BUS = 4 };
@@ -103,6 +103,18 @@ static void translate_generators(translation *work) {
     }
 }
 
+/* Cases fill these columns with 0 or Inf where there is no limit. At a reference bus they bound the source.
+ */
+static void translate_voltage_limits(const translation *work, const double *bus, tc_doc *element) {
+    const double highest_limit = 3;
+    if (work->buses->columns <= VMIN || bus[BUS_TYPE] == REFERENCE_BUS ||
+        !(bus[VMIN] <= bus[VMAX] && bus[VMAX] > 0))
+        return;
+    if (bus[VMIN] <= highest_limit)
+        put_number(work, element, "v_min_pu", fmax(bus[VMIN], 0));
+    put_number(work, element, "v_max_pu", fmin(bus[VMAX], highest_limit));
+}
+
 static void translate_bus(const translation *work, int row) {
     const double *bus = row_of(work->buses, row);
     tc_place place = place_of(work, work->buses, row);
@@ -110,7 +122,9 @@ static void translate_bus(const translation *work, int row) {
     if (bus[BUS_TYPE] == ISOLATED_BUS)
         return;
     /* Everything else is in pu, so a case with no voltage base can have any. */
-    put_number(work, add_element(work, "buses", place, name), "kv", bus[BASE_KV] == 0 ? 1 : bus[BASE_KV]);
+    tc_doc *element = add_element(work, "buses", place, name);
+    put_number(work, element, "kv", bus[BASE_KV] == 0 ? 1 : bus[BASE_KV]);
+    translate_voltage_limits(work, bus, element);
     if (bus[PD] != 0 || bus[QD] != 0)
         add_power(work, "loads", place, name, name, bus[PD], bus[QD]);
     if (bus[GS] != 0 || bus[BS] != 0)
@@ -151,8 +165,10 @@ static void translate_branches(const translation *work) {
         put_number(work, line, "x_pu", branch[BR_X]);
         if (branch[BR_B] != 0)
             put_number(work, line, "b_pu", branch[BR_B]);
-        if (branch[RATE_A] > 0 && isfinite(branch[RATE_A]))
+        if (branch[RATE_A] > 0 && isfinite(branch[RATE_A])) {
             put_number(work, line, "rating_mva", branch[RATE_A]);
+            put_number(work, line, "max_loading_pct", 100);
+        }
         if (branch[TAP] != 0)
             put_number(work, line, "ratio", branch[TAP]);
         if (branch[SHIFT] != 0)

@@ -14,30 +14,12 @@ tc_conditions *tc_conditions_create(tc_arena *arena, const tc_network *network) 
     conditions->load_power = TC_NEW(arena, double complex, network->load_count);
     conditions->load_laws = TC_NEW(arena, tc_load_law, network->load_count);
     conditions->units = TC_NEW(arena, tc_unit_state, network->unit_count);
+    conditions->limits.lower = TC_NEW(arena, double, network->meter_count);
+    conditions->limits.upper = TC_NEW(arena, double, network->meter_count);
     conditions->lower = TC_NEW(arena, double, network->control_count);
     conditions->upper = TC_NEW(arena, double, network->control_count);
     conditions->initial = TC_NEW(arena, double, network->control_count);
     return conditions;
-}
-
-void tc_conditions_copy(const tc_network *network, tc_conditions *to, const tc_conditions *from) {
-    to->hours = from->hours;
-    to->energy_price = from->energy_price;
-    to->reactive_price = from->reactive_price;
-    to->reactive_absolute = from->reactive_absolute;
-    to->v_min = from->v_min;
-    to->v_max = from->v_max;
-    for (int s = 0; s < network->source_count; s++) {
-        size_t size = (size_t)network->sources[s].size;
-        to->sources[s].v_pu = from->sources[s].v_pu;
-        memcpy(to->sources[s].y, from->sources[s].y, size * size * sizeof(double complex));
-    }
-    memcpy(to->load_power, from->load_power, (size_t)network->load_count * sizeof *to->load_power);
-    memcpy(to->load_laws, from->load_laws, (size_t)network->load_count * sizeof *to->load_laws);
-    memcpy(to->units, from->units, (size_t)network->unit_count * sizeof *to->units);
-    tc_copy(to->lower, from->lower, network->control_count);
-    tc_copy(to->upper, from->upper, network->control_count);
-    tc_copy(to->initial, from->initial, network->control_count);
 }
 
 void tc_source_set_impedance(const tc_source *source, tc_source_state *state, double complex impedance) {
@@ -85,13 +67,4 @@ void tc_clip_settings(const tc_network *network, const tc_conditions *conditions
         tc_unit_q_range(network, conditions, u, x, &lower, &upper);
         x[unit->q_control] = tc_clamp(x[unit->q_control], lower, upper);
     }
-}
-
-double tc_cost(const tc_network *network, const tc_conditions *conditions, double complex source_power,
-               const double *x) {
-    double reactive = conditions->reactive_absolute ? fabs(cimag(source_power)) : cimag(source_power);
-    double hourly = conditions->energy_price * creal(source_power) + conditions->reactive_price * reactive;
-    for (int u = 0; u < network->unit_count; u++)
-        hourly += conditions->units[u].price * creal(tc_unit_power(network, conditions, u, x));
-    return conditions->hours * hourly;
 }

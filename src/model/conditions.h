@@ -17,11 +17,20 @@ typedef struct {
     double held_voltage; /* The terminal voltage that Q must keep; NaN if Q is free. */
 } tc_unit_state;
 
+typedef enum { TC_OBJECTIVE_COST, TC_OBJECTIVE_LOSSES, TC_OBJECTIVE_ENERGY } tc_objective;
+
+/* The range that each meter must stay in. */
+typedef struct {
+    double *lower, *upper;
+} tc_limits;
+
 typedef struct {
     double hours;
-    double energy_price, reactive_price;
+    tc_objective objective;
+    double energy_price, reactive_price, curtailment_price;
     bool reactive_absolute;
-    double v_min, v_max;
+    double v_min, v_max; /* The band of the buses that have no limits of their own. */
+    tc_limits limits;
     tc_source_state *sources;
     double complex *load_power; /* Per load, at rated voltage. */
     tc_load_law *load_laws;
@@ -30,7 +39,6 @@ typedef struct {
 } tc_conditions;
 
 tc_conditions *tc_conditions_create(tc_arena *arena, const tc_network *network);
-void tc_conditions_copy(const tc_network *network, tc_conditions *to, const tc_conditions *from);
 
 /* Makes a source three (or one) uncoupled phases of this impedance. An impedance of 0 is an ideal source. */
 void tc_source_set_impedance(const tc_source *source, tc_source_state *state, double complex impedance);
@@ -47,22 +55,9 @@ void tc_unit_q_range(const tc_network *network, const tc_conditions *conditions,
 /* Moves x to within every device's limits. */
 void tc_clip_settings(const tc_network *network, const tc_conditions *conditions, double *x);
 
-double tc_cost(const tc_network *network, const tc_conditions *conditions, double complex source_power,
-               const double *x);
-
-/* The range that a meter must stay in. */
-static inline void tc_meter_range(const tc_network *network, const tc_conditions *conditions, int meter,
-                                  double *lower, double *upper) {
-    *lower = -INFINITY;
-    *upper = INFINITY;
-    if (meter >= network->voltmeter_count) {
-        *upper = 1;
-    } else if (network->voltmeters[meter].unit == TC_NONE) {
-        *lower = conditions->v_min;
-        *upper = conditions->v_max;
-    } else if (!isnan(conditions->units[network->voltmeters[meter].unit].held_voltage)) {
-        *lower = *upper = conditions->units[network->voltmeters[meter].unit].held_voltage;
-    }
+/* Positive if the reading is outside the meter's range. */
+TC_INLINE double tc_limit_excess(const tc_limits *limits, int meter, double reading) {
+    return tc_max(limits->lower[meter] - reading, reading - limits->upper[meter]);
 }
 
 #endif

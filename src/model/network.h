@@ -10,7 +10,7 @@
 
 enum { TC_GROUND = 0, TC_NONE = -1, TC_MOST_CONDUCTORS = 48 };
 
-/* How far a voltage (pu) or a current (share of its limit) may pass its limit. */
+/* How far a meter's reading may pass its limit. */
 #define TC_LIMIT_TOLERANCE 1e-7
 
 typedef struct {
@@ -66,38 +66,52 @@ typedef struct {
     int first_leg, leg_count;
     double tan_angle;  /* |Q| <= P tan_angle; infinite where no angle is given. */
     bool voltage_mode; /* Its schedule states the terminal voltage in place of Q. */
+    bool curtailable;  /* What it does not give of its available power is lost. */
 } tc_unit;
 
 typedef enum { TC_CONTROL_TAP, TC_CONTROL_STEP, TC_CONTROL_P, TC_CONTROL_Q } tc_control_kind;
 
-/* A decision. The solvers count it in multiples of `scale`, so that one step of any has a similar effect. */
+/* A setting. The solvers count it in multiples of `scale`, so that one step of any has a similar effect. */
 typedef struct {
     const char *name;
     tc_control_kind kind;
     double scale; /* kW or kvar, a power of two so that conversions are exact; 1 for taps and steps. */
     int unit;     /* TC_NONE for taps and steps. */
+    int decision; /* That it follows; see decisions.h. Its own index, unless some controls move together. */
 } tc_control;
 
-/* A limited voltage: scale |v[plus] - v[minus]|. */
-typedef struct {
-    int plus, minus;
-    double scale;
-    int unit; /* The unit that may hold this voltage, or TC_NONE if the band limits it. */
-} tc_voltmeter;
-
-/* A limited current, as a share of its limit: scale |sum of y[j] v[nodes[j]]|. */
+/* The current that enters a line or a transformer at nodes[row]: the sum of y[j] v[nodes[j]]. */
 typedef struct {
     int size;
     const int *nodes;
-    const double complex *y; /* NULL on a controlled branch, where row `row` of its admittance stands in. */
+    const double complex *y; /* NULL on a controlled branch, where that row of its admittance stands in. */
     int branch, row;
-    double scale;
+    double rating;  /* pu; 0 if it has none. */
+    double amperes; /* In 1 pu. */
+    const char *owner;
+    int element; /* TC_NONE unless it is at the first end of an element whose flows are reported. */
 } tc_ammeter;
+
+typedef enum {
+    TC_METER_VOLTAGE,      /* |v[plus] - v[minus]| */
+    TC_METER_HELD_VOLTAGE, /* The same across the unit `subject`, which holds it. */
+    TC_METER_CURRENT,      /* The magnitude of the ammeter `subject`. */
+    TC_METER_UNBALANCE,    /* Negative over positive sequence, of three phases from the node `subject` on. */
+    TC_METER_KINDS
+} tc_meter_kind;
+
+/* A limited quantity. Times `scale`, a voltage reads in pu, and any other as a share of its limit. */
+typedef struct {
+    tc_meter_kind kind;
+    int subject;
+    int plus, minus;
+    double scale;
+} tc_meter;
 
 typedef struct {
     int node_count, line_count, branch_count, source_count;
     int load_count, load_leg_count, unit_count, unit_leg_count;
-    int control_count, voltmeter_count, ammeter_count;
+    int control_count, decision_count, ammeter_count, element_count, meter_count, three_phase_count;
     tc_node *nodes;
     tc_line *lines;
     tc_branch *branches;
@@ -107,13 +121,15 @@ typedef struct {
     tc_unit *units;
     tc_leg *unit_legs;
     tc_control *controls;
-    tc_voltmeter *voltmeters;
     tc_ammeter *ammeters;
-    const char **meter_names; /* Meters are numbered with the voltmeters first. */
+    const char **element_names; /* The lines and transformers whose flows are reported. */
+    tc_meter *meters;
+    const char **meter_names;
+    int *three_phase_nodes; /* The first node of each limited bus that has three phases. */
 } tc_network;
 
-static inline int tc_meter_count(const tc_network *network) {
-    return network->voltmeter_count + network->ammeter_count;
+static inline bool tc_meter_is_voltage(const tc_meter *meter) {
+    return meter->kind == TC_METER_VOLTAGE || meter->kind == TC_METER_HELD_VOLTAGE;
 }
 
 static inline bool tc_control_is_discrete(const tc_control *control) {

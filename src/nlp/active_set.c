@@ -15,16 +15,30 @@ void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int mos
     set->triangle = TC_NEW(arena, double, (size_t)stride *(size_t)stride);
     set->active = TC_NEW(arena, int, stride);
     set->multipliers = TC_NEW(arena, double, stride);
-    set->is_active = TC_NEW(arena, bool, 2 * stride + most_rows);
+    set->is_active = TC_NEW(arena, bool, 2 * (stride + most_rows));
+    set->is_paid = TC_NEW(arena, bool, most_rows);
+    set->gradient = TC_NEW(arena, double, stride);
     set->x = TC_NEW(arena, double, stride);
     set->projection = TC_NEW(arena, double, stride);
     set->primal_step = TC_NEW(arena, double, stride);
     set->dual_step = TC_NEW(arena, double, stride);
 }
 
-void tc_active_set_clear(tc_active_set *set) {
+static void clear(tc_active_set *set) {
     while (set->count > 0)
         set->is_active[set->active[--set->count]] = false;
+}
+
+static void toggle_paid(tc_active_set *set, int row) {
+    set->is_paid[row] = !set->is_paid[row];
+    set->paid_count += set->is_paid[row] ? 1 : -1;
+}
+
+void tc_active_set_forget(tc_active_set *set) {
+    clear(set);
+    for (int row = 0; set->paid_count > 0; row++)
+        if (set->is_paid[row])
+            toggle_paid(set, row);
 }
 
 /* Gram-Schmidt on the unit vectors in the metric of H, which gives the rows of the
@@ -75,21 +89,34 @@ TC_VECTORISED bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, dou
                                   : factor_large(set, qp, shift, least_pivot);
 }
 
+/* Negative for a bound. */
 TC_INLINE int row_of(const tc_active_set *set, int constraint) {
-    return constraint - 2 * set->stride;
+    return constraint / 2 - set->stride;
+}
+
+/* The side of a row that is in force. */
+TC_INLINE int constraint_of(const tc_active_set *set, int row) {
+    return 2 * (set->stride + row) + set->is_paid[row];
 }
 
 TC_INLINE double limit_of(const tc_active_set *set, const tc_qp *qp, int constraint) {
-    if (row_of(set, constraint) >= 0)
-        return qp->limits[row_of(set, constraint)];
+    int row = row_of(set, constraint);
+    if (row >= 0)
+        return constraint % 2 ? -qp->limits[row] : qp->limits[row];
     return constraint % 2 ? -qp->lower[constraint / 2] : qp->upper[constraint / 2];
 }
 
 TC_INLINE double normal_times(const tc_active_set *set, const tc_qp *qp, int constraint,
                               const double *vector) {
-    if (row_of(set, constraint) >= 0)
-        return tc_dot(TC_ROW(qp->rows, row_of(set, constraint), set->stride), vector, set->stride);
-    return constraint % 2 ? -vector[constraint / 2] : vector[constraint / 2];
+    int row = row_of(set, constraint);
+    double product =
+        row >= 0 ? tc_dot(TC_ROW(qp->rows, row, set->stride), vector, set->stride) : vector[constraint / 2];
+    return constraint % 2 ? -product : product;
+}
+
+TC_INLINE double largest_multiplier(const tc_active_set *set, const tc_qp *qp, int constraint) {
+    int row = row_of(set, constraint);
+    return row >= 0 && qp->penalties[row] > 0 ? qp->penalties[row] : INFINITY;
 }
 
 /* The bound of a fixed variable is an equality: its multiplier may have either sign. */
@@ -176,11 +203,17 @@ TC_INLINE void deactivate(tc_active_set *set, int position) {
 
 TC_VECTORISED void tc_active_set_restore(tc_active_set *set, const tc_qp *qp) {
     int before = set->count;
-    tc_active_set_clear(set);
+    clear(set);
+    for (int row = 0, unseen = set->paid_count; unseen > 0; row++) {
+        unseen -= set->is_paid[row];
+        if (set->is_paid[row] && (row >= qp->row_count || qp->penalties[row] == 0))
+            toggle_paid(set, row);
+    }
     for (int k = 0; k < before && set->count < set->size; k++) {
         int constraint = set->active[k];
         int row = row_of(set, constraint);
-        if (row >= qp->row_count || (row < 0 && constraint / 2 >= set->size))
+        if (row < 0 ? constraint / 2 >= set->size
+                    : row >= qp->row_count || constraint != constraint_of(set, row))
             continue;
         double free_part = project(set, qp, constraint);
         if (free_part > 0)
@@ -188,13 +221,43 @@ TC_VECTORISED void tc_active_set_restore(tc_active_set *set, const tc_qp *qp) {
     }
 }
 
+/* Sets the gradient to the given one plus the paid rows, and returns the constant that they add. */
+TC_INLINE double add_paid_rows(tc_active_set *set, const tc_qp *qp, const double *gradient) {
+    double constant = 0;
+    for (int c = 0; c < set->stride; c += TC_LANES)
+        TC_AT(set->gradient, c) = TC_AT(gradient, c);
+    for (int row = 0; row < qp->row_count && set->paid_count > 0; row++) {
+        if (set->is_paid[row]) {
+            tc_axpy(set->gradient, qp->penalties[row], TC_ROW(qp->rows, row, set->stride), set->stride);
+            constant -= qp->penalties[row] * qp->limits[row];
+        }
+    }
+    return constant;
+}
+
+/* Releases the constraints whose multipliers are out of their range. Returns false if there are none. */
+TC_INLINE bool release_out_of_range(tc_active_set *set, const tc_qp *qp) {
+    int before = set->count;
+    for (int k = before - 1; k >= 0; k--) {
+        int constraint = set->active[k];
+        bool is_too_large = set->multipliers[k] > largest_multiplier(set, qp, constraint);
+        if (is_too_large)
+            toggle_paid(set, row_of(set, constraint));
+        if (is_too_large || (set->multipliers[k] < 0 && !is_equality(set, qp, constraint)))
+            deactivate(set, k);
+    }
+    return set->count < before;
+}
+
 /* The minimum with the active constraints as equalities is x = sum of y_k j_k, where R' y = b in the active
- * part and y_k = -j_k' g in the free part. The multipliers solve R m = -(y + J' g). Constraints whose
- * multiplier is negative leave, so that the start is dual feasible. */
-TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const double *gradient) {
+ * part and y_k = -j_k' g in the free part. The multipliers solve R m = -(y + J' g). Constraints leave until
+ * the start is dual feasible. */
+TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const double *own_gradient) {
     int stride = set->stride;
     double *y = set->projection;
-    for (;;) {
+    const double *gradient = set->gradient;
+    do {
+        set->lagrangian = add_paid_rows(set, qp, own_gradient);
         for (int k = 0; k < set->count; k++) {
             const double *column = TC_ROW(set->triangle, k, stride);
             double rest = limit_of(set, qp, set->active[k]);
@@ -204,15 +267,8 @@ TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const doub
             set->multipliers[k] = -y[k] - tc_dot(TC_ROW(set->basis, k, stride), gradient, stride);
         }
         solve_triangle(set, set->multipliers);
-        int before = set->count;
-        for (int k = before - 1; k >= 0; k--)
-            if (set->multipliers[k] < 0 && !is_equality(set, qp, set->active[k]))
-                deactivate(set, k);
-        if (set->count == before)
-            break;
-    }
+    } while (release_out_of_range(set, qp));
     tc_zero(set->x, stride);
-    set->lagrangian = 0;
     for (int k = 0; k < set->size; k++) {
         const double *row = TC_ROW(set->basis, k, stride);
         double slope = tc_dot(row, gradient, stride);
@@ -240,45 +296,69 @@ TC_INLINE int most_violated(const tc_active_set *set, const tc_qp *qp) {
     largest = 0;
     for (int r = 0; r < qp->row_count; r++) {
         double excess = tc_dot(TC_ROW(qp->rows, r, set->stride), set->x, set->stride) - qp->limits[r];
+        excess = set->is_paid[r] ? -excess : excess;
         if (excess > TC_ROW_TOLERANCE && excess * qp->weights[r] > largest &&
-            !set->is_active[2 * set->stride + r]) {
+            !set->is_active[constraint_of(set, r)]) {
             largest = excess * qp->weights[r];
-            worst = 2 * set->stride + r;
+            worst = constraint_of(set, r);
         }
     }
     return worst;
 }
 
-static void report_row(const tc_active_set *set, tc_qp_solution *solution, int constraint,
-                       double multiplier) {
-    if (row_of(set, constraint) < 0 || !(multiplier > 0))
+static void report_row(tc_qp_solution *solution, int row, double multiplier) {
+    if (row < 0 || !(multiplier > 0))
         return;
-    solution->active[solution->active_count] = row_of(set, constraint);
+    solution->active[solution->active_count] = row;
     solution->multipliers[solution->active_count++] = multiplier;
 }
 
-static tc_qp_status report(const tc_active_set *set, tc_qp_solution *solution, tc_qp_status status) {
-    for (int k = 0; k < set->count; k++)
-        report_row(set, solution, set->active[k],
-                   status == TC_QP_INFEASIBLE ? -set->dual_step[k] : set->multipliers[k]);
-    return status;
+static void report_multiplier(const tc_active_set *set, const tc_qp *qp, tc_qp_solution *solution,
+                              int constraint, double multiplier) {
+    int row = row_of(set, constraint);
+    report_row(solution, row, row >= 0 && set->is_paid[row] ? qp->penalties[row] - multiplier : multiplier);
 }
 
-/* Shortens `length` to where the first multiplier reaches 0, and returns its position, or -1. */
+/* `entering` is a constraint that has been reported already, or -1. */
+static void report_multipliers(const tc_active_set *set, const tc_qp *qp, tc_qp_solution *solution,
+                               int entering) {
+    for (int k = 0; k < set->count; k++)
+        report_multiplier(set, qp, solution, set->active[k], set->multipliers[k]);
+    for (int row = 0; row < qp->row_count && set->paid_count > 0; row++)
+        if (set->is_paid[row] && !set->is_active[constraint_of(set, row)] &&
+            constraint_of(set, row) != entering)
+            report_row(solution, row, qp->penalties[row]);
+}
+
+/* No soft row has a part in it, since its multiplier could not grow for ever. */
+static void report_certificate(const tc_active_set *set, tc_qp_solution *solution, int entering,
+                               double excess) {
+    solution->excess = excess;
+    report_row(solution, row_of(set, entering), 1);
+    for (int k = 0; k < set->count; k++)
+        report_row(solution, row_of(set, set->active[k]), -set->dual_step[k]);
+}
+
+/* Shortens `length` to where the first multiplier reaches an end of its range, and returns its position, or
+ * -1. */
 TC_INLINE int find_blocking(const tc_active_set *set, const tc_qp *qp, double *length) {
     int blocking = -1;
     for (int k = 0; k < set->count; k++) {
-        if (set->dual_step[k] > 0 && set->multipliers[k] < *length * set->dual_step[k] &&
-            !is_equality(set, qp, set->active[k])) {
-            *length = tc_max(set->multipliers[k] / set->dual_step[k], 0);
+        double rate = set->dual_step[k];
+        if (!(rate > 0 || (rate < 0 && qp->has_soft_rows)))
+            continue;
+        double room = rate > 0 ? set->multipliers[k]
+                               : largest_multiplier(set, qp, set->active[k]) - set->multipliers[k];
+        if (room < *length * fabs(rate) && !is_equality(set, qp, set->active[k])) {
+            *length = tc_max(room / fabs(rate), 0);
             blocking = k;
         }
     }
     return blocking;
 }
 
-/* Raises the constraint's multiplier until it holds, releasing those whose multipliers reach 0 on the way.
- * Raising it by t adds t excess - t^2 free_part / 2 to the Lagrangian. Returns TC_QP_SOLVED once it holds. */
+/* Raises the constraint's multiplier until it holds or is paid, releasing those that block the way.
+ * Raising it by t adds t excess - t^2 free_part / 2 to the Lagrangian. Returns TC_QP_SOLVED to go on. */
 TC_INLINE tc_qp_status enforce(tc_active_set *set, const tc_qp *qp, int constraint,
                                tc_qp_solution *solution) {
     double excess = normal_times(set, qp, constraint, set->x) - limit_of(set, qp, constraint);
@@ -287,15 +367,17 @@ TC_INLINE tc_qp_status enforce(tc_active_set *set, const tc_qp *qp, int constrai
         tc_copy(set->dual_step, set->projection, set->count);
         solve_triangle(set, set->dual_step);
         double length = free_part > 0 ? excess / free_part : INFINITY;
+        double unpaid = largest_multiplier(set, qp, constraint) - multiplier;
+        bool gets_paid = unpaid < length;
+        length = gets_paid ? unpaid : length;
         int blocking = find_blocking(set, qp, &length);
         double room = tc_max(set->ceiling - set->lagrangian, 0);
         bool hits_ceiling = isfinite(room) && !(length * (excess - length * free_part / 2) < room);
         if (hits_ceiling)
             length = 2 * room / (excess + sqrt(tc_max(excess * excess - 2 * free_part * room, 0)));
         if (!isfinite(length)) {
-            solution->excess = excess;
-            report_row(set, solution, constraint, 1);
-            return report(set, solution, TC_QP_INFEASIBLE);
+            report_certificate(set, solution, constraint, excess);
+            return TC_QP_INFEASIBLE;
         }
         for (int k = 0; k < set->count; k++)
             set->multipliers[k] -= length * set->dual_step[k];
@@ -305,15 +387,28 @@ TC_INLINE tc_qp_status enforce(tc_active_set *set, const tc_qp *qp, int constrai
         set->lagrangian += length * (excess - length * free_part / 2);
         excess -= length * free_part;
         if (hits_ceiling) {
-            report_row(set, solution, constraint, multiplier);
-            return report(set, solution, TC_QP_ABOVE_CEILING);
+            report_multiplier(set, qp, solution, constraint, multiplier);
+            report_multipliers(set, qp, solution, constraint);
+            return TC_QP_ABOVE_CEILING;
         }
         if (blocking < 0) {
-            activate(set, constraint, free_part, multiplier);
+            if (gets_paid)
+                toggle_paid(set, row_of(set, constraint));
+            else
+                activate(set, constraint, free_part, multiplier);
             return TC_QP_SOLVED;
         }
+        if (set->dual_step[blocking] < 0)
+            toggle_paid(set, row_of(set, set->active[blocking]));
         deactivate(set, blocking);
     }
+}
+
+TC_INLINE bool is_far_outside(const tc_active_set *set, const tc_qp *qp) {
+    for (int j = 0; j < set->size; j++)
+        if (set->x[j] > qp->upper[j] + 1 || set->x[j] < qp->lower[j] - 1)
+            return true;
+    return false;
 }
 
 TC_VECTORISED void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, const double *gradient,
@@ -322,10 +417,17 @@ TC_VECTORISED void tc_active_set_solve(tc_active_set *set, const tc_qp *qp, cons
     solution->excess = 0;
     set->ceiling = ceiling;
     start_from_active(set, qp, gradient);
-    for (int pivots = 100 + 20 * set->size; pivots > 0; pivots--) {
+    /* What an infeasible problem left active passes any ceiling at once, at a point that tells nothing. */
+    if (set->lagrangian > ceiling && is_far_outside(set, qp)) {
+        clear(set);
+        start_from_active(set, qp, gradient);
+    }
+    for (int pivots = 100 + 20 * (set->size + (qp->has_soft_rows ? qp->row_count : 0)); pivots > 0;
+         pivots--) {
         int constraint = most_violated(set, qp);
-        solution->status =
-            constraint < 0 ? report(set, solution, TC_QP_SOLVED) : enforce(set, qp, constraint, solution);
+        if (constraint < 0)
+            report_multipliers(set, qp, solution, -1);
+        solution->status = constraint < 0 ? TC_QP_SOLVED : enforce(set, qp, constraint, solution);
         if (!isfinite(set->lagrangian))
             break;
         if (constraint < 0 || solution->status != TC_QP_SOLVED)

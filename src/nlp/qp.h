@@ -1,9 +1,9 @@
 /* The quadratic sub-problem, and its two back ends:
  *
- *     minimise g'd + d'H d / 2    subject to    A d <= b,    lower <= d <= upper.
+ *     minimise c + g'd + d'H d / 2    subject to    A d <= b,    lower <= d <= upper.
  *
- * H may be indefinite; the answer is then a local minimum reached from `start`. Rows and
- * vectors are padded. */
+ * A soft row need not hold: it adds its penalty times max(0, a'd - b) to the objective. H may be indefinite;
+ * the answer is then a local minimum reached from `start`. Rows and vectors are padded. */
 #ifndef TC_NLP_QP_H
 #define TC_NLP_QP_H
 
@@ -16,23 +16,30 @@
 typedef struct {
     int size, stride, row_count;
     long version; /* Changes with H or with any row of A that a back end has seen; rows may be appended. */
+    double constant;
     double *hessian, *gradient;
     double *rows, *limits;
-    double *weights; /* Per row: about one over its norm. */
+    double *weights;   /* Per row: about one over its norm. */
+    double *penalties; /* Per row: 0 unless it is soft. */
+    double *spans;     /* Per row: no slack larger than this is of interest. */
+    bool has_soft_rows;
     double *lower, *upper, *start;
     double tolerance; /* A slope of the objective that may be taken for none. */
-    double ceiling;   /* A back end may stop once it knows that the minimum is above this. */
+    double ceiling;   /* A back end may stop once its Lagrangian has reached this. */
+    double deadline;  /* On tc_now's clock. A slow back end fails once it has passed. */
 } tc_qp;
 
 typedef enum { TC_QP_SOLVED, TC_QP_ABOVE_CEILING, TC_QP_INFEASIBLE, TC_QP_FAILED } tc_qp_status;
 
 /* When infeasible, the multipliers combine the rows into one that the bounds miss by `excess`, and `step` is
  * where that was found. A back end that has no such certificate leaves `excess` at 0.
- * Above the ceiling, `step` minimises the Lagrangian of the multipliers, and `value` is that minimum. */
+ * Above the ceiling, `step` is where the search stood, and `value` is the Lagrangian there. */
 typedef struct {
     tc_qp_status status;
     double *step;
     double value;
+    bool is_local; /* H may be indefinite, so the value bounds the box only less its shortfall (shortfall.h).
+                    */
     int active_count;
     int *active; /* Rows. */
     double *multipliers;
@@ -52,9 +59,16 @@ extern const tc_qp_backend tc_qp_ipopt;
 void tc_qp_init(tc_qp *qp, tc_arena *arena, int stride, int most_rows);
 void tc_qp_solution_init(tc_qp_solution *solution, tc_arena *arena, int stride, int most_rows);
 
-TC_INLINE double tc_qp_objective(const tc_qp *qp, const double *step) {
+/* g'd + d'H d / 2 */
+TC_INLINE double tc_qp_quadratic(const tc_qp *qp, const double *step) {
     return tc_dot(qp->gradient, step, qp->stride) +
            0.5 * tc_quadratic_form(qp->hessian, step, qp->size, qp->stride);
+}
+
+double tc_qp_penalty(const tc_qp *qp, const double *step);
+
+TC_INLINE double tc_qp_objective(const tc_qp *qp, const double *step) {
+    return qp->constant + tc_qp_quadratic(qp, step) + (qp->has_soft_rows ? tc_qp_penalty(qp, step) : 0);
 }
 
 const char *tc_ipopt_version(void);

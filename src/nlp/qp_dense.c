@@ -5,7 +5,7 @@
  * point is a stationary point of the original problem, and every iteration lowers its objective. */
 #include "nlp/active_set.h"
 
-enum { MOST_PROXIMAL_STEPS = 60, FURTHER_STEPS = 4 };
+enum { MOST_PROXIMAL_STEPS = 60 };
 
 /* The least curvature, relative to the gradient. It bounds the unconstrained step, and so
  * the rounding error. */
@@ -20,7 +20,7 @@ typedef struct {
 
 static void forget(void *state) {
     dense *solver = state;
-    tc_active_set_clear(&solver->set);
+    tc_active_set_forget(&solver->set);
     solver->version = -1;
     solver->shift = 0;
 }
@@ -40,6 +40,8 @@ static bool factor(dense *solver, const tc_qp *qp) {
     double least = 1e-10;
     for (int j = 0; j < qp->size; j++)
         least = tc_max(least, LEAST_CURVATURE * fabs(qp->gradient[j]));
+    for (int r = 0; r < qp->row_count && qp->has_soft_rows; r++)
+        least = tc_max(least, LEAST_CURVATURE * qp->penalties[r] / qp->weights[r]);
     double shift = solver->shift > 8 * least ? solver->shift / 4 : 0;
     while (!tc_active_set_factor(&solver->set, qp, shift, tc_max(least, shift / 4))) {
         shift = tc_max(4 * shift, 2 * least);
@@ -52,8 +54,8 @@ static bool factor(dense *solver, const tc_qp *qp) {
     return true;
 }
 
-/* How far past x the true objective keeps falling along the last move, before a constraint stops it. Without
- * this the iteration would crawl down a flat valley. */
+/* How far past x the true objective keeps falling along the last move, before a constraint or a kink stops
+ * it. Without this the iteration would crawl down a flat valley. */
 TC_INLINE double further_descent(const dense *solver, const tc_qp *qp) {
     const double *x = solver->set.x;
     const double *move = solver->move;
@@ -67,7 +69,7 @@ TC_INLINE double further_descent(const dense *solver, const tc_qp *qp) {
     for (int r = 0; r < qp->row_count && length > 0; r++) {
         const double *row = TC_ROW(qp->rows, r, qp->stride);
         double rate = tc_dot(row, move, qp->stride);
-        if (rate * qp->weights[r] > negligible)
+        if ((solver->set.is_paid[r] ? -rate : rate) * qp->weights[r] > negligible)
             length = tc_min(length, (qp->limits[r] - tc_dot(row, x, qp->stride)) / rate);
     }
     return isfinite(length) ? tc_max(length, 0) : 0;
@@ -82,16 +84,13 @@ TC_INLINE void iterate(dense *solver, const tc_qp *qp, tc_qp_solution *solution)
     for (int step = 0; step < MOST_PROXIMAL_STEPS; step++) {
         tc_copy(solver->gradient, qp->gradient, stride);
         tc_axpy(solver->gradient, -solver->shift, solver->centre, stride);
-        double constant = solver->shift * tc_dot(solver->centre, solver->centre, stride) / 2;
+        double constant = qp->constant + solver->shift * tc_dot(solver->centre, solver->centre, stride) / 2;
         tc_active_set_solve(&solver->set, qp, solver->gradient, step == 0 ? qp->ceiling - constant : INFINITY,
                             solution);
         tc_copy(solver->move, x, stride);
         tc_axpy(solver->move, -1, solver->centre, stride);
         double squared = tc_dot(solver->move, solver->move, stride);
-        /* Without the penalty the minimum lies further on, and lower by the penalty's slope times that
-         * distance. */
-        solution->value =
-            solver->set.lagrangian + constant - solver->shift * (squared + FURTHER_STEPS * sqrt(squared));
+        solution->value = solver->set.lagrangian + constant - solver->shift * squared / 2;
         if (solution->status != TC_QP_SOLVED || solver->shift * sqrt(squared) <= qp->tolerance ||
             squared < 1e-16)
             return;
@@ -110,6 +109,7 @@ TC_VECTORISED static void solve(void *state, const tc_qp *qp, tc_qp_solution *so
         forget(solver);
         return;
     }
+    solution->is_local = solver->shift > 0;
     tc_copy(solution->step, solver->set.x, qp->stride);
     if (solution->status == TC_QP_ABOVE_CEILING)
         return;

@@ -1,5 +1,8 @@
-/* The Ipopt back end. Rows are handed over with unit norms. */
+/* The Ipopt back end. Rows are handed over with unit norms. Where any is soft, each row has a slack
+ * variable after the QP's own, which for a row that must hold is fixed at 0. */
 #include "nlp/qp.h"
+
+#include "base/clock.h"
 
 #include <IpStdCInterface.h>
 #include <IpoptConfig.h>
@@ -9,7 +12,8 @@
 
 typedef struct {
     const tc_qp *qp;
-    double *point, *lower, *upper;
+    int slack_count;
+    double *point, *variables, *lower, *upper;
     double *row_lower, *row_upper, *row_multipliers;
 } ipopt;
 
@@ -23,18 +27,27 @@ static const tc_qp *load_point(void *state, const Number *x) {
     return solver->qp;
 }
 
+static double slack_price(const tc_qp *qp, int row) {
+    return qp->penalties[row] / qp->weights[row];
+}
+
 /* NOLINTBEGIN(readability-non-const-parameter, misc-unused-parameters): Ipopt fixes these signatures. */
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 
 static Bool objective(Index n, Number *x, Bool new_x, Number *value, UserDataPtr state) {
-    *value = tc_qp_objective(load_point(state, x), ((ipopt *)state)->point);
+    const tc_qp *qp = load_point(state, x);
+    *value = tc_qp_quadratic(qp, ((ipopt *)state)->point);
+    for (int j = qp->size; j < n; j++)
+        *value += slack_price(qp, j - qp->size) * x[j];
     return true;
 }
 
 static Bool gradient(Index n, Number *x, Bool new_x, Number *values, UserDataPtr state) {
     const tc_qp *qp = load_point(state, x);
-    for (int j = 0; j < n; j++)
+    for (int j = qp->size; j < n; j++)
+        values[j] = slack_price(qp, j - qp->size);
+    for (int j = 0; j < qp->size; j++)
         values[j] =
             qp->gradient[j] + tc_dot(TC_ROW(qp->hessian, j, qp->stride), ((ipopt *)state)->point, qp->stride);
     return true;
@@ -45,18 +58,24 @@ static Bool rows(Index n, Number *x, Bool new_x, Index m, Number *values, UserDa
     for (int r = 0; r < m; r++)
         values[r] =
             qp->weights[r] * tc_dot(TC_ROW(qp->rows, r, qp->stride), ((ipopt *)state)->point, qp->stride);
+    for (int j = qp->size; j < n; j++)
+        values[j - qp->size] -= x[j];
     return true;
 }
 
 static Bool jacobian(Index n, Number *x, Bool new_x, Index m, Index entries, Index *row_of, Index *column_of,
                      Number *values, UserDataPtr state) {
     const tc_qp *qp = ((ipopt *)state)->qp;
+    int dense_entries = m * qp->size;
     for (int e = 0; e < entries; e++) {
+        bool is_slack = e >= dense_entries;
+        int row = is_slack ? e - dense_entries : e / qp->size;
+        int column = is_slack ? qp->size + row : e % qp->size;
         if (values) {
-            values[e] = qp->weights[e / n] * TC_ROW(qp->rows, e / n, qp->stride)[e % n];
+            values[e] = is_slack ? -1 : qp->weights[row] * TC_ROW(qp->rows, row, qp->stride)[column];
         } else {
-            row_of[e] = e / n;
-            column_of[e] = e % n;
+            row_of[e] = row;
+            column_of[e] = column;
         }
     }
     return true;
@@ -66,7 +85,7 @@ static Bool hessian(Index n, Number *x, Bool new_x, Number factor, Index m, Numb
                     Bool new_multipliers, Index entries, Index *row_of, Index *column_of, Number *values,
                     UserDataPtr state) {
     const tc_qp *qp = ((ipopt *)state)->qp;
-    for (int i = 0, e = 0; i < n; i++) {
+    for (int i = 0, e = 0; i < qp->size; i++) {
         for (int j = 0; j <= i; j++, e++) {
             if (values) {
                 values[e] = factor * TC_ROW(qp->hessian, i, qp->stride)[j];
@@ -85,19 +104,21 @@ static Bool hessian(Index n, Number *x, Bool new_x, Number factor, Index m, Numb
 static void *create(tc_arena *arena, int stride, int most_rows) {
     ipopt *solver = TC_NEW(arena, ipopt, 1);
     solver->point = TC_NEW(arena, double, stride);
-    solver->lower = TC_NEW(arena, double, stride);
-    solver->upper = TC_NEW(arena, double, stride);
+    solver->variables = TC_NEW(arena, double, stride + most_rows);
+    solver->lower = TC_NEW(arena, double, stride + most_rows);
+    solver->upper = TC_NEW(arena, double, stride + most_rows);
     solver->row_lower = TC_NEW(arena, double, most_rows);
     solver->row_upper = TC_NEW(arena, double, most_rows);
     solver->row_multipliers = TC_NEW(arena, double, most_rows);
     return solver;
 }
 
-static void set_options(IpoptProblem problem) {
+static void set_options(IpoptProblem problem, double seconds) {
     AddIpoptStrOption(problem, "option_file_name", ""); /* Or a stray ./ipopt.opt would change results. */
     AddIpoptStrOption(problem, "sb", "yes");
     AddIpoptIntOption(problem, "print_level", 0);
     AddIpoptIntOption(problem, "max_iter", 200);
+    AddIpoptNumOption(problem, "max_cpu_time", tc_clamp(seconds, 1e-6, 1e6));
     AddIpoptNumOption(problem, "tol", 1e-10);
     AddIpoptNumOption(problem, "bound_relax_factor", 0);
     AddIpoptStrOption(problem, "hessian_constant", "yes");
@@ -105,54 +126,67 @@ static void set_options(IpoptProblem problem) {
     AddIpoptStrOption(problem, "fixed_variable_treatment", "make_constraint");
 }
 
-static enum ApplicationReturnStatus run(ipopt *solver, double *x) {
+static enum ApplicationReturnStatus run(ipopt *solver) {
     int n = solver->qp->size;
     int m = solver->qp->row_count;
     pthread_mutex_lock(&one_at_a_time);
     enum ApplicationReturnStatus status = Internal_Error;
-    IpoptProblem problem = CreateIpoptProblem(
-        n, solver->lower, solver->upper, m, m ? solver->row_lower : NULL, m ? solver->row_upper : NULL, n * m,
-        n * (n + 1) / 2, 0, objective, rows, gradient, jacobian, hessian);
+    IpoptProblem problem = CreateIpoptProblem(n + solver->slack_count, solver->lower, solver->upper, m,
+                                              m ? solver->row_lower : NULL, m ? solver->row_upper : NULL,
+                                              n * m + solver->slack_count, n * (n + 1) / 2, 0, objective,
+                                              rows, gradient, jacobian, hessian);
     if (problem) {
-        set_options(problem);
-        status = IpoptSolve(problem, x, NULL, NULL, solver->row_multipliers, NULL, NULL, solver);
+        set_options(problem, solver->qp->deadline - tc_now());
+        status =
+            IpoptSolve(problem, solver->variables, NULL, NULL, solver->row_multipliers, NULL, NULL, solver);
         FreeIpoptProblem(problem);
     }
     pthread_mutex_unlock(&one_at_a_time);
     return status;
 }
 
+/* Returns whether any variable is free. */
+static bool pose_variables(ipopt *solver, const tc_qp *qp) {
+    solver->slack_count = qp->has_soft_rows ? qp->row_count : 0;
+    bool any_free = false;
+    for (int j = 0; j < qp->size + solver->slack_count; j++) {
+        bool is_slack = j >= qp->size;
+        double slack_limit = is_slack && qp->penalties[j - qp->size] > 0 ? NO_BOUND : 0;
+        solver->lower[j] = is_slack ? 0 : qp->lower[j];
+        solver->upper[j] = is_slack ? slack_limit : qp->upper[j];
+        solver->variables[j] = is_slack ? 0 : tc_clamp(qp->start[j], qp->lower[j], qp->upper[j]);
+        any_free |= solver->lower[j] < solver->upper[j];
+    }
+    return any_free;
+}
+
 static void solve(void *state, const tc_qp *qp, tc_qp_solution *solution) {
     ipopt *solver = state;
     solver->qp = qp;
-    tc_zero(solution->step, qp->stride);
-    bool any_free = false;
-    for (int j = 0; j < qp->size; j++) {
-        solver->lower[j] = qp->lower[j];
-        solver->upper[j] = qp->upper[j];
-        solution->step[j] = tc_clamp(qp->start[j], qp->lower[j], qp->upper[j]);
-        any_free |= qp->lower[j] < qp->upper[j];
-    }
+    bool any_free = pose_variables(solver, qp);
+    load_point(solver, solver->variables);
     bool start_holds = true;
     for (int r = 0; r < qp->row_count; r++) {
         double limit = qp->limits[r] + TC_ROW_TOLERANCE / 2;
         solver->row_lower[r] = -NO_BOUND;
         solver->row_upper[r] = qp->weights[r] * limit;
         solver->row_multipliers[r] = 0;
-        start_holds &= tc_dot(TC_ROW(qp->rows, r, qp->stride), solution->step, qp->stride) <= limit;
+        start_holds &= tc_dot(TC_ROW(qp->rows, r, qp->stride), solver->point, qp->stride) <= limit;
     }
     /* Ipopt takes a problem with no freedom for a system of equations, and ignores its inequalities. */
     enum ApplicationReturnStatus status = start_holds ? Solve_Succeeded : Infeasible_Problem_Detected;
     if (any_free)
-        status = run(solver, solution->step);
+        status = run(solver);
 
     solution->status = status == Infeasible_Problem_Detected ? TC_QP_INFEASIBLE : TC_QP_FAILED;
     if (status == Solve_Succeeded || status == Solved_To_Acceptable_Level)
         solution->status = TC_QP_SOLVED;
+    solution->is_local = true;
     solution->excess = 0;
     solution->active_count = 0;
+    tc_zero(solution->step, qp->stride);
     for (int j = 0; j < qp->size; j++)
-        solution->step[j] = tc_clamp(solution->step[j], qp->lower[j], qp->upper[j]);
+        solution->step[j] = tc_clamp(solver->variables[j], qp->lower[j], qp->upper[j]);
     solution->value = tc_qp_objective(qp, solution->step);
     for (int r = 0; r < qp->row_count && solution->status == TC_QP_SOLVED; r++) {
         if (solver->row_multipliers[r] > 1e-8) {

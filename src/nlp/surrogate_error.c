@@ -1,112 +1,211 @@
-/* How wrong the quadratic model can be.
+/* How wrong the quadratic model can be. docs/pruning.md derives every formula and constant here.
  *
- * The network is nonlinear only through its voltages, so each order of a Taylor series is smaller than the
- * one before by about the step's "reach": how far it moves the voltages, in pu.
+ * The network is nonlinear through its voltages and its taps' ratios, so each order of a Taylor series is
+ * smaller than the one before by about the step's "reach": how far it moves those, in pu.
  *
  * The model's Hessian is the Lagrangian's, so it already holds the curvature of each row times the multiplier
  * that the row had at the anchor. What is left is each row's error times the change in its multiplier, and
  * the third-order term. Both factors start above what feeders show, and rise with any exact point that shows
  * more. */
+#include "nlp/groups.h"
 #include "nlp/surrogate.h"
 
-#define SAFETY 2.0
-#define TRUSTED_ERROR 5e-4 /* of the cost */
+#define FIRST_VOLTAGE_ERROR_FACTOR 4.0
+#define FIRST_PHASOR_ERROR_FACTOR 4.0
+#define FIRST_REACTIVE_ERROR_FACTOR 100.0
+#define CALIBRATION_SAFETY 2.0
+#define TURNING_SHARE 0.02
+#define GROUP_STIFFNESS_SAFETY 2.0
+#define TRUSTED_ERROR 5e-4 /* of the anchor's scale */
+#define LARGEST_DISTRUST 10.0
+#define GAIN_SAFETY 2.0
 
-TC_INLINE double reach_of(const tc_surrogate *surrogate, const double *step) {
-    tc_lanes sum = {0};
-    for (int c = 0; c < surrogate->qp.stride; c += TC_LANES) {
-        tc_lanes change = TC_AT(surrogate->anchor->voltage_effect, c) * TC_AT(step, c);
-        sum += change * change;
-    }
-    return sqrt(sum[0] + sum[1] + sum[2] + sum[3]);
+/* Misses this small are the power flow's rounding. */
+#define ROW_NOISE 1e-7
+#define OBJECTIVE_NOISE 1e-8 /* of the anchor's scale */
+
+double tc_first_row_error_factor(tc_row_kind kind) {
+    if (kind == TC_ROW_VOLTAGE)
+        return FIRST_VOLTAGE_ERROR_FACTOR;
+    return kind == TC_ROW_REACTIVE ? FIRST_REACTIVE_ERROR_FACTOR : FIRST_PHASOR_ERROR_FACTOR;
 }
 
-/* The first-order change of a row if none of its terms cancelled. The extra variable enters exactly. */
-TC_INLINE double gross_change(const tc_surrogate *surrogate, const double *row, const double *step) {
+/* One step of a weak transformer beside a strong one hardly moves any voltage, yet bends its admittance as
+ * much as ever. So a tap's effect is at least its step. */
+TC_INLINE void measure_effects(const tc_problem *problem, double *restrict effects) {
+    const tc_equations *equations = &problem->flow->equations;
+    int stride = problem->stride;
+    tc_zero(effects, stride);
+    for (int node = 1; node < problem->network->node_count; node++) {
+        const double *restrict dv = TC_ROW(problem->sensitivity->dv, node, 2 * stride);
+        for (int c = 0; c < stride; c += TC_LANES)
+            for (int j = c; j < c + TC_LANES; j++)
+                effects[j] = tc_max(dv[j] * dv[j] + dv[stride + j] * dv[stride + j], effects[j]);
+    }
+    for (int j = 0; j < stride; j++)
+        effects[j] = sqrt(effects[j]);
+    for (int t = 0; t < equations->tapped_count; t++) {
+        const tc_branch *branch = equations->tapped[t].branch;
+        tc_column column = tc_sensitivity_column(problem->sensitivity, branch->control);
+        if (problem->network->controls[branch->control].kind == TC_CONTROL_TAP)
+            effects[column.index] = tc_max(column.factor * branch->law.step, effects[column.index]);
+    }
+}
+
+/* Rows that are broken at a price are part of the objective. A violation may be near 0 while it changes fast,
+ * so its scale is what 1 pu on those rows would add. */
+TC_VECTORISED void tc_surrogate_measure_anchor(tc_surrogate *surrogate) {
+    const tc_problem *problem = surrogate->problem;
+    tc_anchor *anchor = surrogate->anchor;
+    measure_effects(problem, anchor->effects);
+    for (int j = 0; j < problem->decision_count; j++)
+        anchor->slopes[j] = fabs(anchor->gradients.network[j] - problem->lossless_slope[j]);
+    anchor->scale = tc_cost_scale(anchor->point.objective);
+    if (problem->request.goal == TC_GOAL_COST)
+        return;
+    double prices = 0;
+    for (int k = 0; k < surrogate->curved_count; k++) {
+        int row = surrogate->curved_rows[k];
+        double price = problem->penalties[row] + problem->elasticities[row] > 0
+                           ? fabs(surrogate->curved_multipliers[k])
+                           : 0;
+        for (int j = 0; j < problem->decision_count; j++)
+            anchor->slopes[j] += price * fabs(TC_ROW(anchor->gradients.rows, row, problem->stride)[j]);
+        prices += price;
+    }
+    anchor->scale = tc_max(prices, 1 / TC_VIOLATION_UNIT);
+}
+
+/* A step from the present anchor. */
+typedef struct {
+    const tc_surrogate *surrogate;
+    const double *step;
+    double reach;
+} move;
+
+TC_INLINE move move_of(const tc_surrogate *surrogate, const double *step) {
+    tc_lanes sum = {0};
+    for (int c = 0; c < surrogate->qp.stride; c += TC_LANES) {
+        tc_lanes change = TC_AT(surrogate->anchor->effects, c) * TC_AT(step, c);
+        sum += change * change;
+    }
+    return (move){surrogate, step, sqrt(sum[0] + sum[1] + sum[2] + sum[3])};
+}
+
+/* A first-order change if none of its terms cancelled. The auxiliary variable enters exactly. */
+TC_INLINE double gross_change(const move *by, const double *gradient) {
     double sum = 0;
-    for (int j = 0; j < surrogate->problem->network->control_count; j++)
-        sum += fabs(row[j] * step[j]);
+    for (int j = 0; j < by->surrogate->problem->decision_count; j++)
+        sum += fabs(gradient[j] * by->step[j]);
     return sum;
 }
 
-/* Settings that act on the row as strongly as on any voltage multiply each other, which gives the square of
- * its change. One that acts mostly elsewhere has its effect here changed by whatever happens there. The last
- * term covers a step that only turns the phasor. */
-TC_INLINE double row_error_scale(const tc_surrogate *surrogate, int place, const double *step, double reach) {
-    const double *row = TC_ROW(surrogate->qp.rows, place, surrogate->qp.stride);
+TC_INLINE const tc_row *row_at(const tc_surrogate *surrogate, int place) {
+    return &surrogate->problem->rows[tc_pooled_row(surrogate, place)];
+}
+
+TC_INLINE const double *gradient_at(const tc_surrogate *surrogate, int place) {
+    return TC_ROW(surrogate->anchor->gradients.rows, tc_pooled_row(surrogate, place), surrogate->qp.stride);
+}
+
+TC_INLINE const double *turn_at(const tc_surrogate *surrogate, int place) {
+    return TC_ROW(surrogate->anchor->gradients.turns, row_at(surrogate, place)->turn, surrogate->qp.stride);
+}
+
+TC_INLINE double length_at(const tc_surrogate *surrogate, int place) {
+    return tc_max(surrogate->anchor->point.rows[tc_pooled_row(surrogate, place)],
+                  tc_row_least_length(row_at(surrogate, place)));
+}
+
+static bool is_mean_of_several(const tc_surrogate *surrogate, int place) {
+    int row = tc_pooled_row(surrogate, place);
+    return row >= surrogate->problem->first_group_row && tc_group_of(surrogate->problem, row)->count > 1;
+}
+
+/* Settings that act on the row as strongly as on anything multiply each other, which gives the square of its
+ * change. One that acts mostly elsewhere has its effect here changed by whatever happens there. The last term
+ * covers a step that only turns the phasor. */
+TC_INLINE double voltage_error_scale(const move *by, const double *gradient) {
     double change = 0;
     double remote = 0;
     double nearness = 0;
-    for (int j = 0; j < surrogate->problem->network->control_count; j++) {
-        double share = tc_min(fabs(row[j]) / (surrogate->anchor->voltage_effect[j] + 1e-30), 1);
-        change += fabs(row[j] * step[j]);
-        remote += fabs(row[j] * step[j]) * (1 - share);
+    for (int j = 0; j < by->surrogate->problem->decision_count; j++) {
+        double share = tc_min(fabs(gradient[j]) / (by->surrogate->anchor->effects[j] + 1e-30), 1);
+        change += fabs(gradient[j] * by->step[j]);
+        remote += fabs(gradient[j] * by->step[j]) * (1 - share);
         nearness = tc_max(share, nearness);
     }
-    return change * change + reach * (remote + 0.02 * nearness * reach);
+    return change * change + by->reach * (remote + TURNING_SHARE * nearness * by->reach);
 }
 
-TC_INLINE double objective_error_scale(const tc_surrogate *surrogate, const double *step, double reach) {
-    const tc_qp *qp = &surrogate->qp;
-    double second_order = 0;
-    for (int j = 0; j < qp->size; j++)
-        second_order += fabs(qp->hessian[j * qp->stride + j]) * step[j] * step[j];
-    return reach * (second_order + reach * gross_change(surrogate, qp->gradient, step));
-}
-
-static tc_row_kind kind_at(const tc_surrogate *surrogate, int place) {
-    return tc_problem_row_kind(surrogate->problem, surrogate->constraints[place] / 2);
-}
-
-static double row_error(const tc_surrogate *surrogate, int place, const double *step, double reach) {
-    switch (kind_at(surrogate, place)) {
+/* What the network's own curvature adds to a row. A length's bend is apart: it is known, and of one sign. */
+TC_INLINE double row_error_scale(const move *by, int place) {
+    const tc_surrogate *surrogate = by->surrogate;
+    const double *gradient = gradient_at(surrogate, place);
+    switch (row_at(surrogate, place)->kind) {
     case TC_ROW_VOLTAGE:
-        return surrogate->row_error_factors[place] * row_error_scale(surrogate, place, step, reach);
-    case TC_ROW_CIRCLE:
-    case TC_ROW_ANGLE:
-        return 0; /* A tangent to a convex limit cuts nothing off. */
+        return voltage_error_scale(by, gradient);
+    case TC_ROW_PHASOR:
+        return by->reach * (gross_change(by, gradient) + gross_change(by, turn_at(surrogate, place)) +
+                            length_at(surrogate, place) * by->reach);
+    case TC_ROW_REACTIVE:
+        return by->reach * (gross_change(by, gradient) + by->reach);
     default:
-        /* A current circulating between transformers grows far faster than the voltages move. */
-        return 100 * reach *
-               (gross_change(surrogate, TC_ROW(surrogate->qp.rows, place, surrogate->qp.stride), step) +
-                reach);
+        return 0; /* A unit's own limits do not pass through the network. */
     }
+}
+
+TC_INLINE double row_error(const move *by, int place) {
+    return by->surrogate->pool[place].error_factor * row_error_scale(by, place);
 }
 
 double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const double *step) {
-    return row_error(surrogate, place, step, reach_of(surrogate, step));
+    move by = move_of(surrogate, step);
+    return row_error(&by, place);
 }
 
-/* The Hessian holds a circle's curvature, which is not there once the circle binds less. The model's step is
- * then too short as well, without limit as that curvature becomes all that there is. The circle's own
- * third-order term comes from the angle turned, about 0.1 a step. */
-static double circle_error(const tc_surrogate *surrogate, int place, double change, const double *step) {
-    const tc_unit *unit = tc_problem_row_unit(surrogate->problem, surrogate->constraints[place] / 2);
-    const tc_anchor *anchor = surrogate->anchor;
-    int p = unit->p_control;
-    int q = unit->q_control;
-    double radius = tc_max(tc_magnitude(CMPLX(anchor->point.x[p], anchor->point.x[q])), 1);
-    double bend = (tc_square(step[p]) + tc_square(step[q])) / radius;
-    double error = bend * anchor->multipliers[place] * tc_min(0.3 * sqrt(bend), 1);
-    if (change >= 0)
-        return error;
-    int stride = surrogate->qp.stride;
-    double real_share =
-        1 + 1.5 * change / radius / fabs(anchor->hessian[p * stride + p] + anchor->hessian[q * stride + q]);
-    return real_share > 0 ? error - change * bend / real_share : INFINITY;
+TC_INLINE double objective_error_scale(const move *by) {
+    const tc_qp *qp = &by->surrogate->qp;
+    double second_order = 0;
+    for (int j = 0; j < qp->size; j++)
+        second_order += fabs(qp->hessian[j * qp->stride + j]) * by->step[j] * by->step[j];
+    return by->reach * (second_order + by->reach * gross_change(by, by->surrogate->anchor->slopes));
 }
 
-static double multiplier_error(const tc_surrogate *surrogate, int place, double change, const double *step,
-                               double reach) {
-    if (kind_at(surrogate, place) == TC_ROW_CIRCLE)
-        return circle_error(surrogate, place, change, step);
-    return fabs(change) * row_error(surrogate, place, step, reach);
+/* The Hessian holds a length's bend, across^2 / 2|z|, times the anchor's multiplier. That is too much once z
+ * has moved by a good part of itself, and what a fallen multiplier no longer bears is not there at all. */
+static double bend_error(const move *by, int place, double change) {
+    const tc_surrogate *surrogate = by->surrogate;
+    const double *turn = turn_at(surrogate, place);
+    double length = length_at(surrogate, place);
+    double across = is_mean_of_several(surrogate, place) ? gross_change(by, turn)
+                                                         : fabs(tc_dot(turn, by->step, surrogate->qp.stride));
+    double along = fabs(tc_dot(gradient_at(surrogate, place), by->step, surrogate->qp.stride));
+    double bend = across * across / (2 * length);
+    double error = surrogate->anchor->multipliers[place] * bend * tc_min(2 * (along + across) / length, 1);
+    return error +
+           tc_max(-change, 0) * bend * (is_mean_of_several(surrogate, place) ? GROUP_STIFFNESS_SAFETY : 1);
+}
+
+/* A model with such false curvature also takes too short a step. This is what the longer one would gain. It
+ * follows tc_surrogate_error, which has found the changes of the multipliers. */
+static double stiffness_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+    int count = 0;
+    for (int k = 0; k < surrogate->curved_count; k++) {
+        int place = surrogate->curved_places[k];
+        if (row_at(surrogate, place)->turn != TC_NONE && surrogate->changes[place] < 0 &&
+            !is_mean_of_several(surrogate, place))
+            surrogate->false_curvatures[count++] = (tc_false_curvature){
+                -surrogate->changes[place] / length_at(surrogate, place), turn_at(surrogate, place)};
+    }
+    return count ? tc_qp_fall_without(surrogate->shortfall_work, &surrogate->qp, solution,
+                                      surrogate->false_curvatures, count)
+                 : 0;
 }
 
 TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
-    const double *step = solution->step;
-    double reach = reach_of(surrogate, step);
-    double error = surrogate->objective_error_factor * objective_error_scale(surrogate, step, reach);
+    move by = move_of(surrogate, solution->step);
+    double error = surrogate->objective_error_factor * objective_error_scale(&by);
     double *changes = surrogate->changes;
     for (int k = 0; k < surrogate->curved_count; k++)
         changes[surrogate->curved_places[k]] = -surrogate->anchor->multipliers[surrogate->curved_places[k]];
@@ -115,70 +214,127 @@ TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_
         if (surrogate->anchor->multipliers[place] != 0)
             changes[place] += solution->multipliers[k];
         else
-            error += multiplier_error(surrogate, place, solution->multipliers[k], step, reach);
+            error += solution->multipliers[k] * row_error(&by, place);
     }
     for (int k = 0; k < surrogate->curved_count; k++) {
         int place = surrogate->curved_places[k];
-        error += multiplier_error(surrogate, place, changes[place], step, reach);
+        if (changes[place] != 0)
+            error += fabs(changes[place]) * row_error(&by, place);
+        if (row_at(surrogate, place)->turn != TC_NONE)
+            error += bend_error(&by, place, changes[place]);
     }
     return error;
 }
 
+static bool proves_infeasibility(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+    move by = move_of(surrogate, solution->step);
+    double doubt = 0;
+    for (int k = 0; k < solution->active_count; k++)
+        doubt += solution->multipliers[k] * (row_error(&by, solution->active[k]) + TC_FEASIBILITY_TOLERANCE);
+    return solution->excess > doubt;
+}
+
 /* The error is that at the model's own minimum. A model that is far off may also be too stiff, and the true
  * minimum then lies further away, where the error is larger still. */
-static double margin_for(const tc_estimate *estimate) {
-    double share = estimate->error / tc_max(fabs(estimate->value), 10);
-    return estimate->error * tc_clamp(share / TRUSTED_ERROR, 1, 10);
+static double margin_for(const tc_surrogate *surrogate, double error) {
+    return error * tc_clamp(error / surrogate->anchor->scale / TRUSTED_ERROR, 1, LARGEST_DISTRUST);
 }
 
-void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution,
+void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution, double cutoff,
                         tc_estimate *estimate) {
-    int stride = surrogate->qp.stride;
-    estimate->solution = solution;
-    estimate->solved = solution->status == TC_QP_SOLVED;
-    estimate->bound = -INFINITY;
-    if (estimate->solved || solution->status == TC_QP_ABOVE_CEILING) {
-        estimate->value = surrogate->anchor->point.objective + solution->value;
-        estimate->error = tc_surrogate_error(surrogate, solution);
-        estimate->bound = estimate->value - margin_for(estimate);
-        tc_copy(estimate->x, surrogate->anchor->point.x, stride);
-        tc_axpy(estimate->x, 1, solution->step, stride);
-    } else if (solution->status == TC_QP_INFEASIBLE && solution->excess > 0) {
-        double reach = reach_of(surrogate, solution->step);
-        double doubt = 0;
-        for (int k = 0; k < solution->active_count; k++)
-            doubt +=
-                solution->multipliers[k] *
-                (row_error(surrogate, solution->active[k], solution->step, reach) + TC_FEASIBILITY_TOLERANCE);
-        estimate->bound = solution->excess > doubt ? INFINITY : -INFINITY;
+    const tc_problem *problem = surrogate->problem;
+    *estimate = (tc_estimate){solution, -INFINITY, solution->status == TC_QP_SOLVED,
+                              .shortfall = {0, TC_NONE}, .x = estimate->x};
+    if (!estimate->solved && solution->status != TC_QP_ABOVE_CEILING) {
+        if (solution->status == TC_QP_INFEASIBLE && solution->excess > 0 &&
+            proves_infeasibility(surrogate, solution))
+            estimate->bound = INFINITY;
+        return;
     }
+    tc_copy(estimate->x, surrogate->anchor->point.x, problem->stride);
+    tc_axpy(estimate->x, 1, solution->step, problem->stride);
+    estimate->value = surrogate->anchor->point.objective + solution->value;
+    estimate->error = tc_surrogate_error(surrogate, solution);
+    if (!estimate->solved && estimate->value - margin_for(surrogate, estimate->error) < cutoff)
+        return; /* An early exit that cannot end the box is not worth proving. */
+    estimate->error += stiffness_error(surrogate, solution);
+    estimate->relative_error = estimate->error / surrogate->anchor->scale;
+    estimate->shortfall = tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, solution,
+                                          estimate->solved ? problem->discrete : NULL);
+    estimate->bound =
+        tc_max(estimate->value - margin_for(surrogate, estimate->error) - estimate->shortfall.amount,
+               problem->least_objective);
 }
 
-void tc_surrogate_calibrate(tc_surrogate *surrogate, const tc_point *point) {
+/* How fast one decision moves the phasor whose length the meter reads, in any direction. */
+static double swing_of(const tc_surrogate *surrogate, int meter, int decision) {
+    const tc_problem *problem = surrogate->problem;
+    const tc_gradients *gradients = &surrogate->anchor->gradients;
+    const tc_meter *own = &problem->network->meters[meter];
+    if (!tc_meter_is_voltage(own))
+        return hypot(TC_ROW(gradients->rows, meter, problem->stride)[decision],
+                     TC_ROW(gradients->turns, problem->rows[meter].turn, problem->stride)[decision]);
+    const double *plus = TC_ROW(problem->sensitivity->dv, own->plus, 2 * problem->stride) + decision;
+    const double *minus = TC_ROW(problem->sensitivity->dv, own->minus, 2 * problem->stride) + decision;
+    return own->scale *
+           tc_magnitude(CMPLX(plus[0] - minus[0], plus[problem->stride] - minus[problem->stride]));
+}
+
+double tc_surrogate_largest_gain(const tc_surrogate *surrogate, int meter, double sign) {
+    const tc_problem *problem = surrogate->problem;
+    const tc_anchor *anchor = surrogate->anchor;
+    double gain = 0;
+    for (int d = 0; d < problem->decision_count; d++) {
+        double slope = sign * TC_ROW(anchor->gradients.rows, meter, problem->stride)[d];
+        double curvature = GAIN_SAFETY * swing_of(surrogate, meter, d) * anchor->effects[d];
+        double down = problem->lower[d] - anchor->point.x[d];
+        double up = problem->upper[d] - anchor->point.x[d];
+        gain += tc_max(tc_max(down * (slope + curvature * down), up * (slope + curvature * up)), 0);
+    }
+    return GAIN_SAFETY * gain;
+}
+
+/* The part of a row's miss that row_error_scale has to cover. A phasor that moved in a straight line would
+ * have the length hypot(|z| + along, across); for a group, only a miss below the tangent is surely not that.
+ */
+static double unexplained_miss(const move *by, int place, double tangent, double value) {
+    const tc_surrogate *surrogate = by->surrogate;
+    if (row_at(surrogate, place)->kind != TC_ROW_PHASOR)
+        return fabs(value - tangent);
+    if (is_mean_of_several(surrogate, place))
+        return tangent - value;
+    return fabs(value - tc_magnitude(CMPLX(
+                            tangent, tc_dot(turn_at(surrogate, place), by->step, surrogate->qp.stride))));
+}
+
+TC_VECTORISED void tc_surrogate_calibrate(tc_surrogate *surrogate, const tc_point *point) {
     const tc_qp *qp = &surrogate->qp;
-    const tc_point *anchor = &surrogate->anchor->point;
+    const tc_anchor *anchor = surrogate->anchor;
     double *step = surrogate->scratch;
     tc_copy(step, point->x, qp->stride);
-    tc_axpy(step, -1, anchor->x, qp->stride);
-    double reach = reach_of(surrogate, step);
-    double lagrangian_miss = point->objective - anchor->objective - tc_qp_objective(qp, step);
-    double circles = 0;
+    tc_axpy(step, -1, anchor->point.x, qp->stride);
+    move by = move_of(surrogate, step);
+    double lagrangian_miss = (point->objective - point->penalty) -
+                             (anchor->point.objective - anchor->point.penalty) - tc_qp_quadratic(qp, step);
+    double bends = 0;
     for (int place = 0; place < qp->row_count; place++) {
-        int constraint = surrogate->constraints[place];
-        int row = constraint / 2;
-        double miss = point->rows[row] - anchor->rows[row] -
-                      tc_dot(TC_ROW(surrogate->anchor->row_gradients, row, qp->stride), step, qp->stride);
-        lagrangian_miss += surrogate->anchor->multipliers[place] * (constraint % 2 ? -miss : miss);
-        tc_row_kind kind = kind_at(surrogate, place);
-        if (kind == TC_ROW_CIRCLE)
-            circles += multiplier_error(surrogate, place, 0, step, reach);
-        if (kind != TC_ROW_VOLTAGE || fabs(miss) < 1e-7)
+        int index = tc_pooled_row(surrogate, place);
+        const tc_row *row = row_at(surrogate, place);
+        double tangent = anchor->point.rows[index] + tc_dot(gradient_at(surrogate, place), step, qp->stride);
+        lagrangian_miss +=
+            anchor->multipliers[place] * tc_pooled_sign(surrogate, place) * (point->rows[index] - tangent);
+        if (row->turn != TC_NONE && anchor->multipliers[place] != 0)
+            bends += bend_error(&by, place, 0);
+        if (row->kind == TC_ROW_CIRCLE || row->kind == TC_ROW_ANGLE)
             continue;
-        double seen = fabs(miss) / (row_error_scale(surrogate, place, step, reach) + 1e-9);
-        surrogate->row_error_factors[place] = tc_max(SAFETY * seen, surrogate->row_error_factors[place]);
+        double miss = unexplained_miss(&by, place, tangent, point->rows[index]);
+        double *factor = &surrogate->pool[place].error_factor;
+        if (miss > ROW_NOISE)
+            *factor =
+                tc_max(CALIBRATION_SAFETY * miss / (row_error_scale(&by, place) + TC_FEASIBILITY_TOLERANCE),
+                       *factor);
     }
-    double noise = 1e-8 * tc_max(fabs(anchor->objective), 10);
-    double seen =
-        (fabs(lagrangian_miss) - circles - noise) / (objective_error_scale(surrogate, step, reach) + noise);
-    surrogate->objective_error_factor = tc_max(SAFETY * seen, surrogate->objective_error_factor);
+    double noise = OBJECTIVE_NOISE * anchor->scale;
+    double seen = (fabs(lagrangian_miss) - bends - noise) / (objective_error_scale(&by) + noise);
+    surrogate->objective_error_factor = tc_max(CALIBRATION_SAFETY * seen, surrogate->objective_error_factor);
 }

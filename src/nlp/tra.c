@@ -6,11 +6,14 @@
  * 0, and one QP does for both. */
 #include "nlp/tra.h"
 
+#include "base/clock.h"
 #include "nlp/vertical.h"
 
 enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4, MOST_COMPROMISES = 2 };
 
-#define FIRST_ROOM 1e-3 /* of the cost */
+#define FIRST_ROOM 1e-3 /* of the anchor's scale */
+#define ROOM_GROWTH 6
+#define OMITTED_SHARE 0.05 /* of a step's descent: by this much the groups may understate the penalty */
 #define FIRST_RADIUS 64.0
 #define LEAST_RADIUS 1e-9
 #define VERTICAL_SHARE 0.8
@@ -65,6 +68,7 @@ void tc_tra_forget(tc_tra *tra) {
         backends[b]->forget(tra->horizontal_states[b]);
         backends[b]->forget(tra->vertical_states[b]);
     }
+    tc_vertical_forget(&tra->vertical);
 }
 
 static bool solve_qp(tc_tra *tra, int backend) {
@@ -75,18 +79,22 @@ static bool solve_qp(tc_tra *tra, int backend) {
 /* A box that is barely infeasible is expensive long before that shows, and the proof of infeasibility lies
  * far away, where the model is poor. So the QP stops at ceilings, each leaving more room above the cutoff for
  * the model's error. */
-const tc_estimate *tc_tra_estimate(tc_tra *tra, const tc_tra_task *task) {
+const tc_estimate *tc_tra_estimate(tc_tra *tra, const double *lower, const double *upper, const double *start,
+                                   double cutoff) {
     tc_surrogate *surrogate = tra->surrogate;
-    tc_surrogate_set_box(surrogate, task->lower, task->upper, task->start);
-    double room = FIRST_ROOM * tc_max(fabs(task->cutoff), 10);
-    for (int round = 0; round <= CEILINGS; round++) {
-        surrogate->qp.ceiling =
-            round < CEILINGS ? task->cutoff + room - surrogate->anchor->point.objective : INFINITY;
+    tc_surrogate_set_box(surrogate, lower, upper, start);
+    double room = FIRST_ROOM * surrogate->anchor->scale;
+    double best = -INFINITY;
+    for (int ceilings = CEILINGS;; ceilings--) {
+        surrogate->qp.ceiling = ceilings > 0 ? cutoff + room - surrogate->anchor->point.objective : INFINITY;
         solve_qp(tra, 0);
-        tc_surrogate_judge(surrogate, &tra->solution, &tra->estimate);
-        if (tra->solution.status != TC_QP_ABOVE_CEILING || tra->estimate.bound >= task->cutoff)
+        tc_surrogate_judge(surrogate, &tra->solution, cutoff, &tra->estimate);
+        if (tra->solution.status != TC_QP_ABOVE_CEILING || tra->estimate.bound >= cutoff)
             break;
-        room *= 6;
+        if (tra->estimate.value - tra->estimate.error < best) /* The error grows faster than the value. */
+            ceilings = 1;
+        best = tra->estimate.value - tra->estimate.error;
+        room *= ROOM_GROWTH;
     }
     surrogate->qp.ceiling = INFINITY;
     return &tra->estimate;
@@ -96,7 +104,7 @@ const tc_estimate *tc_tra_estimate(tc_tra *tra, const tc_tra_task *task) {
 static bool evaluate(tc_tra *tra, tc_point *point) {
     const tc_anchor *newest = tra->surrogate->newest;
     if (newest) {
-        tc_clip_settings(tra->problem->network, tra->problem->conditions, point->x);
+        tc_decisions_clip(tra->problem->decisions, point->x, tra->problem->settings);
         tc_copy(tra->change, point->x, tra->problem->stride);
         tc_axpy(tra->change, -1, newest->point.x, tra->problem->stride);
         tc_sensitivity_predict(tra->problem->sensitivity, tra->change);
@@ -108,19 +116,28 @@ static bool evaluate(tc_tra *tra, tc_point *point) {
     return true;
 }
 
+static bool is_single_point(const tc_tra *tra) {
+    for (int j = 0; j < tra->problem->decision_count; j++)
+        if (tra->task->lower[j] < tra->task->upper[j])
+            return false;
+    return true;
+}
+
 /* Where the power flow has no solution at the task's start, the feeder is short of voltage. The spare starts
  * give it all the support there is, with the taps in the middle and at either end. */
 static bool find_start(tc_tra *tra) {
     static const double tap_shares[SPARE_STARTS] = {0.5, 0, 1};
     const tc_tra_task *task = tra->task;
-    const tc_network *network = tra->problem->network;
-    for (int j = 0; j < network->control_count; j++)
+    const tc_problem *problem = tra->problem;
+    for (int j = 0; j < problem->decision_count; j++)
         tra->point.x[j] = tc_clamp(task->start[j], task->lower[j], task->upper[j]);
     for (int spare = 0; !evaluate(tra, &tra->point); spare++) {
-        if (spare == SPARE_STARTS)
+        if (spare == SPARE_STARTS || is_single_point(tra) || tc_now() > task->deadline)
             return false;
-        for (int j = 0; j < network->control_count; j++) {
-            double share = network->controls[j].kind == TC_CONTROL_TAP ? tap_shares[spare] : 1;
+        for (int j = 0; j < problem->decision_count; j++) {
+            double share = problem->network->controls[problem->decisions->leader[j]].kind == TC_CONTROL_TAP
+                               ? tap_shares[spare]
+                               : 1;
             tra->point.x[j] = task->lower[j] + share * (task->upper[j] - task->lower[j]);
         }
     }
@@ -129,7 +146,7 @@ static bool find_start(tc_tra *tra) {
 
 static double length_of(const tc_tra *tra, const double *step) {
     double length = 0;
-    for (int j = 0; j < tra->problem->network->control_count; j++)
+    for (int j = 0; j < tra->problem->decision_count; j++)
         length = tc_max(length, fabs(step[j]));
     return length;
 }
@@ -139,12 +156,21 @@ static bool set_region(tc_tra *tra) {
     tc_qp *qp = &tra->surrogate->qp;
     tc_surrogate_set_box(tra->surrogate, tra->task->lower, tra->task->upper, tra->surrogate->anchor->point.x);
     bool confined = false;
-    for (int j = 0; j < tra->problem->network->control_count; j++) {
+    for (int j = 0; j < tra->problem->decision_count; j++) {
         confined |= qp->lower[j] < -tra->radius || qp->upper[j] > tra->radius;
         qp->lower[j] = tc_max(qp->lower[j], -tra->radius);
         qp->upper[j] = tc_min(qp->upper[j], tra->radius);
     }
     return confined;
+}
+
+/* Gives the QP what its solution has overlooked. Returns false if there is nothing. */
+static bool tighten_model(tc_tra *tra, double allowance) {
+    if (tc_surrogate_pool_violated(tra->surrogate, tra->solution.step, allowance))
+        return true;
+    return tra->problem->request.goal == TC_GOAL_TOTAL_VIOLATION &&
+           tc_surrogate_regroup(tra->surrogate,
+                                tc_max(-OMITTED_SHARE * tra->solution.value, tra->tolerance / 2));
 }
 
 /* Minimises the model while every meter's row is violated by at most `allowance`. */
@@ -159,7 +185,7 @@ static bool horizontal_step(tc_tra *tra, double allowance) {
         solved = solve_qp(tra, tra->backend);
         if (allowance > 0)
             tc_surrogate_set_limits(surrogate, NULL, NULL);
-    } while (solved && tc_surrogate_pool_violated(surrogate, tra->solution.step, allowance));
+    } while (solved && tighten_model(tra, allowance));
     return solved;
 }
 
@@ -197,19 +223,19 @@ static plan plan_for_inconsistent_limits(tc_tra *tra) {
 
 static plan plan_step(tc_tra *tra) {
     bool confined = set_region(tra);
-    if (!confined && isfinite(tra->task->cutoff) &&
-        tc_tra_estimate(tra,
-                        &(tc_tra_task){tra->task->lower, tra->task->upper, tra->point.x, tra->task->cutoff})
-                ->bound >= tra->task->cutoff)
+    const tc_tra_task *task = tra->task;
+    bool may_settle = task->trusts_model && !confined;
+    if (may_settle && isfinite(task->cutoff) &&
+        tc_tra_estimate(tra, task->lower, task->upper, tra->point.x, task->cutoff)->bound >= task->cutoff)
         return PLAN_SETTLED;
     bool solved = horizontal_step(tra, 0);
-    tc_surrogate_judge(tra->surrogate, &tra->solution, &tra->estimate);
+    tc_surrogate_judge(tra->surrogate, &tra->solution, task->cutoff, &tra->estimate);
     tra->violation = tc_surrogate_infeasibility(tra->surrogate, &tra->point);
     tra->planned_violation = 0;
     tra->restoring = false;
     if (!solved)
-        return tra->estimate.bound == INFINITY && !confined ? PLAN_INFEASIBLE
-                                                            : plan_for_inconsistent_limits(tra);
+        return tra->estimate.bound == INFINITY && may_settle ? PLAN_INFEASIBLE
+                                                             : plan_for_inconsistent_limits(tra);
 
     tc_copy(tra->step, tra->solution.step, tra->problem->stride);
     tc_surrogate_adopt(tra->surrogate, &tra->solution);
@@ -220,8 +246,9 @@ static plan plan_step(tc_tra *tra) {
         return PLAN_OPTIMAL;
     if (!interior)
         tra->estimate.error = INFINITY;
-    if (interior && (tra->estimate.bound >= tra->task->cutoff ||
-                     (tra->task->settled && tra->task->settled(tra->task->context, &tra->estimate))))
+    if (interior && task->trusts_model &&
+        (tra->estimate.bound >= task->cutoff ||
+         (task->settled && task->settled(task->context, &tra->estimate))))
         return PLAN_SETTLED;
     return PLAN_STEP;
 }
@@ -282,7 +309,12 @@ static bool advance(tc_tra *tra) {
         (tra->restoring || tra->planned_violation == 0))
         actual = try_correction(tra);
     double length = length_of(tra, tra->step);
-    if (!(actual >= ACCEPTABLE_RATIO * predicted)) {
+    bool is_taken = actual >= ACCEPTABLE_RATIO * predicted;
+    TC_LOG(tra->task->log,
+           "step: from %.10g, excess %.2e; length %.3g of radius %.3g, descent %.3e of %.3e predicted%s: %s",
+           tra->point.objective, tra->point.excess, length, tra->radius, actual, predicted,
+           tra->restoring ? " in the violation" : "", is_taken ? "taken" : "refused");
+    if (!is_taken) {
         tra->radius = 0.3 * length;
         return false;
     }
@@ -298,8 +330,23 @@ static bool advance(tc_tra *tra) {
  * model is needed. */
 static bool meets_estimate(const tc_tra *tra) {
     const tc_estimate *estimate = &tra->estimate;
-    return !tra->restoring && tra->planned_violation == 0 && tra->point.excess <= TC_FEASIBILITY_TOLERANCE &&
-           estimate->error <= tra->tolerance && tra->point.objective <= estimate->value + tra->tolerance;
+    return tra->task->trusts_model && !tra->restoring && tra->planned_violation == 0 &&
+           tra->point.excess <= TC_FEASIBILITY_TOLERANCE && estimate->error <= tra->tolerance &&
+           tra->point.objective <= estimate->value + tra->tolerance;
+}
+
+static bool is_at_floor(const tc_tra *tra) {
+    return tra->point.excess <= TC_FEASIBILITY_TOLERANCE &&
+           tra->point.objective <= tra->problem->least_objective + tra->tolerance;
+}
+
+/* A start that is optimal at once has a Hessian of other multipliers than its own, which may hide concavity.
+ */
+static bool needs_new_hessian(const tc_tra *tra) {
+    bool has_whole_choice = false;
+    for (int j = 0; j < tra->problem->decision_count; j++)
+        has_whole_choice |= tra->problem->discrete[j] && tra->task->lower[j] < tra->task->upper[j];
+    return tra->task->trusts_model && has_whole_choice && tc_surrogate_is_stale(tra->surrogate);
 }
 
 static tc_tra_status iterate(tc_tra *tra) {
@@ -309,13 +356,19 @@ static tc_tra_status iterate(tc_tra *tra) {
     tra->surrogate->solve++;
     bool moved = true;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        tra->tolerance = tra->task->accuracy * tc_max(fabs(tra->point.objective), 10);
+        tra->tolerance = tra->task->accuracy * tc_cost_scale(tra->point.objective);
         tra->surrogate->qp.tolerance = tra->tolerance;
+        if (is_at_floor(tra))
+            return TC_TRA_OPTIMAL;
+        if (tc_now() > tra->task->deadline)
+            return TC_TRA_FAILED;
         if (moved && !tc_surrogate_anchor(tra->surrogate, &tra->point))
             return TC_TRA_FAILED;
         tra->is_fresh = moved;
         switch (plan_step(tra)) {
         case PLAN_OPTIMAL:
+            if (iteration == 0 && needs_new_hessian(tra))
+                continue;
             return TC_TRA_OPTIMAL;
         case PLAN_SETTLED:
             return TC_TRA_SETTLED;
@@ -335,15 +388,31 @@ static tc_tra_status iterate(tc_tra *tra) {
     return TC_TRA_FAILED;
 }
 
+/* The last QP was solved in the trust region, and the question is about the task's whole box. */
+static tc_shortfall shortfall_of_box(tc_tra *tra) {
+    tc_surrogate *surrogate = tra->surrogate;
+    if (!tra->task->trusts_model || !surrogate->anchor || tra->solution.status != TC_QP_SOLVED ||
+        is_at_floor(tra))
+        return (tc_shortfall){0, TC_NONE};
+    tc_surrogate_set_box(surrogate, tra->task->lower, tra->task->upper, tra->point.x);
+    return tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, &tra->solution, tra->problem->discrete);
+}
+
 tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_tra_task *task) {
     tra->task = task;
     tra->backend = backend == backends[0] ? 0 : 1;
     if (!find_start(tra))
         return (tc_tra_result){TC_TRA_FAILED, NULL, NULL};
+    if (is_single_point(tra) && !task->trusts_model)
+        return (tc_tra_result){tra->point.excess <= TC_FEASIBILITY_TOLERANCE ? TC_TRA_OPTIMAL
+                                                                             : TC_TRA_INFEASIBLE,
+                               &tra->point, NULL};
+    tra->surrogate->qp.deadline = task->deadline;
     tc_tra_status status = iterate(tra);
-    if (status == TC_TRA_FAILED && evaluate(tra, &tra->point)) {
+    if (status == TC_TRA_FAILED && tc_now() <= task->deadline && evaluate(tra, &tra->point)) {
         tra->backend = 1 - tra->backend;
         status = iterate(tra);
     }
-    return (tc_tra_result){status, &tra->point, &tra->estimate};
+    return (tc_tra_result){status, &tra->point, &tra->estimate,
+                           status == TC_TRA_OPTIMAL ? shortfall_of_box(tra) : tra->estimate.shortfall};
 }

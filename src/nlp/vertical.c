@@ -4,7 +4,7 @@
 
 void tc_vertical_init(tc_vertical *vertical, tc_arena *arena, tc_surrogate *surrogate) {
     int stride = surrogate->problem->stride;
-    int own_stride = tc_padded(surrogate->problem->network->control_count + 2);
+    int own_stride = tc_padded(surrogate->problem->decision_count + 2);
     *vertical = (tc_vertical){.surrogate = surrogate};
     tc_qp_init(&vertical->qp, arena, own_stride, surrogate->capacity);
     tc_qp_solution_init(&vertical->solution, arena, own_stride, surrogate->capacity);
@@ -14,9 +14,17 @@ void tc_vertical_init(tc_vertical *vertical, tc_arena *arena, tc_surrogate *surr
     vertical->step = TC_NEW(arena, double, stride);
 }
 
+void tc_vertical_forget(tc_vertical *vertical) {
+    int stride = vertical->surrogate->problem->stride;
+    tc_zero(vertical->curvature, stride * stride);
+}
+
 double tc_vertical_weight(tc_surrogate *surrogate, int place) {
-    int row = surrogate->constraints[place] / 2;
-    return row < tc_meter_count(surrogate->problem->network) ? tc_surrogate_merit_weight(surrogate, row) : 0;
+    const tc_problem *problem = surrogate->problem;
+    int row = tc_pooled_row(surrogate, place);
+    return row < problem->network->meter_count && problem->elasticities[row] == 0
+               ? tc_surrogate_merit_weight(surrogate, row)
+               : 0;
 }
 
 static void pose(tc_vertical *vertical, double violation, double radius) {
@@ -26,6 +34,7 @@ static void pose(tc_vertical *vertical, double violation, double radius) {
     qp->size = t + 1;
     qp->row_count = model->row_count;
     qp->version++;
+    qp->deadline = model->deadline;
     qp->tolerance = 1e-4 * violation;
     tc_zero(qp->gradient, qp->stride);
     tc_zero(qp->hessian, qp->size * qp->stride);
@@ -43,9 +52,10 @@ static void pose(tc_vertical *vertical, double violation, double radius) {
         double *row = TC_ROW(qp->rows, place, qp->stride);
         double weight = tc_vertical_weight(vertical->surrogate, place);
         tc_zero(row, qp->stride);
-        tc_copy(row, TC_ROW(model->rows, place, model->stride), t);
+        bool is_soft = model->penalties[place] > 0; /* It belongs to the objective, so it stays empty here. */
+        tc_copy(row, TC_ROW(model->rows, place, model->stride), is_soft ? 0 : t);
         row[t] = weight > 0 ? -1 / weight : 0;
-        qp->limits[place] = model->limits[place];
+        qp->limits[place] = is_soft ? 1 : model->limits[place];
         qp->weights[place] = weight > 0 ? tc_min(weight, model->weights[place]) : model->weights[place];
     }
 }
@@ -77,14 +87,14 @@ bool tc_vertical_solve(tc_vertical *vertical, const tc_qp_backend *backend, void
                        double radius, bool is_fresh) {
     tc_surrogate *surrogate = vertical->surrogate;
     if (is_fresh) {
-        tc_zero(vertical->curvature, surrogate->problem->stride * surrogate->problem->stride);
+        tc_vertical_forget(vertical);
         if (!solve(vertical, backend, state, violation, radius))
             return false;
         const tc_qp_solution *solution = &vertical->solution;
         for (int k = 0; k < solution->active_count; k++) {
-            int constraint = surrogate->constraints[solution->active[k]];
-            vertical->rows[k] = constraint / 2;
-            vertical->multipliers[k] = constraint % 2 ? -solution->multipliers[k] : solution->multipliers[k];
+            vertical->rows[k] = tc_pooled_row(surrogate, solution->active[k]);
+            vertical->multipliers[k] =
+                tc_pooled_sign(surrogate, solution->active[k]) * solution->multipliers[k];
         }
         tc_problem_hessian(surrogate->problem, &surrogate->anchor->point, false, solution->active_count,
                            vertical->rows, vertical->multipliers, vertical->curvature);

@@ -18,12 +18,14 @@ typedef struct {
 
 void tc_vertical_init(tc_vertical *vertical, tc_arena *arena, tc_surrogate *surrogate);
 
+void tc_vertical_forget(tc_vertical *vertical);
+
 /* Steps from the anchor, where the violation is `violation`, within the surrogate's box and `radius`. With
  * `is_fresh` the power flow still stands at the anchor, and the curvature is renewed. */
 bool tc_vertical_solve(tc_vertical *vertical, const tc_qp_backend *backend, void *state, double violation,
                        double radius, bool is_fresh);
 
-/* The merit weight of a place in the pool; 0 for the devices' own limits, which every iterate meets. */
+/* The merit weight of a place in the pool; 0 for a row that every iterate meets, or that need not hold. */
 double tc_vertical_weight(tc_surrogate *surrogate, int place);
 
 #endif

@@ -143,7 +143,9 @@ static void poll_in_tree(void *context, tc_tree *tree) {
         tell(self, describe_tree(self, tree, TC_INCUMBENT), tree->best);
     }
     double now = poll_if_due(self, tree);
-    if (self->wanted && tree->shareable && now - self->case_started > YOUNGEST_SHARED_TREE_S &&
+    /* Without an incumbent the owner may give up early, which a helper would not know. */
+    bool is_worth_sharing = tree->shareable && (isfinite(tree->cost) || isinf(tree->patience_nodes));
+    if (self->wanted && is_worth_sharing && now - self->case_started > YOUNGEST_SHARED_TREE_S &&
         tc_tree_open_count(tree) > 1)
         give_nodes(self, tree);
     tree->tally.stopped |= self->stopped;

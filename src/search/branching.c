@@ -1,5 +1,7 @@
 #include "search/branching.h"
 
+#include "base/clock.h"
+
 enum { DOWN, UP };
 
 /* A direction's mean gain is trusted after a few observations. On a large network an exact solve costs
@@ -45,7 +47,7 @@ bool tc_is_fractional(const tc_problem *problem, const double *x) {
 
 /* A child can gain no more than it takes to end it. */
 static double gain_of(const tc_tree *tree, double parent, double child) {
-    double ceiling = isfinite(tree->cutoff) ? 2 * (tree->cost - parent) : 1e-3 * tc_max(fabs(parent), 10);
+    double ceiling = isfinite(tree->cutoff) ? 2 * (tree->cost - parent) : 1e-3 * tc_cost_scale(parent);
     return tc_max(tc_min(child - parent, ceiling), 0);
 }
 
@@ -72,8 +74,8 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
     double *edge = side == DOWN ? &node->box[width + j] : &node->box[j];
     double saved = *edge;
     *edge = floor(x[j]) + side;
-    tc_tra_task task = {node->box, node->box + width, x, brancher->tree->cutoff};
-    const tc_estimate *child = tc_tra_estimate(brancher->tra, &task);
+    const tc_estimate *child =
+        tc_tra_estimate(brancher->tra, node->box, node->box + width, x, brancher->tree->cutoff);
     *edge = saved;
     choice->bounds[side] = child->bound;
     choice->gains[side] = gain_of(brancher->tree, value, child->solved ? child->value : INFINITY);
@@ -82,7 +84,8 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
 
 static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value, int j, bool may_probe) {
     const double *x = TC_ROW(node->box, 2, brancher->tree->width);
-    int reliability = LEAST_RELIABILITY + brancher->surrogate->problem->row_count / ROWS_PER_OBSERVATION;
+    int reliability =
+        LEAST_RELIABILITY + brancher->surrogate->problem->first_group_row / ROWS_PER_OBSERVATION;
     candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
     for (int side = DOWN; side <= UP; side++) {
         int seen = brancher->observations[2 * j + side];
@@ -92,7 +95,7 @@ static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value,
             choice.gains[side] =
                 distance_to(x[j], side) * (seen ? brancher->gain_sums[2 * j + side] / seen : 1);
     }
-    double least = 1e-8 * tc_max(fabs(value), 10);
+    double least = 1e-8 * tc_cost_scale(value);
     choice.score = tc_max(choice.gains[DOWN], least) * tc_max(choice.gains[UP], least);
     return choice;
 }
@@ -105,7 +108,8 @@ static candidate choose(tc_brancher *brancher, tc_tree_node *node, double value)
     int fractional = 0;
     for (int j = 0; j < problem->size; j++)
         fractional += is_fractional(problem, x, j);
-    bool may_probe = fractional > 1 && brancher->surrogate->anchor && isfinite(value);
+    bool may_probe = fractional > 1 && brancher->surrogate->anchor && isfinite(value) &&
+                     tc_now() < brancher->tree->deadline;
     for (int j = 0; j < problem->size; j++) {
         if (is_fractional(problem, x, j)) {
             candidate choice = assess(brancher, node, value, j, may_probe);
@@ -149,4 +153,18 @@ bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *
         child->depth++;
     }
     return true;
+}
+
+/* The half that holds x comes last: its minimum is known, and the other may have a better one. */
+void tc_brancher_halve(tc_brancher *brancher, tc_tree_node *node, const double *x, int variable) {
+    int width = brancher->tree->width;
+    double below = floor((node->box[variable] + node->box[width + variable]) / 2);
+    tc_copy(TC_ROW(node->box, 2, width), x, width);
+    for (int turn = 0; turn < 2; turn++) {
+        int side = (x[variable] > below) == (turn == 0) ? UP : DOWN;
+        tc_tree_node *child = tc_tree_add(brancher->tree, node);
+        child->box[side == DOWN ? width + variable : variable] = below + side;
+        child->direction = -1; /* It says nothing of what rounding this variable gains. */
+        child->depth++;
+    }
 }

@@ -23,4 +23,7 @@ void tc_brancher_learn(tc_brancher *brancher, const tc_tree_node *node, double v
  * range. Returns false if every discrete variable is fixed. */
 bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *x, double value);
 
+/* Adds the children that each have half of a discrete variable's range. */
+void tc_brancher_halve(tc_brancher *brancher, tc_tree_node *node, const double *x, int variable);
+
 #endif

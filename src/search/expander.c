@@ -1,6 +1,7 @@
 #include "search/expander.h"
 
 #include "base/clock.h"
+#include "nlp/groups.h"
 
 /* After this many failed solves in one tree, a failed node is given up with its bound instead
  * of being split. */
@@ -8,7 +9,7 @@ enum { MOST_FAILURES = 50 };
 
 enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
 
-/* A model whose error is below this share of the cost is good enough to branch on. */
+/* A model whose error is below this share of its scale is good enough to branch on. */
 #define BRANCHING_ACCURACY 3e-4
 
 /* A model that is worse than this may point to a far corner, where the problem is not convex. TRA then starts
@@ -22,58 +23,75 @@ tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, cons
     expander->surrogate = tc_surrogate_create(arena, expander->problem);
     expander->tra = tc_tra_create(arena, expander->surrogate);
     expander->screen = tc_screen_create(arena, expander->surrogate);
-    expander->tree = tc_tree_create(arena, network->control_count + 1);
+    expander->tree = tc_tree_create(arena, network->decision_count + 1);
     expander->brancher = tc_brancher_create(arena, expander->surrogate, expander->tra, expander->tree);
     expander->lower = TC_NEW(arena, double, stride);
     expander->upper = TC_NEW(arena, double, stride);
     expander->solution = TC_NEW(arena, double, stride);
     expander->rounded = TC_NEW(arena, double, stride);
-    expander->least_violating = TC_NEW(arena, double, stride);
+    tc_point_init(&expander->point, arena, expander->problem);
     expander->root = tc_alloc(arena, 1, expander->tree->node_bytes);
     return expander;
 }
 
-void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_goal goal, bool warm) {
-    warm = warm && goal == expander->problem->goal;
-    tc_problem_pose(expander->problem, conditions, goal);
-    tc_surrogate_reset(expander->surrogate, warm);
-    if (!warm) {
-        expander->problem->flow->solved = false;
-        tc_tra_forget(expander->tra);
-        tc_brancher_forget(expander->brancher);
-    }
+void tc_expander_forget(tc_expander *expander) {
+    tc_groups_clear(expander->problem);
+    tc_surrogate_reset(expander->surrogate, false);
+    tc_flow_forget(expander->problem->flow);
+    tc_tra_forget(expander->tra);
+    tc_brancher_forget(expander->brancher);
+    tc_screen_forget(expander->screen);
+}
+
+void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_request request,
+                       bool warm) {
+    tc_problem_pose(expander->problem, conditions, request);
+    if (warm)
+        tc_surrogate_reset(expander->surrogate, true);
+    else
+        tc_expander_forget(expander);
     expander->failures = 0;
     expander->exact_nodes = 0;
-    expander->least_excess = INFINITY;
 }
 
 void tc_expander_add_root(tc_expander *expander, const double *start) {
     tc_tree_node *root = expander->root;
     int width = expander->tree->width;
-    *root = (tc_tree_node){.bound = -INFINITY, .direction = -1};
+    *root = (tc_tree_node){.bound = expander->problem->least_objective, .direction = -1};
     tc_copy(root->box, expander->problem->lower, width);
     tc_copy(root->box + width, expander->problem->upper, width);
     tc_copy(TC_ROW(root->box, 2, width), start, width - 1);
     tc_tree_add(expander->tree, root);
 }
 
+/* Whether only the model's concavity keeps a node open. An exact solve would not change that. */
+static bool hangs_on_concavity(const tc_expander *expander, double bound, tc_shortfall shortfall) {
+    return shortfall.amount > 0 && shortfall.culprit != TC_NONE &&
+           bound + shortfall.amount >= expander->tree->cutoff;
+}
+
 /* Branching is valid on any model; this asks whether an exact solve could not end the node instead. */
 static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
     const tc_expander *expander = context;
-    return expander->trusts_model && estimate->value < expander->tree->cutoff &&
-           estimate->error < BRANCHING_ACCURACY * tc_max(fabs(estimate->value), 10) &&
+    if (hangs_on_concavity(expander, estimate->bound, estimate->shortfall))
+        return true;
+    return estimate->value < expander->tree->cutoff && estimate->relative_error < BRANCHING_ACCURACY &&
            tc_is_fractional(expander->problem, estimate->x);
 }
 
 static tc_tra_task task_for(tc_expander *expander, const double *lower, const double *upper,
                             const double *start) {
-    return (tc_tra_task){lower,
-                         upper,
-                         start,
-                         expander->trusts_model ? expander->tree->cutoff : INFINITY,
-                         tc_clamp(expander->tree->gap / 20, 1e-10, 5e-8),
-                         is_ready_to_branch,
-                         expander};
+    const tc_tree *tree = expander->tree;
+    return (tc_tra_task){.lower = lower,
+                         .upper = upper,
+                         .start = start,
+                         .cutoff = tree->cutoff,
+                         .accuracy = tc_clamp(tree->gap / 20, 1e-10, 5e-8),
+                         .deadline = tree->deadline,
+                         .trusts_model = expander->trusts_model,
+                         .log = expander->log,
+                         .settled = is_ready_to_branch,
+                         .context = expander};
 }
 
 static tc_tra_task task_for_node(tc_expander *expander, const tc_tree_node *node) {
@@ -101,19 +119,16 @@ static bool is_exactly_whole(const tc_problem *problem, const double *x) {
 static void consider(tc_expander *expander, const tc_point *point) {
     if (!point || !is_exactly_whole(expander->problem, point->x))
         return;
-    if (point->excess <= TC_FEASIBILITY_TOLERANCE)
-        tc_tree_offer(expander->tree, point->objective, point->x);
-    if (point->excess < expander->least_excess) {
-        expander->least_excess = point->excess;
-        tc_copy(expander->least_violating, point->x, expander->problem->stride);
-    }
+    if (point->excess <= TC_FEASIBILITY_TOLERANCE &&
+        tc_tree_offer(expander->tree, point->objective, point->x))
+        TC_LOG(expander->log, "incumbent: %.10g", point->objective);
 }
 
 /* The objective, or its bound; infinite if infeasible, NaN if unknown. */
 static double value_of(tc_tra_result result) {
     switch (result.status) {
     case TC_TRA_OPTIMAL:
-        return result.point->objective;
+        return result.point->objective - result.shortfall.amount;
     case TC_TRA_SETTLED:
         return result.estimate->bound;
     case TC_TRA_INFEASIBLE:
@@ -126,7 +141,8 @@ static double value_of(tc_tra_result result) {
 static tc_tra_task task_for_setting(tc_expander *expander, const double *x) {
     const tc_problem *problem = expander->problem;
     for (int j = 0; j < problem->size; j++) {
-        double setting = j == problem->extra ? 0 : tc_clamp(x[j], problem->lower[j], problem->upper[j]);
+        double setting =
+            j == problem->decision_count ? 0 : tc_clamp(x[j], problem->lower[j], problem->upper[j]);
         expander->rounded[j] = problem->discrete[j] ? rint(setting) : setting;
         expander->lower[j] = problem->discrete[j] ? expander->rounded[j] : problem->lower[j];
         expander->upper[j] = problem->discrete[j] ? expander->rounded[j] : problem->upper[j];
@@ -140,11 +156,20 @@ double tc_expander_try_setting(tc_expander *expander, const double *x) {
     return value_of(result);
 }
 
+bool tc_expander_offer(tc_expander *expander, const double *x) {
+    tc_copy(expander->point.x, task_for_setting(expander, x).start, expander->problem->decision_count);
+    if (!tc_problem_evaluate(expander->problem, &expander->point))
+        return false;
+    consider(expander, &expander->point);
+    return true;
+}
+
 /* The rounding heuristic. The model picks out the roundings that deserve an exact solve. */
 static void try_rounding(tc_expander *expander, const double *x) {
     if (expander->surrogate->anchor && expander->trusts_model) {
         tc_tra_task task = task_for_setting(expander, x);
-        const tc_estimate *estimate = tc_tra_estimate(expander->tra, &task);
+        const tc_estimate *estimate =
+            tc_tra_estimate(expander->tra, task.lower, task.upper, task.start, task.cutoff);
         if (!estimate->solved || estimate->value >= expander->tree->cutoff)
             return;
     }
@@ -152,9 +177,11 @@ static void try_rounding(tc_expander *expander, const double *x) {
 }
 
 /* Closes the node if its bound allows, or if it cannot be split. */
-static void conclude(tc_expander *expander, tc_tree_node *node, double value) {
-    if (node->bound >= expander->tree->cutoff ||
-        !tc_brancher_split(expander->brancher, node, expander->solution, value))
+static void conclude(tc_expander *expander, tc_tree_node *node, double value, tc_shortfall shortfall) {
+    bool is_open = node->bound < expander->tree->cutoff;
+    if (is_open && hangs_on_concavity(expander, node->bound, shortfall))
+        tc_brancher_halve(expander->brancher, node, expander->solution, shortfall.culprit);
+    else if (!is_open || !tc_brancher_split(expander->brancher, node, expander->solution, value))
         tc_tree_close(expander->tree, node->bound);
 }
 
@@ -166,7 +193,7 @@ static void conclude_failure(tc_expander *expander, tc_tree_node *node) {
     if (++expander->failures > MOST_FAILURES)
         tc_tree_close(expander->tree, node->bound);
     else
-        conclude(expander, node, NAN);
+        conclude(expander, node, NAN, (tc_shortfall){0, TC_NONE});
 }
 
 static double value_for_branching(const tc_estimate *estimate) {
@@ -182,9 +209,9 @@ static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
         return;
     }
     bool is_estimate = result.status == TC_TRA_SETTLED;
-    double value = is_estimate ? value_for_branching(result.estimate) : bound;
+    double value = is_estimate ? value_for_branching(result.estimate) : bound + result.shortfall.amount;
     tc_brancher_learn(expander->brancher, node, value);
-    node->bound = bound;
+    node->bound = tc_max(bound, expander->problem->least_objective);
     tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x, expander->tree->width);
     if (node->bound < expander->tree->cutoff) {
         if (!tc_is_fractional(expander->problem, expander->solution))
@@ -192,14 +219,15 @@ static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
         else if (++expander->exact_nodes % ROUNDING_INTERVAL == 0 || !expander->trusts_model)
             try_rounding(expander, expander->solution);
     }
-    conclude(expander, node, value);
+    conclude(expander, node, value, result.shortfall);
 }
 
 /* Asks the nearest anchors in turn, until one solves the node or ends it. */
 static const tc_estimate *estimate_node(tc_expander *expander, const tc_tree_node *node) {
     tc_tra_task task = task_for_node(expander, node);
     for (int rank = 1;; rank++) {
-        const tc_estimate *estimate = tc_tra_estimate(expander->tra, &task);
+        const tc_estimate *estimate =
+            tc_tra_estimate(expander->tra, task.lower, task.upper, task.start, task.cutoff);
         if (estimate->bound >= task.cutoff || (estimate->solved && estimate->value < task.cutoff) ||
             rank == ANCHORS_ASKED || !tc_surrogate_recall(expander->surrogate, expander->solution, rank))
             return estimate;
@@ -210,8 +238,7 @@ static const tc_estimate *estimate_node(tc_expander *expander, const tc_tree_nod
  */
 static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
     const tc_estimate *estimate = estimate_node(expander, node);
-    bool is_plausible =
-        estimate->solved && estimate->error < STARTING_ACCURACY * tc_max(fabs(estimate->value), 10);
+    bool is_plausible = estimate->solved && estimate->relative_error < STARTING_ACCURACY;
     if (is_plausible)
         tc_copy(expander->solution, estimate->x, expander->tree->width);
     if (estimate->bound < expander->tree->cutoff &&
@@ -225,34 +252,51 @@ static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
     double value = value_for_branching(estimate);
     tc_brancher_learn(expander->brancher, node, value);
     node->bound = tc_max(node->bound, estimate->bound);
-    conclude(expander, node, value);
+    conclude(expander, node, value, estimate->shortfall);
     return true;
+}
+
+static bool ends_on_screen(tc_expander *expander, tc_tree_node *node) {
+    tc_tree *tree = expander->tree;
+    if (!tc_screen_is_due(expander->screen, expander->screen_mode))
+        return false;
+    double started = tc_now();
+    double bound =
+        tc_screen_bound(expander->screen, tree, node->box, node->box + tree->width, expander->solution);
+    tree->tally.effort[TC_EFFORT_SCREEN_SECONDS] += tc_now() - started;
+    if (bound < tree->cutoff)
+        return false;
+    node->bound = bound;
+    tc_tree_close(tree, bound);
+    return true;
+}
+
+/* Returns the name of the stage that dealt with the node. */
+static const char *expand_in_stages(tc_expander *expander, tc_tree_node *node) {
+    double *effort = expander->tree->tally.effort;
+    if (expander->surrogate->anchor && expander->trusts_model) {
+        double started = tc_now() - effort[TC_EFFORT_SCREEN_SECONDS];
+        tc_surrogate_recall(expander->surrogate, expander->solution, 0);
+        if (ends_on_screen(expander, node))
+            return "LP screen";
+        bool done = expand_on_model(expander, node);
+        effort[TC_EFFORT_MODEL_SECONDS] += tc_now() - effort[TC_EFFORT_SCREEN_SECONDS] - started;
+        if (done)
+            return "model";
+    }
+    expand_exactly(expander, node);
+    return "trust region";
 }
 
 void tc_expand(void *context, tc_tree_node *node) {
     tc_expander *expander = context;
-    tc_tree *tree = expander->tree;
+    const tc_tree *tree = expander->tree;
     for (int j = 0; j < tree->width; j++)
         expander->solution[j] =
             tc_clamp(TC_ROW(node->box, 2, tree->width)[j], node->box[j], node->box[tree->width + j]);
-    if (expander->surrogate->anchor && expander->trusts_model) {
-        double started = tc_now();
-        tc_surrogate_recall(expander->surrogate, expander->solution, 0);
-        if (tc_screen_is_due(expander->screen, expander->screen_mode)) {
-            double bound = tc_screen_bound(expander->screen, tree, node->box, node->box + tree->width,
-                                           expander->solution);
-            double screened = tc_now();
-            tree->tally.effort[TC_EFFORT_SCREEN_SECONDS] += screened - started;
-            started = screened;
-            if (bound >= tree->cutoff) {
-                tc_tree_close(tree, bound);
-                return;
-            }
-        }
-        bool done = expand_on_model(expander, node);
-        tree->tally.effort[TC_EFFORT_MODEL_SECONDS] += tc_now() - started;
-        if (done)
-            return;
-    }
-    expand_exactly(expander, node);
+    int open_before = tc_tree_open_count(tree);
+    const char *stage = expand_in_stages(expander, node);
+    TC_LOG(expander->log, "node %.0f: depth %d, bound %.10g by the %s, %d children; best %.10g, %d open",
+           tree->tally.effort[TC_EFFORT_NODES], node->depth, node->bound, stage,
+           tc_tree_open_count(tree) - open_before, tree->cost, tc_tree_open_count(tree));
 }

@@ -15,22 +15,22 @@ typedef struct {
 
     const tc_qp_backend *subproblem;
     tc_screen_mode screen_mode;
+    const tc_log *log;
     bool trusts_model; /* False where the problem is concave, and every node must be solved exactly. */
 
     int failures; /* In this tree. */
     long exact_nodes;
     double *lower, *upper, *solution, *rounded;
+    tc_point point;
     tc_tree_node *root;
-
-    /* Of the whole-number settings that were solved, the one that came nearest to the limits. */
-    double least_excess;
-    double *least_violating;
 } tc_expander;
 
 tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
 
-/* Poses the problem for a tree that the caller has reset. */
-void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_goal goal, bool warm);
+/* Poses the problem. Without `warm`, nothing that was solved before has any effect on what follows. */
+void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_request request, bool warm);
+
+void tc_expander_forget(tc_expander *expander); /* The same for the problem that is posed. */
 
 void tc_expander_add_root(tc_expander *expander, const double *start);
 
@@ -40,5 +40,8 @@ void tc_expand(void *context, tc_tree_node *node);
 /* Rounds x, optimises the continuous controls, and offers the result to the tree. Returns its objective,
  * which is infinite if it is infeasible, and NaN if the solve failed. */
 double tc_expander_try_setting(tc_expander *expander, const double *x);
+
+/* Rounds x and offers it as it is. Leaves it in expander->point, or returns false if it has no power flow. */
+bool tc_expander_offer(tc_expander *expander, const double *x);
 
 #endif

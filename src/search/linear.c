@@ -36,8 +36,8 @@ static void pose(tc_linear *linear) {
 bool tc_linear_solve(tc_linear *linear, tc_tree *tree, double *x) {
     tc_surrogate *surrogate = linear->surrogate;
     tc_problem *problem = surrogate->problem;
-    int controls = problem->network->control_count;
-    tc_copy(linear->point.x, x, controls);
+    int decisions = problem->decision_count;
+    tc_copy(linear->point.x, x, decisions);
     if (!tc_problem_evaluate(problem, &linear->point) || !tc_surrogate_anchor(surrogate, &linear->point))
         return false;
     double started = tc_now();
@@ -53,11 +53,11 @@ bool tc_linear_solve(tc_linear *linear, tc_tree *tree, double *x) {
     tree->tally.effort[TC_EFFORT_SCREEN_SECONDS] += tc_now() - started;
     tree->tally.cut_short = tc_now() > tree->deadline;
 
-    tc_copy(x, status == TC_LP_OPTIMAL ? linear->x : linear->point.x, controls);
-    for (int c = 0; c < controls; c++)
+    tc_copy(x, status == TC_LP_OPTIMAL ? linear->x : linear->point.x, decisions);
+    for (int c = 0; c < decisions; c++)
         if (problem->discrete[c])
             x[c] = rint(x[c]);
     /* The tangent to a unit's circle lets the programme ask for more than the unit can give. */
-    tc_clip_settings(problem->network, problem->conditions, x);
+    tc_decisions_clip(problem->decisions, x, problem->settings);
     return true;
 }

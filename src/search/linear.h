@@ -9,9 +9,9 @@ typedef struct tc_linear tc_linear;
 
 tc_linear *tc_linear_create(tc_arena *arena, tc_surrogate *surrogate);
 
-/* x holds the present settings on entry and the schedule on return; they stay as they are if the linear model
- * has no schedule. The tree gives the gap and the deadline and takes the tally. Returns false if the power
- * flow has no solution at the present settings. */
+/* x holds the present decisions on entry and the schedule on return; they stay as they are if the linear
+ * model has no schedule. The tree gives the gap and the deadline and takes the tally. Returns false if the
+ * power flow has no solution at the present settings. */
 bool tc_linear_solve(tc_linear *linear, tc_tree *tree, double *x);
 
 #endif

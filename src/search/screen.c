@@ -36,12 +36,19 @@ tc_screen *tc_screen_create(tc_arena *arena, tc_surrogate *surrogate) {
     screen->row = TC_NEW(arena, double, stride);
     screen->x = TC_NEW(arena, double, stride);
     screen->extent = TC_NEW(arena, double, stride);
-    screen->rest = SHORTEST_REST;
+    tc_screen_forget(screen);
     tc_qp_solution_init(&screen->solution, arena, stride, surrogate->capacity);
     return screen;
 }
 
+void tc_screen_forget(tc_screen *screen) {
+    screen->tries = screen->resting = 0;
+    screen->rest = SHORTEST_REST;
+}
+
 bool tc_screen_is_due(tc_screen *screen, tc_screen_mode mode) {
+    if (screen->surrogate->problem->request.goal == TC_GOAL_TOTAL_VIOLATION)
+        return false; /* It knows no soft rows. */
     if (mode != TC_SCREEN_ADAPTIVE)
         return mode == TC_SCREEN_ALWAYS;
     return screen->tries < FREE_TRIES || --screen->resting <= 0;
@@ -106,7 +113,7 @@ static double safe_bound(tc_screen *screen, bool widened) {
         }
     }
     double linear = screen->constant + tc_dot(screen->cost, solution->step, qp->stride);
-    double quadratic = surrogate->anchor->point.objective + tc_qp_objective(qp, solution->step);
+    double quadratic = surrogate->anchor->point.objective + tc_qp_quadratic(qp, solution->step);
     return tc_min(linear, quadratic) - tc_surrogate_error(surrogate, solution);
 }
 

@@ -16,6 +16,8 @@ typedef struct tc_screen tc_screen;
 
 tc_screen *tc_screen_create(tc_arena *arena, tc_surrogate *surrogate);
 
+void tc_screen_forget(tc_screen *screen); /* How well it has paid. */
+
 /* Whether the screen wants to see the next node. */
 bool tc_screen_is_due(tc_screen *screen, tc_screen_mode mode);
 

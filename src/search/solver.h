@@ -4,14 +4,19 @@
 
 #include "search/expander.h"
 
+/* What a period does when no setting meets its limits. Stored results hold these numbers. */
+typedef enum { TC_NO_FALLBACK, TC_FALLBACK_TOTAL, TC_FALLBACK_WORST } tc_fallback;
+
 typedef struct {
-    double gap; /* Relative to max(|cost|, 10). */
-    double time_limit_s, node_limit;
+    double gap;                      /* Relative to tc_cost_scale. */
+    double time_limit_s, node_limit; /* For all the searches of a period together. */
     const tc_qp_backend *subproblem;
     tc_screen_mode screen;
-    bool warm;   /* Start from the last period that this solver solved. */
-    bool alone;  /* No other process knows these conditions, so none can help. */
-    bool linear; /* The linear programme alone. */
+    tc_fallback fallback;
+    bool warm;         /* Start from the last period that this solver solved. */
+    bool alone;        /* No other process knows these conditions, so none can help. */
+    bool linear;       /* The linear programme alone. */
+    const tc_log *log; /* Optional. */
 } tc_solver_options;
 
 tc_solver_options tc_solver_defaults(void);
@@ -26,6 +31,7 @@ typedef enum {
 typedef struct {
     tc_finding finding;
     const double *x; /* Per control, until the next solve. */
+    double value;    /* Of the objective. */
     double bound;    /* NaN where there is none. */
     tc_tally tally;
 } tc_solution;
@@ -33,8 +39,18 @@ typedef struct {
 typedef struct {
     tc_expander *expander;
     struct tc_linear *linear;
-    double *start, *result;
+    double *start, *result; /* Per control. */
     bool has_start;
+
+    /* Of the solve in progress. */
+    const tc_conditions *conditions;
+    const tc_solver_options *options;
+    const tc_team *team;
+    double deadline, time_limit; /* For the searches, and for all; on tc_now's clock. */
+    tc_tally spent;              /* By the searches that have ended. */
+    double *trial;               /* Per variable. */
+    tc_limits widened;
+    bool *soft;
 } tc_solver;
 
 tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
@@ -42,18 +58,16 @@ tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc
 /* Sets where the next solve starts; NULL for the initial settings. */
 void tc_solver_set_start(tc_solver *solver, const double *x);
 
-/* team may be NULL. */
+/* team may be NULL. The conditions and the options must last until the next solve. */
 tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
                             const tc_solver_options *options, const tc_team *team);
+
+/* Solves the period that tc_solver_solve has just found a cost for, with `prices` times the settings added to
+ * its objective, and within the limits that it ended with. The models that it built are used again. */
+tc_solution tc_solver_reprice(tc_solver *solver, const double *prices);
 
 /* Searches the nodes that the team supplies, of a tree that another process owns. */
 void tc_solver_assist(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
                       const tc_team *team);
-
-/* The number of settings of the taps and steps. */
-double tc_setting_count(const tc_network *network, const tc_conditions *conditions);
-
-/* Tries every one of them, with no tree, no screen and no bound from the model. */
-tc_solution tc_solver_enumerate(tc_solver *solver, const tc_conditions *conditions, const tc_team *team);
 
 #endif

@@ -4,7 +4,7 @@
 #include "search/tree.h"
 
 #include "base/clock.h"
-#include "base/numeric.h"
+#include "model/cost.h"
 
 enum { DIVE_BUDGET = 200 };
 
@@ -83,7 +83,8 @@ void tc_tree_reset(tc_tree *tree, double gap, double deadline, double node_limit
     tree->deadline = deadline;
     tree->node_limit = node_limit;
     tree->cost = tree->cutoff = INFINITY;
-    tree->shareable = false;
+    tree->patience_deadline = tree->patience_nodes = INFINITY;
+    tree->shareable = tree->gave_up = false;
     tree->tally = tc_tally_empty();
 }
 
@@ -91,7 +92,7 @@ bool tc_tree_offer(tc_tree *tree, double cost, const double *x) {
     if (!(cost < tree->cost))
         return false;
     tree->cost = cost;
-    tree->cutoff = cost - tree->gap * tc_max(fabs(cost), 10);
+    tree->cutoff = cost - tree->gap * tc_cost_scale(cost);
     memcpy(tree->best, x, (size_t)tree->width * sizeof *x);
     return true;
 }
@@ -134,17 +135,19 @@ int tc_tree_give(tc_tree *tree, int most, void *bytes) {
     return given;
 }
 
-static bool must_end(tc_tree *tree) {
-    bool has_begun = tree->tally.effort[TC_EFFORT_NODES] > 0;
-    if (has_begun && (tree->tally.effort[TC_EFFORT_NODES] >= tree->node_limit || tc_now() > tree->deadline))
-        tree->tally.cut_short = true;
-    return tree->tally.cut_short || tree->tally.stopped;
+bool tc_tree_must_end(tc_tree *tree) {
+    double nodes = tree->tally.effort[TC_EFFORT_NODES];
+    double now = tc_now();
+    tree->gave_up |=
+        !isfinite(tree->cost) && (nodes >= tree->patience_nodes || now > tree->patience_deadline);
+    tree->tally.cut_short |= !tree->gave_up && (nodes >= tree->node_limit || now > tree->deadline);
+    return tree->gave_up || tree->tally.cut_short || tree->tally.stopped;
 }
 
 static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), void *context,
                         const tc_team *team) {
     int budget = DIVE_BUDGET;
-    while (tc_tree_open_count(tree) > 0 && !must_end(tree)) {
+    while (tc_tree_open_count(tree) > 0) {
         bool crowded = (size_t)tree->heap.count * tree->node_bytes > OPEN_NODE_BYTES;
         if (budget <= 0 && !crowded)
             end_dive(tree);
@@ -153,6 +156,9 @@ static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), v
         tc_tree_node *node = tree->dive.count ? tree->dive.nodes[--tree->dive.count] : pop_heap(tree);
         if (node->bound >= tree->cutoff) {
             tc_tree_close(tree, node->bound);
+        } else if (tc_tree_must_end(tree)) {
+            append(tree, &tree->dive, node);
+            break;
         } else {
             tree->tally.effort[TC_EFFORT_NODES]++;
             budget--;

@@ -12,7 +12,7 @@ typedef struct {
     double bound;
     double parent_value; /* These three record the branching that made it. */
     double distance;
-    int32_t direction; /* 2 * variable, plus 1 for upwards; -1 at the root. */
+    int32_t direction; /* 2 * variable, plus 1 for upwards; -1 if it was not rounded. */
     int32_t depth;
     double box[]; /* Three arrays of tree->width: lower, upper, and the parent's solution. */
 } tc_tree_node;
@@ -60,6 +60,8 @@ struct tc_tree {
     double *best;
     double deadline; /* On tc_now's clock. */
     double node_limit;
+    double patience_deadline, patience_nodes; /* The same two while there is no incumbent. */
+    bool gave_up;                             /* At those, which does not count as being cut short. */
     bool shareable; /* Another process could search its nodes, knowing only which period it is. */
     tc_tally tally;
 
@@ -81,6 +83,9 @@ tc_tree_node *tc_tree_add(tc_tree *tree, const void *node);
 
 /* Records the bound of a node that will have no children. */
 void tc_tree_close(tc_tree *tree, double bound);
+
+/* Whether a limit has been reached, or the search was stopped. Records the first. */
+bool tc_tree_must_end(tc_tree *tree);
 
 int tc_tree_open_count(const tc_tree *tree);
 

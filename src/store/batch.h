@@ -10,6 +10,7 @@ typedef struct {
     const double *rows;
     int violation_count;
     const tc_violation *violations; /* In order of case. */
+    bool is_incomplete;             /* The first release stored it; see upgrade.h. */
 } tc_batch;
 
 enum { TC_BATCH_BYTES = 1 << 19 };

@@ -2,6 +2,7 @@
 #include "base/numeric.h"
 #include "store/disk.h"
 #include "store/parts.h"
+#include "store/upgrade.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -20,11 +21,16 @@ struct tc_journal {
     tc_buffer violations;
 };
 
+size_t tc_journal_violation_bytes(const tc_journal_header *header) {
+    return (size_t)header->violation_count *
+           (header->format == 1 ? sizeof(tc_violation_1) : sizeof(tc_violation));
+}
+
 uint64_t tc_journal_checksum(uint64_t fingerprint, const tc_journal_header *header, const void *rows,
                              const void *violations) {
     uint64_t sum = tc_checksum(fingerprint, &header->first, sizeof *header - sizeof header->checksum);
     sum = tc_checksum(sum, rows, (size_t)header->count * (size_t)header->width * sizeof(double));
-    return tc_checksum(sum, violations, (size_t)header->violation_count * sizeof(tc_violation));
+    return tc_checksum(sum, violations, tc_journal_violation_bytes(header));
 }
 
 static void release(void *resource) {
@@ -78,8 +84,10 @@ void tc_journal_add(tc_journal *journal, long index, const double *row, const tc
         header->first = index;
     tc_copy(TC_ROW(journal->rows, header->count++, header->width), row, header->width);
     tc_violation *copies = tc_buffer_extend(&journal->violations, (size_t)count * sizeof *copies);
-    for (int i = 0; i < count; i++)
-        copies[i] = (tc_violation){index, violations[i].limit, violations[i].value, violations[i].bound};
+    for (int i = 0; i < count; i++) {
+        copies[i] = violations[i];
+        copies[i].case_index = index;
+    }
     header->violation_count += count;
 }
 

@@ -1,6 +1,7 @@
 #include "base/numeric.h"
 #include "store/disk.h"
 #include "store/parts.h"
+#include "store/upgrade.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -20,7 +21,7 @@ struct tc_journal_index {
     int journal_count, entry_count;
     const char **paths;
     entry *entries; /* In order of case; each reaches further than the one before. */
-    tc_buffer contents;
+    tc_buffer contents, upgraded;
     tc_arena *open_journal; /* Holds `file`. One is open at a time, since there may be thousands. */
     int open_index, file;
 };
@@ -42,14 +43,21 @@ static size_t row_bytes(const tc_journal_header *header) {
 }
 
 static size_t body_bytes(const tc_journal_header *header) {
-    return row_bytes(header) + (size_t)header->violation_count * sizeof(tc_violation);
+    return row_bytes(header) + tc_journal_violation_bytes(header);
+}
+
+/* A run that began in format 1 goes on in today's, so its folder holds batches of both. */
+static bool has_known_rows(const tc_journal_index *journals, const tc_journal_header *header) {
+    if (header->format == 1)
+        return header->width == journals->width - TC_ADDED_VARIABLES;
+    return header->format == TC_PARTS_FORMAT && header->width == journals->width;
 }
 
 static bool read_header(tc_journal_index *journals, int journal, off_t offset, tc_journal_header *header) {
     return tc_disk_read_at(file_of(journals, journal), journals->paths[journal], offset, header,
                            sizeof *header) &&
-           header->format == TC_PARTS_FORMAT && header->width == journals->width && header->count > 0 &&
-           header->violation_count >= 0 && header->first >= 0 && header->first < INT64_MAX / 2;
+           has_known_rows(journals, header) && header->count > 0 && header->violation_count >= 0 &&
+           header->first >= 0 && header->first < INT64_MAX / 2;
 }
 
 static bool read_body(tc_journal_index *journals, int journal, off_t offset,
@@ -90,7 +98,8 @@ static void close_listing(void *listing) {
 tc_journal_index *tc_journal_index_scan(tc_arena *arena, const char *output, uint64_t fingerprint,
                                         const tc_layout *layout, bool thorough) {
     tc_journal_index *journals = TC_NEW(arena, tc_journal_index, 1);
-    *journals = (tc_journal_index){arena, fingerprint, layout->width, .contents = {.arena = arena}};
+    *journals = (tc_journal_index){arena, fingerprint, layout->width, .contents = {.arena = arena},
+                                   .upgraded = {.arena = arena}};
     const char *folder = tc_parts_folder(arena, output);
     tc_arena *scratch = tc_arena_create(arena);
     DIR *listing = opendir(folder);
@@ -149,11 +158,21 @@ bool tc_journal_index_read(tc_journal_index *journals, long index, tc_batch *bat
         !read_body(journals, found->journal, found->offset, &header))
         tc_raise(TC_ERR_IO, "%s: a batch is damaged; run again with --resume to redo it",
                  journals->paths[found->journal]);
+    const char *body = journals->contents.bytes;
+    if (header.format == 1) {
+        journals->upgraded.length = 0;
+        tc_upgrade_journal_batch(body, header.count, header.violation_count, header.width,
+                                 &journals->upgraded);
+        body = journals->upgraded.bytes;
+    }
+    const double *rows = (const double *)body;
     int skipped = index > header.first ? (int)(index - header.first) : 0;
-    *batch = (tc_batch){header.first + skipped, header.count - skipped,
-                        TC_ROW((const double *)journals->contents.bytes, skipped, header.width),
+    *batch = (tc_batch){header.first + skipped,
+                        header.count - skipped,
+                        TC_ROW(rows, skipped, journals->width),
                         header.violation_count,
-                        (const tc_violation *)(journals->contents.bytes + row_bytes(&header))};
+                        (const tc_violation *)TC_ROW(rows, header.count, journals->width),
+                        header.format == 1};
     for (; batch->violation_count > 0 && batch->violations->case_index < batch->first; batch->violations++)
         batch->violation_count--;
     return true;

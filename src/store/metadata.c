@@ -34,6 +34,7 @@ void tc_metadata_provenance(const tc_hdf *hdf, hid_t file, const tc_study *study
     struct tm utc;
     strftime(created, sizeof created, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &utc));
     tc_nc_text(hdf, file, "title", tc_study_name(study));
+    tc_nc_text(hdf, file, "objective", study->layout.objective);
     put_long(hdf, file, "format_version", TC_RESULTS_FORMAT);
     tc_nc_text(hdf, file, "program_version", TAPCUT_VERSION);
     tc_nc_text(hdf, file, "libraries", provenance->libraries);
@@ -72,20 +73,33 @@ void tc_metadata_inputs(const tc_hdf *hdf, hid_t file, const tc_files *files) {
     tc_nc_labelled_axis(hdf, group, "override", (tc_labels){files->override_count, files->overrides});
 }
 
-static void put_nodes(const tc_hdf *hdf, hid_t file, const tc_network *network, tc_scale axis) {
+/* A limit between two phases is noted at both. */
+static void put_nodes(const tc_hdf *hdf, hid_t file, const tc_feeder *feeder, tc_scale axis) {
+    const tc_network *network = &feeder->network;
     int8_t *limited = TC_NEW(hdf->arena, int8_t, network->node_count);
     int *buses = TC_NEW(hdf->arena, int, network->node_count);
-    for (int index = 0; index < network->voltmeter_count; index++) {
-        const tc_voltmeter *meter = &network->voltmeters[index];
-        if (meter->unit == TC_NONE)
-            limited[meter->plus] = limited[meter->minus] = (int8_t)(meter->minus == TC_GROUND ? 1 : 2);
+    double *lower = TC_NEW(hdf->arena, double, network->node_count);
+    double *upper = TC_NEW(hdf->arena, double, network->node_count);
+    for (int m = 0; m < network->meter_count; m++) {
+        const tc_meter *meter = &network->meters[m];
+        if (meter->kind != TC_METER_VOLTAGE)
+            continue;
+        limited[meter->plus] = limited[meter->minus] = (int8_t)(meter->minus == TC_GROUND ? 1 : 2);
+        lower[meter->plus] = lower[meter->minus] = feeder->meter_bands[m].lower;
+        upper[meter->plus] = upper[meter->minus] = feeder->meter_bands[m].upper;
     }
     for (int node = 0, shown = 0; node < network->node_count; node++) {
         if (!network->nodes[node].internal) {
+            lower[shown] = limited[node] ? lower[node] : NAN;
+            upper[shown] = limited[node] ? upper[node] : NAN;
             limited[shown] = limited[node];
             buses[shown++] = network->nodes[node].bus;
         }
     }
+    put_column(hdf, file, "node_v_min_pu", "the node's own lower limit, or NaN", H5T_NATIVE_DOUBLE, axis,
+               lower);
+    put_column(hdf, file, "node_v_max_pu", "the node's own upper limit, or NaN", H5T_NATIVE_DOUBLE, axis,
+               upper);
     put_column(hdf, file, "node_band", "how the band applies: 0 not at all, 1 to ground, 2 between phases",
                H5T_NATIVE_INT8, axis, limited);
     put_column(hdf, file, "node_bus", "position of the node's bus in the group network", H5T_NATIVE_INT, axis,
@@ -93,8 +107,9 @@ static void put_nodes(const tc_hdf *hdf, hid_t file, const tc_network *network, 
 }
 
 void tc_metadata_network(const tc_hdf *hdf, hid_t file, const tc_feeder *feeder, tc_scale nodes) {
-    put_nodes(hdf, file, &feeder->network, nodes);
+    put_nodes(hdf, file, feeder, nodes);
     hid_t group = create_group(hdf, file, "network");
+    put_long(hdf, group, "source_bus", feeder->network.nodes[feeder->network.sources[0].nodes[0]].bus);
     tc_labels names = {feeder->bus_count, TC_NEW(hdf->arena, const char *, feeder->bus_count)};
     double *x = TC_NEW(hdf->arena, double, feeder->bus_count);
     double *y = TC_NEW(hdf->arena, double, feeder->bus_count);

@@ -71,8 +71,10 @@ bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *ma
         if (!whole || !tc_disk_read_at(file, path, sizeof header, bytes, header.length) ||
             tc_checksum((uint64_t)(header.first ^ header.end), bytes, header.length) != header.checksum)
             tc_reject((tc_place){path, 0}, "the manifest is damaged");
-        *manifest = (tc_manifest){
-            tc_files_unpack(arena, bytes, header.length), {header.first, header.end}, header.may_replace};
+        *manifest = (tc_manifest){tc_files_unpack(arena, bytes, header.length),
+                                  {header.first, header.end},
+                                  header.may_replace,
+                                  header.format};
     }
     tc_arena_destroy(scratch);
     return file >= 0;

@@ -9,12 +9,13 @@
 #include "input/files.h"
 #include "store/batch.h"
 
-enum { TC_PARTS_FORMAT = 1 };
+enum { TC_PARTS_FORMAT = 2 };
 
 typedef struct {
     tc_files *files;
     tc_span span;
     bool may_replace; /* The run was allowed to replace an existing output. */
+    int format;       /* In which the run began; it is read, and never given. */
 } tc_manifest;
 
 const char *tc_parts_folder(tc_arena *arena, const char *output);
@@ -69,5 +70,6 @@ typedef struct {
 
 uint64_t tc_journal_checksum(uint64_t fingerprint, const tc_journal_header *header, const void *rows,
                              const void *violations);
+size_t tc_journal_violation_bytes(const tc_journal_header *header);
 
 #endif

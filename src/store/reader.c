@@ -1,4 +1,5 @@
 /* Reads a results file. */
+#include "search/mending.h"
 #include "store/disk.h"
 #include "store/hdf.h"
 #include "store/results.h"
@@ -6,14 +7,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { VIOLATIONS_AT_ONCE = 8192, VIOLATION_COLUMNS = 5 };
+enum { VIOLATIONS_AT_ONCE = 8192, VIOLATION_COLUMNS = 7, FIRST_RELEASE_VIOLATION_COLUMNS = 5 };
 
 struct tc_reader {
     tc_hdf hdf;
     hid_t file;
+    bool is_first_release; /* See upgrade.h. */
     hid_t variables[TC_VARIABLE_COUNT];
     double *rows, *column;
 
+    int violation_column_count;
     hid_t violation_columns[VIOLATION_COLUMNS];
     long violation_total, window_first, next_violation;
     int window_count;
@@ -136,16 +139,23 @@ tc_results *tc_results_open(tc_arena *arena, const char *path) {
     return results;
 }
 
+static bool is_missing(const struct tc_reader *reader, int variable) {
+    return reader->is_first_release && variable >= TC_FIRST_ADDED && variable < TC_SETPOINT;
+}
+
 void tc_reader_attach(tc_results *results) {
-    static const char *const violation_names[VIOLATION_COLUMNS] = {"violations/scenario", "violations/period",
-                                                                   "violations/limit_index",
-                                                                   "violations/value", "violations/bound"};
+    static const char *const violation_names[VIOLATION_COLUMNS] = {
+        "violations/scenario", "violations/period",   "violations/limit_index", "violations/value",
+        "violations/bound",    "violations/mendable", "violations/full_scale"};
     struct tc_reader *reader = results->reader;
     const tc_layout *layout = &results->study->layout;
     tc_span scenarios = tc_scenarios_of(layout, results->span);
+    reader->is_first_release = H5Lexists(reader->file, tc_variables[TC_FIRST_ADDED].name, H5P_DEFAULT) <= 0;
+    reader->violation_column_count =
+        reader->is_first_release ? FIRST_RELEASE_VIOLATION_COLUMNS : VIOLATION_COLUMNS;
     int widest = 1;
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
-        if (layout->sizes[v] == 0)
+        if (layout->sizes[v] == 0 || is_missing(reader, v))
             continue;
         hsize_t shape[3] = {0, 0, 1};
         reader->variables[v] = open_dataset(&reader->hdf, reader->file, tc_variables[v].name,
@@ -161,7 +171,7 @@ void tc_reader_attach(tc_results *results) {
     reader->column = TC_NEW(results->arena, double, capacity *(size_t)widest);
     reader->window = TC_NEW(results->arena, double, VIOLATION_COLUMNS *VIOLATIONS_AT_ONCE);
     hsize_t total = 0;
-    for (int c = 0; c < VIOLATION_COLUMNS; c++)
+    for (int c = 0; c < reader->violation_column_count; c++)
         reader->violation_columns[c] =
             open_dataset(&reader->hdf, reader->file, violation_names[c], 1, &total);
     reader->violation_total = (long)total;
@@ -174,21 +184,22 @@ static tc_violation peek_violation(tc_results *results) {
         reader->window_first = reader->next_violation;
         reader->window_count =
             (int)tc_min((double)(reader->violation_total - reader->window_first), VIOLATIONS_AT_ONCE);
-        for (int c = 0; c < VIOLATION_COLUMNS; c++)
+        for (int c = 0; c < reader->violation_column_count; c++)
             tc_hdf_transfer(&reader->hdf, reader->violation_columns[c], H5T_NATIVE_DOUBLE,
                             (hsize_t[]){(hsize_t)reader->window_first},
                             (hsize_t[]){(hsize_t)reader->window_count},
                             TC_ROW(reader->window, c, VIOLATIONS_AT_ONCE));
     }
-    double cells[VIOLATION_COLUMNS];
-    for (int c = 0; c < VIOLATION_COLUMNS; c++)
+    double cells[VIOLATION_COLUMNS] = {[FIRST_RELEASE_VIOLATION_COLUMNS] = TC_MENDING_UNKNOWN, NAN};
+    for (int c = 0; c < reader->violation_column_count; c++)
         cells[c] =
             TC_ROW(reader->window, c, VIOLATIONS_AT_ONCE)[reader->next_violation - reader->window_first];
     double index = cells[0] * (double)layout->period_count + cells[1] - (double)layout->first_period;
-    tc_hdf_check(
-        &reader->hdf,
-        index >= 0 && index < TC_MOST_CASES && cells[2] >= 0 && cells[2] < layout->limits.count ? 0 : -1);
-    return (tc_violation){(int64_t)index, (int64_t)cells[2], cells[3], cells[4]};
+    tc_hdf_check(&reader->hdf, index >= 0 && index < TC_MOST_CASES && cells[2] >= 0 &&
+                                       cells[2] < layout->limits.count && fabs(cells[5]) <= 1
+                                   ? 0
+                                   : -1);
+    return (tc_violation){(int64_t)index, (int32_t)cells[2], (int32_t)cells[5], cells[3], cells[4], cells[6]};
 }
 
 /* Shortens the batch if its violations would take too much memory. */
@@ -214,21 +225,27 @@ static void read_violations(tc_results *results, tc_batch *batch) {
 void tc_reader_read(tc_results *results, tc_batch *batch) {
     struct tc_reader *reader = results->reader;
     const tc_layout *layout = &results->study->layout;
-    *batch = (tc_batch){results->next,
-                        (int)tc_min((double)(results->span.end - results->next), tc_batch_capacity(layout)),
-                        reader->rows, 0, NULL};
+    *batch = (tc_batch){
+        results->next, (int)tc_min((double)(results->span.end - results->next), tc_batch_capacity(layout)),
+        reader->rows,  0,
+        NULL,          reader->is_first_release};
     read_violations(results, batch);
     long first = batch->first - tc_scenarios_of(layout, results->span).first * layout->period_count;
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
         int size = layout->sizes[v];
-        if (size == 0 || (results->skips_voltages && tc_variables[v].axis == TC_NODE_AXIS))
+        bool is_bulky = tc_variables[v].axis == TC_NODE_AXIS || tc_variables[v].axis == TC_BRANCH_AXIS;
+        if (size == 0 || (results->skips_bulk && is_bulky))
             continue;
-        tc_hdf_transfer_cases(&reader->hdf, reader->variables[v], layout->period_count, first, batch->count,
-                              size, reader->column);
-        for (int r = 0; r < batch->count; r++)
-            for (int i = 0; i < size; i++)
-                TC_ROW(reader->rows, r, layout->width)
-        [layout->offsets[v] + i] = TC_ROW(reader->column, r, size)[i];
+        if (!is_missing(reader, v))
+            tc_hdf_transfer_cases(&reader->hdf, reader->variables[v], layout->period_count, first,
+                                  batch->count, size, reader->column);
+        for (int r = 0; r < batch->count; r++) {
+            double *cells = TC_ROW(reader->rows, r, layout->width) + layout->offsets[v];
+            if (is_missing(reader, v))
+                *cells = NAN;
+            else
+                tc_copy(cells, TC_ROW(reader->column, r, size), size);
+        }
     }
     for (int r = 0; r < batch->count; r++) {
         double status = TC_ROW(reader->rows, r, layout->width)[TC_STATUS];

@@ -25,7 +25,7 @@ typedef struct {
     tc_provenance provenance;
 
     tc_study *study; /* Set by tc_results_attach. */
-    bool skips_voltages;
+    bool skips_bulk; /* The values by node and by branch are left unread. */
     long next;
     struct tc_reader *reader; /* One of these two. */
     tc_journal_index *journals;
@@ -72,9 +72,14 @@ typedef struct {
     void *context;
 } tc_results_source;
 
+/* The periods whose schedule the fallback chose, and those that have none. */
+typedef struct {
+    long fallen_back, failed;
+} tc_setbacks;
+
 /* Writes to `temporary`, and then renames that to `path`. */
-void tc_results_write(tc_arena *arena, const tc_results_source *source, const tc_provenance *provenance,
-                      const char *temporary, const char *path);
+tc_setbacks tc_results_write(tc_arena *arena, const tc_results_source *source,
+                             const tc_provenance *provenance, const char *temporary, const char *path);
 
 /* reader.c, for results.c: */
 void tc_reader_attach(tc_results *results);

@@ -1,10 +1,11 @@
 /* Writes a results file. Its layout is described in results-schema/. */
 #include "store/disk.h"
 #include "store/metadata.h"
+#include "store/upgrade.h"
 
 #include <errno.h>
 
-enum { VIOLATION_COLUMNS = 6 };
+enum { VIOLATION_COLUMNS = 8 };
 
 typedef struct {
     tc_hdf hdf;
@@ -21,6 +22,9 @@ typedef struct {
     hid_t violation_columns[VIOLATION_COLUMNS];
     long violation_count;
     tc_buffer violations, scratch;
+
+    tc_completer *completer;
+    tc_setbacks setbacks;
 } writer;
 
 static hid_t type_in_file(const tc_layout *layout, const tc_variable_info *info) {
@@ -28,6 +32,12 @@ static hid_t type_in_file(const tc_layout *layout, const tc_variable_info *info)
         return info->kind == TC_AS_FLAG ? H5T_STD_I8LE : H5T_STD_I64LE;
     return info->axis == TC_NODE_AXIS && layout->voltages == TC_VOLTAGES_SINGLE ? H5T_IEEE_F32LE
                                                                                 : H5T_IEEE_F64LE;
+}
+
+static const char *units_of(const tc_layout *layout, const tc_variable_info *info) {
+    if (!tc_text_equal(info->units, "currency") || tc_text_equal(layout->objective, "cost"))
+        return info->units;
+    return tc_text_equal(layout->objective, "swept") ? "currency or kWh" : "kWh";
 }
 
 static void describe_status(const writer *out) {
@@ -43,7 +53,7 @@ static void describe_status(const writer *out) {
 }
 
 static void create_variables(writer *out, tc_study *study, tc_span scenarios) {
-    static const char *const axis_names[TC_AXIS_COUNT] = {NULL, "control", "node", "load"};
+    static const char *const axis_names[TC_AXIS_COUNT] = {NULL, "control", "node", "load", "branch"};
     const tc_hdf *hdf = &out->hdf;
     const tc_layout *layout = out->layout;
     tc_scale scenario = tc_nc_numbered_axis(hdf, out->file, "scenario", scenarios);
@@ -51,15 +61,18 @@ static void create_variables(writer *out, tc_study *study, tc_span scenarios) {
         tc_nc_numbered_axis(hdf, out->file, "period",
                             (tc_span){layout->first_period, layout->first_period + layout->period_count});
     tc_scale third[TC_AXIS_COUNT] = {{0}};
-    for (int axis = TC_CONTROL_AXIS; axis < (layout->closed_loop ? TC_AXIS_COUNT : TC_LOAD_AXIS); axis++)
-        third[axis] = tc_nc_labelled_axis(hdf, out->file, axis_names[axis], layout->axes[axis]);
+    for (int axis = TC_CONTROL_AXIS; axis < TC_AXIS_COUNT; axis++)
+        if (axis <= TC_NODE_AXIS || layout->axes[axis].count > 0 ||
+            (axis == TC_LOAD_AXIS && layout->closed_loop))
+            third[axis] = tc_nc_labelled_axis(hdf, out->file, axis_names[axis], layout->axes[axis]);
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
         const tc_variable_info *info = &tc_variables[v];
         if (layout->sizes[v] == 0 && v != TC_SETPOINT)
             continue;
         tc_scale axes[3] = {scenario, period, third[info->axis]};
-        out->variables[v] = tc_nc_variable(hdf, out->file, info->name, type_in_file(layout, info), axes,
-                                           info->axis == TC_NO_AXIS ? 2 : 3, info->units, info->description);
+        out->variables[v] =
+            tc_nc_variable(hdf, out->file, info->name, type_in_file(layout, info), axes,
+                           info->axis == TC_NO_AXIS ? 2 : 3, units_of(layout, info), info->description);
         if (layout->times)
             tc_nc_text(hdf, out->variables[v], "coordinates", "time");
     }
@@ -84,11 +97,20 @@ static void create_violations(writer *out) {
         {"scenario", "1", "scenario of the period", TC_AS_COUNT, TC_NO_AXIS},
         {"period", "1", "period that breaks the limit", TC_AS_COUNT, TC_NO_AXIS},
         {"limit_index", "1", "position of the limit's name in the coordinate limit", TC_AS_COUNT, TC_NO_AXIS},
-        {"value", "pu", "the voltage, or the current as a share of its limit", TC_AS_REAL, TC_NO_AXIS},
-        {"bound", "pu", "the limit that it passes", TC_AS_REAL, TC_NO_AXIS}};
+        {"value", "pu", "the voltage, or the current or unbalance as a share of its limit", TC_AS_REAL,
+         TC_NO_AXIS},
+        {"bound", "pu", "the limit that it passes", TC_AS_REAL, TC_NO_AXIS},
+        {"mendable", "1", "1 if some setting meets this limit by itself, 0 if none does, -1 if not known",
+         TC_AS_FLAG, TC_NO_AXIS},
+        {"full_scale", "see limit_units", "what a value of 1 stands for", TC_AS_REAL, TC_NO_AXIS}};
     const tc_hdf *hdf = &out->hdf;
     hid_t group = tc_hdf_own(hdf, H5Gcreate2(out->file, "violations", H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
-    tc_nc_labelled_axis(hdf, group, "limit", out->layout->limits);
+    tc_scale limits = tc_nc_labelled_axis(hdf, group, "limit", out->layout->limits);
+    hid_t text = tc_hdf_text_type(hdf);
+    tc_nc_put(
+        hdf,
+        tc_nc_variable(hdf, group, "limit_units", text, &limits, 1, NULL, "unit of the limited quantity"),
+        text, 0, out->layout->limits.count, (const void *)out->layout->limit_units);
     tc_scale axis = tc_nc_axis(hdf, group, "violation", H5T_STD_I64LE, -1);
     out->violation_columns[0] = axis.dataset;
     for (int c = 1; c < VIOLATION_COLUMNS; c++)
@@ -106,9 +128,14 @@ static void flush_violations(writer *out) {
     for (long i = 0; i < count; i++) {
         long scenario = violations[i].case_index / periods;
         long period = out->layout->first_period + violations[i].case_index % periods;
-        double cells[VIOLATION_COLUMNS] = {
-            (double)(out->violation_count + i), (double)scenario,    (double)period,
-            (double)violations[i].limit,        violations[i].value, violations[i].bound};
+        double cells[VIOLATION_COLUMNS] = {(double)(out->violation_count + i),
+                                           (double)scenario,
+                                           (double)period,
+                                           (double)violations[i].limit,
+                                           violations[i].value,
+                                           violations[i].bound,
+                                           violations[i].mendable,
+                                           violations[i].full_scale};
         for (int c = 0; c < VIOLATION_COLUMNS; c++)
             columns[c * count + i] = cells[c];
     }
@@ -155,8 +182,14 @@ static void put_pending(writer *out, long end) {
 
 static void copy(writer *out, tc_results *source) {
     for (tc_batch batch; tc_results_next(source, &batch);) {
-        for (int r = 0; r < batch.count; r++)
-            put_row(out, TC_ROW(batch.rows, r, out->layout->width));
+        if (batch.is_incomplete)
+            batch = tc_complete_batch(out->completer, batch);
+        for (int r = 0; r < batch.count; r++) {
+            const double *row = TC_ROW(batch.rows, r, out->layout->width);
+            out->setbacks.fallen_back += row[TC_FALLBACK] != TC_NO_FALLBACK;
+            out->setbacks.failed += row[TC_STATUS] == TC_FAILED;
+            put_row(out, row);
+        }
         tc_buffer_append(&out->violations, batch.violations,
                          (size_t)batch.violation_count * sizeof(tc_violation));
         if (out->violations.length > TC_BATCH_BYTES / 4)
@@ -177,8 +210,8 @@ static hid_t create_file(const tc_hdf *hdf, const char *temporary) {
     return tc_hdf_own(hdf, H5Fcreate(temporary, H5F_ACC_TRUNC, H5P_DEFAULT, access));
 }
 
-void tc_results_write(tc_arena *arena, const tc_results_source *source, const tc_provenance *provenance,
-                      const char *temporary, const char *path) {
+tc_setbacks tc_results_write(tc_arena *arena, const tc_results_source *source,
+                             const tc_provenance *provenance, const char *temporary, const char *path) {
     tc_study *study = source->study;
     const tc_layout *layout = &study->layout;
     tc_span scenarios = tc_scenarios_of(layout, source->span);
@@ -188,6 +221,7 @@ void tc_results_write(tc_arena *arena, const tc_results_source *source, const tc
     tc_arena *handles = tc_arena_create(arena);
     writer out = {
         {handles, path, true}, layout, .violations = {.arena = handles}, .scratch = {.arena = handles}};
+    out.completer = tc_completer_create(handles, study);
     out.file = create_file(&out.hdf, temporary);
     out.first = out.origin = scenarios.first * layout->period_count;
     out.capacity = 2 * tc_batch_capacity(layout) + 1;
@@ -210,4 +244,5 @@ void tc_results_write(tc_arena *arena, const tc_results_source *source, const tc
     tc_hdf_check(&out.hdf, H5Fflush(out.file, H5F_SCOPE_GLOBAL));
     tc_arena_destroy(handles);
     tc_disk_publish(arena, temporary, path);
+    return out.setbacks;
 }

@@ -16,8 +16,12 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
         tc_variant *variant = engine->variant = tc_study_variant(engine->study, which.point);
         engine->conditions = tc_conditions_create(variant->arena, &variant->feeder->network);
         engine->solver = tc_solver_create(variant->arena, &variant->feeder->network, NULL);
-        engine->operation =
-            tc_operation_create(variant->arena, engine->solver->expander->problem->sensitivity);
+        engine->operation = tc_operation_create(variant->arena, engine->solver->expander->problem->flow);
+        engine->broken_meters = TC_NEW(variant->arena, int, variant->feeder->network.meter_count);
+        engine->verdicts = TC_NEW(variant->arena, tc_mending, variant->feeder->network.meter_count);
+        variant->options.log = engine->log;
+        if (engine->study->keeps_worst_fallback)
+            variant->options.fallback = TC_FALLBACK_WORST;
         engine->loop = variant->plant ? tc_loop_create(engine) : NULL;
         engine->point = which.point;
     }
@@ -30,6 +34,12 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
 
 bool tc_engine_needs_previous(const tc_engine *engine, long index) {
     return engine->study->in_order && index % engine->study->layout.period_count > 0;
+}
+
+double tc_engine_setting_count(const tc_engine *engine) {
+    tc_decisions *decisions = engine->solver->expander->problem->decisions;
+    tc_decisions_set_conditions(decisions, engine->conditions);
+    return tc_decisions_setting_count(decisions);
 }
 
 void tc_row_add_effort(double *row, const tc_tally *tally) {
@@ -55,26 +65,48 @@ static void start_held_units(tc_engine *engine) {
         tc_copy(engine->conditions->initial, engine->operation->x, network->control_count);
 }
 
-static bool optimise(tc_engine *engine, const tc_team *team, double *row) {
-    const tc_variant *variant = engine->variant;
-    begin_row(engine, row);
-    start_held_units(engine);
-    tc_solution solution = tc_solver_solve(engine->solver, engine->conditions, &variant->options, team);
-    tc_row_add_effort(row, &solution.tally);
-    if (solution.finding == TC_FOUND_STOPPED || solution.finding == TC_FOUND_NOTHING)
-        return solution.finding == TC_FOUND_NOTHING;
+static void judge_mending(const tc_engine *engine) {
+    tc_operation *operation = engine->operation;
+    for (int i = 0; i < operation->violation_count; i++)
+        engine->broken_meters[i] = operation->violations[i].limit;
+    tc_judge_mending(engine->solver, operation->violation_count, engine->broken_meters, engine->verdicts);
+    for (int i = 0; i < operation->violation_count; i++)
+        operation->violations[i].mendable = engine->verdicts[i];
+}
 
+/* The power flow of the check, not the solver, says whether the limits hold. */
+static void record_solution(const tc_engine *engine, const tc_solution *solution, double *row) {
+    const tc_variant *variant = engine->variant;
+    tc_operation_record(engine->operation, &engine->study->layout, row);
+    bool holds = row[TC_STATUS] == TC_FEASIBLE;
+    if (!variant->plan && !isnan(solution->bound))
+        row[TC_BOUND] = holds ? tc_min(solution->bound, row[TC_COST]) : solution->bound;
+    if (holds)
+        row[TC_GAP] = (row[TC_COST] - row[TC_BOUND]) / tc_cost_scale(row[TC_COST]);
+    if (holds && !variant->plan && solution->finding == TC_FOUND_OPTIMUM)
+        row[TC_STATUS] = TC_OPTIMAL;
+    if (!holds && !variant->options.linear)
+        row[TC_FALLBACK] = variant->options.fallback;
+}
+
+static bool optimise(tc_engine *engine, const tc_team *team, double *row) {
+    begin_row(engine, row);
+    if (!engine->variant->options.warm)
+        tc_flow_forget(engine->operation->flow);
+    start_held_units(engine);
+    tc_solution solution =
+        tc_solver_solve(engine->solver, engine->conditions, &engine->variant->options, team);
+    tc_row_add_effort(row, &solution.tally);
+    if (solution.finding == TC_FOUND_STOPPED)
+        return false;
     double started = tc_now();
-    if (tc_operation_solve(engine->operation, engine->conditions, solution.x)) {
-        tc_operation_record(engine->operation, &engine->study->layout, row);
-        bool holds = row[TC_STATUS] == TC_FEASIBLE;
-        if (!variant->plan && !isnan(solution.bound))
-            row[TC_BOUND] = holds ? tc_min(solution.bound, row[TC_COST]) : solution.bound;
-        if (holds)
-            row[TC_GAP] = (row[TC_COST] - row[TC_BOUND]) / tc_max(fabs(row[TC_COST]), 10);
-        if (holds && !variant->plan && solution.finding == TC_FOUND_OPTIMUM)
-            row[TC_STATUS] = TC_OPTIMAL;
-    }
+    if (solution.finding != TC_FOUND_NOTHING &&
+        tc_operation_solve(engine->operation, engine->conditions, solution.x))
+        record_solution(engine, &solution, row);
+    else
+        tc_operation_record_collapse(engine->operation, engine->conditions, NULL, row);
+    if (row[TC_FALLBACK] != TC_NO_FALLBACK)
+        judge_mending(engine);
     row[TC_CHECK_TIME] = tc_now() - started;
     return true;
 }
@@ -84,8 +116,11 @@ bool tc_engine_solve(tc_engine *engine, long period, const tc_team *team, double
     if (!plan || !plan->fixes_all)
         return optimise(engine, team, row);
     begin_row(engine, row);
-    if (tc_operation_follow(engine->operation, engine->conditions, tc_plan_setpoints(plan, period), false))
+    const double *setpoints = tc_plan_setpoints(plan, period);
+    if (tc_operation_follow(engine->operation, engine->conditions, setpoints, !engine->variant->options.warm))
         tc_operation_record(engine->operation, &engine->study->layout, row);
+    else
+        tc_operation_record_collapse(engine->operation, engine->conditions, setpoints, row);
     return true;
 }
 

@@ -7,18 +7,24 @@
 
 typedef struct {
     tc_study *study;
-    long point; /* What follows belongs to this sweep point. */
+    const tc_log *log; /* Optional; set it before the first case. */
+    long point;        /* What follows belongs to this sweep point. */
     tc_variant *variant;
     tc_conditions *conditions;
     tc_solver *solver;
     tc_operation *operation;
     struct tc_loop *loop;
+    int *broken_meters;
+    tc_mending *verdicts;
 } tc_engine;
 
 tc_engine *tc_engine_create(tc_arena *arena, tc_study *study);
 
 /* Sets engine->conditions to those that a case's results hold under: in a closed loop, the plant's. */
 tc_case tc_engine_prepare(tc_engine *engine, long index);
+
+/* The number of settings of the taps and steps under engine->conditions. */
+double tc_engine_setting_count(const tc_engine *engine);
 
 /* Whether the case starts from the row of the case before it. */
 bool tc_engine_needs_previous(const tc_engine *engine, long index);

@@ -41,9 +41,21 @@ typedef enum {
     TC_MODEL_TIME,
     TC_TRA_TIME,
     TC_CHECK_TIME,
+    TC_FIRST_ADDED, /* The first release stored none of these seven. */
+    TC_TOTAL_VIOLATION = TC_FIRST_ADDED,
+    TC_LOADING_MAX,
+    TC_UNBALANCE_MAX,
+    TC_CURTAILED,
+    TC_FALLBACK,
+    TC_COLLAPSE_NODE,
+    TC_COLLAPSE_LOAD,
     TC_SETPOINT,
     TC_VM,
     TC_VA,
+    TC_CURRENT,
+    TC_LOADING,
+    TC_BRANCH_P,
+    TC_BRANCH_Q,
     TC_PLANNED_COST, /* From here on, only in a closed loop. */
     TC_RESOLVES,
     TC_ESTIMATED_V,
@@ -59,7 +71,14 @@ typedef enum {
     TC_VARIABLE_COUNT
 } tc_variable;
 
-typedef enum { TC_NO_AXIS, TC_CONTROL_AXIS, TC_NODE_AXIS, TC_LOAD_AXIS, TC_AXIS_COUNT } tc_axis;
+typedef enum {
+    TC_NO_AXIS,
+    TC_CONTROL_AXIS,
+    TC_NODE_AXIS,
+    TC_LOAD_AXIS,
+    TC_BRANCH_AXIS,
+    TC_AXIS_COUNT
+} tc_axis;
 typedef enum { TC_AS_REAL, TC_AS_COUNT, TC_AS_FLAG } tc_number_kind;
 
 typedef struct {
@@ -82,11 +101,13 @@ bool tc_labels_equal(tc_labels a, tc_labels b);
 typedef struct {
     long scenario_count, sample_count; /* Of the whole study. Each sweep point has sample_count scenarios. */
     long first_period, period_count;
-    bool sampled, closed_loop;
+    bool sampled, closed_loop, is_by_phase;
+    const char *objective; /* As the study names it; "swept" if its points differ. */
     tc_voltage_storage voltages;
     tc_labels axes[TC_AXIS_COUNT];
     const char **control_units;
     tc_labels limits;
+    const char **limit_units;
     tc_labels sweep_keys;
     tc_labels *sweep_values; /* Per key. */
     const double *times;     /* Per period, in seconds since 1970; or NULL. */
@@ -110,8 +131,10 @@ double tc_layout_stored_bytes(const tc_layout *layout);
 /* A limit that a period breaks. */
 typedef struct {
     int64_t case_index;
-    int64_t limit; /* Its position in layout.limits. */
+    int32_t limit;    /* Its position in layout.limits. */
+    int32_t mendable; /* A tc_mending. */
     double value, bound;
+    double full_scale; /* What a value of 1 is in the limit's units. */
 } tc_violation;
 
 /* The cases from `first` up to, but not including, `end`. */

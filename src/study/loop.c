@@ -70,8 +70,12 @@ static void restore(tc_loop *loop, const double *previous) {
     tc_variant_conditions(variant, &variant->grid_and_loads, loop->which.sample, loop->which.period,
                           loop->model);
     loop->impedance = impedance_of(loop, loop->model);
-    loop->model->v_min += loop->plant->margin;
-    loop->model->v_max -= loop->plant->margin;
+    for (int m = 0; m < loop->network->meter_count; m++) {
+        if (loop->network->meters[m].kind == TC_METER_VOLTAGE) {
+            loop->model->limits.lower[m] += loop->plant->margin;
+            loop->model->limits.upper[m] -= loop->plant->margin;
+        }
+    }
     loop->instants = 0;
     for (int c = 0; c < loop->network->control_count; c++)
         loop->applied[c] = previous ? previous[TC_SETPOINT + c] : NAN;
@@ -291,6 +295,8 @@ bool tc_loop_run(tc_loop *loop, tc_case which, const double *previous, const tc_
     apply_all(loop);
     if (tc_operation_follow(engine->operation, engine->conditions, loop->applied, true))
         tc_operation_record(engine->operation, &engine->study->layout, row);
+    else
+        tc_operation_record_collapse(engine->operation, engine->conditions, loop->applied, row);
     row[engine->study->layout.offsets[TC_PLANNED_COST]] = loop->planned_cost;
     record_knowledge(loop, loop->model, loop->impedance, TC_ESTIMATED_V, TC_ESTIMATED_Z_P, row);
     record_knowledge(loop, engine->conditions, impedance_of(loop, engine->conditions), TC_TRUE_V, TC_TRUE_Z_P,

@@ -3,6 +3,7 @@
 #define TC_STUDY_OPERATION_H
 
 #include "flow/hold.h"
+#include "search/mending.h"
 #include "study/layout.h"
 
 typedef struct {
@@ -10,16 +11,20 @@ typedef struct {
     const tc_network *network;
     const tc_conditions *conditions;
     tc_flow *flow;
-    tc_sensitivity *sensitivity;
+    tc_cost_terms terms;
     tc_hold *hold; /* Made when first needed. */
     double *x;     /* The settings of the last solve. */
     double *spare, *targets, *readings;
     int violation_count;
     tc_violation *violations; /* Of the last row that was recorded, the worst first. */
+    int most_loaded;          /* Its ammeter, or TC_NONE. */
 } tc_operation;
 
-/* Shares a flow and its sensitivities with their owner. */
-tc_operation *tc_operation_create(tc_arena *arena, tc_sensitivity *sensitivity);
+/* Shares a flow with its owner. */
+tc_operation *tc_operation_create(tc_arena *arena, tc_flow *flow);
+
+/* Borrows them. Each of the three solves does this itself. */
+void tc_operation_set_conditions(tc_operation *operation, const tc_conditions *conditions);
 
 /* Solves afresh at the solver's settings. */
 bool tc_operation_solve(tc_operation *operation, const tc_conditions *conditions, const double *x);
@@ -37,7 +42,16 @@ bool tc_operation_replay(tc_operation *operation, const tc_conditions *condition
 double tc_operation_cost(const tc_operation *operation);
 void tc_operation_setpoints(const tc_operation *operation, double *setpoints);
 
-/* Fills in the row's cost, powers, voltages and set-points, and its status as feasible or infeasible. */
+/* In record.c: fills in the row's cost, powers, voltages, flows and set-points, and its status as feasible or
+ * infeasible. */
 void tc_operation_record(tc_operation *operation, const tc_layout *layout, double *row);
+
+/* What a meter's reading of 1 is, in pu, amperes or percent. */
+double tc_meter_full_scale(const tc_network *network, int meter);
+
+/* In collapse.c: records where the voltage collapses at set-points, as tc_operation_follow takes them, that
+ * have no power flow. */
+void tc_operation_record_collapse(tc_operation *operation, const tc_conditions *conditions,
+                                  const double *setpoints, double *row);
 
 #endif

@@ -22,6 +22,20 @@ static void set_units(const tc_feeder *feeder, long period, tc_conditions *condi
     }
 }
 
+static void set_limits(const tc_feeder *feeder, tc_conditions *conditions) {
+    tc_band general = {conditions->v_min, conditions->v_max};
+    for (int m = 0; m < feeder->network.meter_count; m++) {
+        const tc_meter *meter = &feeder->network.meters[m];
+        tc_band range = {-INFINITY, 1};
+        if (meter->kind == TC_METER_VOLTAGE)
+            range = tc_band_over(feeder->meter_bands[m], general);
+        else if (meter->kind == TC_METER_HELD_VOLTAGE)
+            range.lower = range.upper = conditions->units[meter->subject].held_voltage;
+        conditions->limits.lower[m] = range.lower;
+        conditions->limits.upper[m] = range.upper;
+    }
+}
+
 /* An inverter clips what exceeds its rating. Where P is settled, all of a unit's limits are bounds on Q. */
 static void narrow_unit_ranges(const tc_network *network, tc_conditions *conditions) {
     for (int u = 0; u < network->unit_count; u++) {
@@ -47,6 +61,8 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
                            long period, tc_conditions *conditions) {
     const tc_feeder *feeder = variant->feeder;
     conditions->hours = tc_value_at(variant->hours, period);
+    conditions->objective = variant->objective;
+    conditions->curtailment_price = tc_value_at(variant->curtailment_price, period);
     conditions->energy_price = tc_value_at(variant->energy_price, period);
     conditions->reactive_price = tc_value_at(variant->reactive_price, period);
     conditions->reactive_absolute = variant->reactive_absolute;
@@ -56,6 +72,7 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
     set_units(feeder, period, conditions);
     if (variant->sampler)
         tc_sampler_apply(variant->sampler, sample, period, conditions);
+    set_limits(feeder, conditions);
     set_control_ranges(feeder, period, conditions);
     narrow_unit_ranges(&feeder->network, conditions);
     if (variant->plan)

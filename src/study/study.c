@@ -4,7 +4,7 @@
 
 #define STUDY_KEYS                                                                                           \
     "format name network profile date_order period_hours periods source limits loads prices devices solver " \
-    "three_phase sweep monte_carlo schedule plant output"
+    "objective three_phase sweep monte_carlo schedule plant output"
 
 struct tc_parsed_file {
     const char *name;
@@ -120,7 +120,11 @@ static const char *units_of(const tc_network *network, const tc_control *control
 
 /* Everything in a layout but the sweep and the times. */
 static void describe(tc_arena *arena, const tc_variant *variant, tc_layout *layout) {
+    static const char *const objectives[] = {"cost", "losses", "energy"};
+    static const char *const limit_units[TC_METER_KINDS] = {"pu", "pu", "A", "%"};
     const tc_network *network = &variant->feeder->network;
+    layout->objective = objectives[variant->objective];
+    layout->is_by_phase = variant->feeder->phases == 3;
     layout->sample_count = variant->sample_count;
     layout->first_period = variant->first_period;
     layout->period_count = variant->period_count;
@@ -137,8 +141,13 @@ static void describe(tc_arena *arena, const tc_variant *variant, tc_layout *layo
             add_label(arena, &layout->axes[TC_NODE_AXIS], network->nodes[node].name);
     for (int load = 0; load < network->load_count && variant->plant; load++)
         add_label(arena, &layout->axes[TC_LOAD_AXIS], network->loads[load].name);
-    for (int meter = 0; meter < tc_meter_count(network); meter++)
+    for (int element = 0; element < network->element_count; element++)
+        add_label(arena, &layout->axes[TC_BRANCH_AXIS], network->element_names[element]);
+    layout->limit_units = TC_NEW(arena, const char *, network->meter_count);
+    for (int meter = 0; meter < network->meter_count; meter++) {
         add_label(arena, &layout->limits, network->meter_names[meter]);
+        layout->limit_units[meter] = limit_units[network->meters[meter].kind];
+    }
     tc_layout_finish(layout);
 }
 
@@ -156,8 +165,11 @@ tc_study *tc_study_load(tc_arena *arena, tc_files *files) {
     const tc_variant *first = tc_study_variant(study, 0);
     describe(arena, first, &study->layout);
     study->in_order = runs_in_order(first);
-    for (int k = 0; k < study->layout.sweep_keys.count; k++)
+    for (int k = 0; k < study->layout.sweep_keys.count; k++) {
         study->in_order |= tc_text_equal(study->layout.sweep_keys.names[k], "solver.method");
+        if (tc_text_equal(study->layout.sweep_keys.names[k], "objective"))
+            study->layout.objective = "swept";
+    }
     if ((double)study->point_count * (double)first->sample_count * (double)first->period_count >
         TC_MOST_CASES)
         tc_reject(study->doc->place, "the study has more than %g periods in all", TC_MOST_CASES);
@@ -173,6 +185,7 @@ static const char *first_difference(const tc_layout *a, const tc_layout *b) {
     if (!tc_labels_equal(a->axes[TC_CONTROL_AXIS], b->axes[TC_CONTROL_AXIS]))
         return "controls";
     if (!tc_labels_equal(a->axes[TC_NODE_AXIS], b->axes[TC_NODE_AXIS]) ||
+        !tc_labels_equal(a->axes[TC_BRANCH_AXIS], b->axes[TC_BRANCH_AXIS]) ||
         !tc_labels_equal(a->limits, b->limits))
         return "nodes or limited elements";
     return a->width != b->width || a->voltages != b->voltages ? "stored variables" : NULL;

@@ -16,6 +16,7 @@ typedef struct tc_study {
     tc_layout layout;
     bool in_order; /* Each period of a scenario starts from the one before. */
     long point_count;
+    bool keeps_worst_fallback; /* Its run began when that was the only rule. Set it before the first case. */
 
     struct tc_parsed_file *parsed;
     int parsed_count;

@@ -47,28 +47,48 @@ const double *tc_variant_times(const tc_variant *variant, tc_files *warnings) {
     return times ? times + variant->first_period : NULL;
 }
 
-/* Returns the limit on loadings. */
-static double read_limits(tc_variant *variant) {
-    const tc_doc *limits = tc_doc_get(variant->doc, "limits");
-    tc_doc_allow(limits, "v_min_pu v_max_pu max_loading_pct");
-    tc_range band = {0, 3, false, "a voltage in pu, from 0 to 3"};
-    variant->v_min = tc_field_value(limits, "v_min_pu", variant->profile, 0.95, band);
-    variant->v_max = tc_field_value(limits, "v_max_pu", variant->profile, 1.05, band);
+/* Returns the band at its narrowest. The feeder reads the other limits. */
+static tc_band read_band(tc_variant *variant, const tc_doc *limits) {
+    tc_doc_allow(limits, "v_min_pu v_max_pu max_loading_pct from_network buses max_unbalance_pct fallback");
+    variant->v_min = tc_field_value(limits, "v_min_pu", variant->profile, 0.95, TC_VOLTAGE_LIMIT);
+    variant->v_max = tc_field_value(limits, "v_max_pu", variant->profile, 1.05, TC_VOLTAGE_LIMIT);
     long rows = variant->v_min.column || variant->v_max.column ? variant->profile->row_count : 1;
-    for (long row = 0; limits && row < rows; row++)
-        if (tc_value_at(variant->v_min, row) >= tc_value_at(variant->v_max, row))
+    tc_band narrowest = {0, INFINITY};
+    for (long row = 0; row < rows; row++) {
+        tc_band band = {tc_value_at(variant->v_min, row), tc_value_at(variant->v_max, row)};
+        if (limits && band.lower >= band.upper)
             tc_reject(rows > 1 ? tc_table_place(variant->profile, (int)row) : limits->place,
-                      "v_min_pu is %g, which is not below v_max_pu, %g", tc_value_at(variant->v_min, row),
-                      tc_value_at(variant->v_max, row));
-    return tc_field_number(limits, "max_loading_pct", 0, TC_POSITIVE) / 100;
+                      "v_min_pu is %g, which is not below v_max_pu, %g", band.lower, band.upper);
+        narrowest = (tc_band){tc_max(narrowest.lower, band.lower), tc_min(narrowest.upper, band.upper)};
+    }
+    return narrowest;
 }
 
-static void read_prices(tc_variant *variant) {
-    const tc_doc *prices = tc_doc_need(variant->doc, "prices");
-    tc_doc_allow(prices, "energy reactive reactive_absolute");
-    variant->energy_price = tc_field_value(prices, "energy", variant->profile, TC_REQUIRED, TC_ANY_NUMBER);
+static void read_objective(tc_variant *variant) {
+    variant->objective = (tc_objective)tc_field_choice(variant->doc, "objective", "cost losses energy");
+    bool is_priced = variant->objective == TC_OBJECTIVE_COST;
+    const tc_doc *prices =
+        is_priced ? tc_doc_need(variant->doc, "prices") : tc_doc_get(variant->doc, "prices");
+    tc_doc_allow(prices, "energy reactive reactive_absolute curtailment");
+    variant->energy_price =
+        tc_field_value(prices, "energy", variant->profile, is_priced ? TC_REQUIRED : 0, TC_ANY_NUMBER);
     variant->reactive_price = tc_field_value(prices, "reactive", variant->profile, 0, TC_ANY_NUMBER);
+    variant->curtailment_price = tc_field_value(prices, "curtailment", variant->profile, 0, TC_ANY_NUMBER);
     variant->reactive_absolute = tc_field_flag(prices, "reactive_absolute", false);
+}
+
+static void warn_of_idle_curtailment_price(const tc_variant *variant, tc_files *warnings) {
+    const tc_doc *price = tc_doc_get(tc_doc_get(variant->doc, "prices"), "curtailment");
+    const tc_network *network = &variant->feeder->network;
+    bool can_curtail = false;
+    for (int u = 0; u < network->unit_count; u++)
+        can_curtail |= network->units[u].curtailable;
+    if (price && variant->objective != TC_OBJECTIVE_COST)
+        tc_files_warn(warnings, price->place,
+                      "the price of curtailment counts only where the objective is cost");
+    else if (price && !can_curtail)
+        tc_files_warn(warnings, price->place,
+                      "the price of curtailment changes nothing: no device has curtail: true");
 }
 
 static tc_solver_options read_solver(const tc_doc *solver) {
@@ -91,7 +111,7 @@ static tc_solver_options read_solver(const tc_doc *solver) {
 
 static void read_output(tc_variant *variant) {
     const tc_doc *output = tc_doc_get(variant->doc, "output");
-    tc_doc_allow(output, "voltages max_violations");
+    tc_doc_allow(output, "voltages branches max_violations");
     variant->voltages = (tc_voltage_storage)tc_field_choice(output, "voltages", "full single extremes");
     variant->most_violations = (int)tc_field_number(output, "max_violations", 10000,
                                                     (tc_range){0, 1e8, true, "a whole number of 0 or more"});
@@ -133,16 +153,25 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
     tc_variant *variant = TC_NEW(arena, tc_variant, 1);
     *variant = (tc_variant){.arena = arena, .point = point, .doc = doc, .sample_count = 1};
     read_periods(variant, study);
-    read_prices(variant);
+    read_objective(variant);
     read_output(variant);
     variant->options = read_solver(tc_doc_get(doc, "solver"));
+    const tc_doc *limits = tc_doc_get(doc, "limits");
+    tc_band band = read_band(variant, limits);
+    variant->options.fallback = TC_FALLBACK_TOTAL + tc_field_choice(limits, "fallback", "total worst");
 
     const tc_doc *loads = tc_doc_get(doc, "loads");
     tc_doc_allow(loads, TC_LOADS_KEYS " shapes");
-    tc_feeder_options options = {tc_doc_get(doc, "three_phase"), tc_field_list(doc, "devices"),
-                                 variant->profile, tc_field_flag(loads, "shapes", true),
-                                 read_limits(variant)};
+    tc_feeder_options options = {.devices = tc_field_list(doc, "devices"),
+                                 .three_phase = tc_doc_get(doc, "three_phase"),
+                                 .limits = limits,
+                                 .profile = variant->profile,
+                                 .narrowest_band = band,
+                                 .follows_shapes = tc_field_flag(loads, "shapes", true),
+                                 .reports_flows = tc_field_flag(tc_doc_get(doc, "output"), "branches", false),
+                                 .warnings = study->files};
     variant->feeder = tc_feeder_build(arena, tc_study_network(study, tc_doc_need(doc, "network")), &options);
+    warn_of_idle_curtailment_price(variant, study->files);
     variant->grid_and_loads = tc_grid_and_loads_of(arena, variant->feeder);
     tc_grid_and_loads_read(&variant->grid_and_loads, study, arena, variant->feeder, variant->profile, doc);
 

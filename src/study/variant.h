@@ -27,7 +27,8 @@ typedef struct {
     tc_feeder *feeder;
     long first_period, period_count, sample_count;
 
-    tc_value hours, energy_price, reactive_price, v_min, v_max;
+    tc_objective objective;
+    tc_value hours, energy_price, reactive_price, curtailment_price, v_min, v_max;
     bool reactive_absolute;
     tc_grid_and_loads grid_and_loads;
     tc_solver_options options;
@@ -38,6 +39,11 @@ typedef struct {
     tc_plan *plan;
     tc_plant *plant;
 } tc_variant;
+
+/* Whether its schedules are optima of its own conditions, at least in the controls that it leaves free. */
+static inline bool tc_variant_optimises(const tc_variant *variant) {
+    return !variant->plant && !variant->options.linear && !(variant->plan && variant->plan->fixes_all);
+}
 
 struct tc_study;
 

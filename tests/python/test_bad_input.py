@@ -129,6 +129,6 @@ def test_an_oversized_or_endless_file_is_refused_unread(day):
 def test_names_stay_text_in_csv(day):
     tapcut("run", day, "--set", 'devices.cb.name="=cmd|a,b"', "--set", "sweep={name: ['@x']}")
     header, first = tapcut("show", "results.h5", "--csv").stdout.splitlines()[:2]
-    assert ',"\'=cmd|a,b.step",' in header and first.endswith(",'@x")
+    assert ',"\'=cmd|a,b.step",' in header and ",'@x," in first
     Path("plan.csv").write_text(tapcut("show", "results.h5", "--csv").stdout)
     tapcut("check", day, "--set", 'devices.cb.name="=cmd|a,b"', "--set", "schedule.file=plan.csv")

@@ -160,7 +160,7 @@ def test_the_schema_describes_a_real_file(day):
         for name, entry in schema["variables"].items()
     }
     Path("day.csv").write_text("time,load,price,reactive\n2024-01-01 00:00,0.5,40,4\n2024-01-01 01:00,0.6,40,4\n")
-    solve(day, "plant={}", "sweep={period_hours: [1]}")
+    solve(day, "plant={}", "sweep={period_hours: [1]}", "output.branches=true")
     found, attributes = describe("results.h5")
     found["sweep.KEY"] = found.pop("sweep.period_hours")
     assert found == wanted and attributes == set(schema["attributes"])

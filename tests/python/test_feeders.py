@@ -20,7 +20,7 @@ def test_the_flow_agrees_with_opendss(master, feeders, imported):
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{Path(row.master).stem}-{row.load_scale}-{row.v_min_pu}")
 def test_the_expected_cost_is_met_and_holds_in_opendss(row, feeders, imported):
-    limits = f"limits={{v_min_pu: {row.v_min_pu}, v_max_pu: {row.v_max_pu}}}"
+    limits = f"limits={{v_min_pu: {row.v_min_pu}, v_max_pu: {row.v_max_pu}, fallback: worst}}"
     found = solve(imported(row.master) / "study.yaml", f"loads.scale={row.load_scale}", limits).iloc[0]
     if row.feasible == "no":
         violations = load(group="violations")

@@ -2,7 +2,7 @@
 
 typedef struct {
     rng *random;
-    tc_buffer study, network;
+    tc_buffer study, network, profile;
     int buses, phases;
     int regulated_from, regulated_to;
     double settings_left;
@@ -13,12 +13,19 @@ static void put(maker *make, tc_buffer *out, const char *key, double lowest, dou
     tc_buffer_print(out, ", %s: %.5g", key, uniform(make->random, lowest, highest));
 }
 
+static void put_band(maker *make, tc_buffer *out) {
+    put(make, out, "v_min_pu", 0.92, 0.99);
+    put(make, out, "v_max_pu", 1, 1.07);
+}
+
 static void put_line(maker *make, int from, int to) {
     tc_buffer *out = &make->network;
     tc_buffer_print(out, "  - {from: %d, to: %d", from, to);
     put(make, out, "r_ohm", 0.1, 1.5);
     put(make, out, "x_ohm", 0.1, 1.5);
-    put(make, out, "rating_a", 90, 400);
+    put(make, out, "rating_a", 40, 400);
+    if (chance(make->random, 0.2))
+        put(make, out, "max_loading_pct", 50, 120);
     if (make->phases == 3) {
         put(make, out, "r0_ohm", 1.5, 3);
         put(make, out, "x0_ohm", 1.5, 4);
@@ -55,8 +62,12 @@ static void put_load(maker *make, int bus) {
 static void make_network(maker *make) {
     tc_buffer *out = &make->network;
     tc_buffer_print(out, "phases: %d\nkv: 11\nsources: [{bus: 1}]\nbuses: [1", make->phases);
-    for (int bus = 2; bus <= make->buses; bus++)
-        tc_buffer_print(out, ", %d", bus);
+    for (int bus = 2; bus <= make->buses; bus++) {
+        tc_buffer_print(out, ", {name: %d", bus);
+        if (chance(make->random, 0.3))
+            put_band(make, out);
+        tc_buffer_print(out, "}");
+    }
     tc_buffer_print(out, "]\nlines:\n");
     bool meshed = chance(make->random, 0.4);
     int regulated = whole(make->random, 2, make->buses);
@@ -90,14 +101,38 @@ static void put_taps(maker *make) {
     finish_discrete(make, 2 * reach + 1);
 }
 
+/* A second transformer is up to 60 times weaker than the first. */
+static void put_transformers(maker *make) {
+    tc_buffer *out = &make->study;
+    int count = whole(make->random, 0, 2);
+    bool together = count == 2 && make->settings_left >= 11 && chance(make->random, 0.2);
+    for (int t = 1; t <= count && make->settings_left >= 11; t++) {
+        double weakness = t == 2 && chance(make->random, 0.7) ? exp(uniform(make->random, 0, log(60))) : 1;
+        tc_buffer_print(out, "  - {name: t%d, type: oltc, s_mva: %.5g, r_pu: 0.006, xm_pu: 390, rc_pu: 400",
+                        t, 3 / weakness);
+        put(make, out, "x_pu", 0.04, 0.12);
+        if (chance(make->random, 0.3))
+            put(make, out, "max_loading_pct", 40, 120);
+        if (together)
+            tc_buffer_print(out, ", tap_min: %d, tap_max: %d, step_pct: 1}\n", -3 - t, 6 - t);
+        else
+            put_taps(make);
+    }
+    if (together) {
+        tc_buffer_print(out, "  - {all: oltc, together: true}\n");
+        make->settings_left /= 9;
+    }
+}
+
 static void put_discrete_devices(maker *make) {
     tc_buffer *out = &make->study;
-    for (int t = whole(make->random, 0, 2); t > 0 && make->settings_left >= 11; t--) {
-        tc_buffer_print(out, "  - {name: t%d, type: oltc, s_mva: 3, r_pu: 0.006, xm_pu: 390, rc_pu: 400", t);
-        put(make, out, "x_pu", 0.05, 0.12);
-        if (chance(make->random, 0.2))
-            put(make, out, "max_loading_pct", 40, 120);
-        put_taps(make);
+    put_transformers(make);
+    if (chance(make->random, 0.1) && make->settings_left >= 3) {
+        for (int steps = 2; steps <= 4; steps += 2)
+            tc_buffer_print(out, "  - {name: pair%d, type: capacitor, q_kvar: 400, steps: %d, bus: %d}\n",
+                            steps, steps, whole(make->random, 2, make->buses));
+        tc_buffer_print(out, "  - {name: \"pair*\", together: true}\n");
+        make->settings_left /= 3;
     }
     if (chance(make->random, 0.5) && make->settings_left >= 11) {
         tc_buffer_print(out, "  - {name: reg, type: regulator, from: %d, to: %d", make->regulated_from,
@@ -121,36 +156,88 @@ static void put_continuous_devices(maker *make) {
                                         "pv, p_kw: 400, max_angle_deg: 25, s_kva",
                                         "pv, p_kw: 1500, curtail: true, s_kva",
                                         "wind, p_kw: 350, q_min_kvar: -100, curtail: true, s_kva"};
-    for (int d = whole(make->random, -1, 3); d > 0; d--) {
-        tc_buffer_print(&make->study, "  - {name: d%d, type: %s", d,
-                        kinds[whole(make->random, 0, TC_COUNT(kinds) - 1)]);
+    bool together = chance(make->random, 0.15);
+    int kind = 0;
+    int count = whole(make->random, -1, 3);
+    for (int d = 1; d <= count; d++) {
+        /* The last kind's ranges of Q would differ in shape. */
+        if (!together || d == 1)
+            kind = whole(make->random, 0, TC_COUNT(kinds) - 1 - together);
+        tc_buffer_print(&make->study, "  - {name: d%d, type: %s", d, kinds[kind]);
         tc_buffer_print(&make->study, ": %d", whole(make->random, 200, 1500));
         tc_buffer_print(&make->study, ", bus: %d", whole(make->random, 2, make->buses));
         put_connection(make, &make->study);
-        tc_buffer_print(&make->study, ", per_phase: %s}\n", chance(make->random, 0.2) ? "true" : "false");
+        tc_buffer_print(&make->study, ", per_phase: %s}\n",
+                        !together && chance(make->random, 0.2) ? "true" : "false");
+    }
+    if (together && count > 1)
+        tc_buffer_print(&make->study, "  - {name: \"d?\", together: true}\n");
+}
+
+static void put_limits(maker *make) {
+    tc_buffer *out = &make->study;
+    tc_buffer_print(out, "limits: {v_max_pu: 1.05, fallback: %s",
+                    chance(make->random, 0.25) ? "worst" : "total");
+    put(make, out, "v_min_pu", 0.9, 0.98);
+    if (chance(make->random, 0.25))
+        tc_buffer_print(out, ", max_loading_pct: 100");
+    if (chance(make->random, 0.2))
+        tc_buffer_print(out, ", from_network: true");
+    if (make->phases == 3 && chance(make->random, 0.3))
+        put(make, out, "max_unbalance_pct", 0.3, 2);
+    tc_buffer_print(out, ", buses: [");
+    if (chance(make->random, 0.1)) {
+        tc_buffer_print(out, "{min_kv: 11");
+        put_band(make, out);
+        tc_buffer_print(out, "}, ");
+    }
+    if (chance(make->random, 0.2)) {
+        tc_buffer_print(out, "{bus: %d", whole(make->random, 2, make->buses));
+        put_band(make, out);
+        tc_buffer_print(out, "}, ");
+    }
+    if (chance(make->random, 0.2))
+        tc_buffer_print(out, "{bus: %d, ignore: true}", whole(make->random, 2, make->buses));
+    tc_buffer_print(out, "]}\n");
+}
+
+static void put_objective(maker *make) {
+    static const char *const objectives[] = {"losses", "energy", "cost", "cost", "cost", "cost"};
+    tc_buffer *out = &make->study;
+    tc_buffer_print(out, "objective: %s\n", objectives[whole(make->random, 0, TC_COUNT(objectives) - 1)]);
+    tc_buffer_print(out, "prices: {energy: price, reactive_absolute: %s",
+                    chance(make->random, 0.25) ? "true" : "false");
+    put(make, out, "reactive", 0, chance(make->random, 0.2) ? 0 : 15);
+    if (chance(make->random, 0.3))
+        put(make, out, "curtailment", 0, 80);
+    tc_buffer_print(out, "}\n");
+}
+
+static void make_profile(maker *make, int periods) {
+    tc_buffer_print(&make->profile, "load,price,source\n");
+    for (int period = 0; period < periods; period++) {
+        tc_buffer_print(&make->profile, "%.5g", uniform(make->random, 0.3, 1.2));
+        tc_buffer_print(&make->profile, ",%.5g", uniform(make->random, 20, 120));
+        tc_buffer_print(&make->profile, ",%.5g\n", uniform(make->random, 0.98, 1.04));
     }
 }
 
-study_texts random_study(tc_arena *arena, rng *random, double most_settings) {
-    maker make = {random, {.arena = arena}, {.arena = arena}, .settings_left = most_settings};
+study_texts random_study(tc_arena *arena, rng *random, study_size size) {
+    maker make = {
+        random, {.arena = arena}, {.arena = arena}, {.arena = arena}, .settings_left = size.most_settings};
     make.buses = whole(random, 3, 9);
     make.phases = chance(random, 0.5) ? 3 : 1;
     make_network(&make);
 
     tc_buffer *out = &make.study;
-    tc_buffer_print(out, "network: network.yaml\nsource: {base_mva: 100");
-    put(&make, out, "v_pu", 0.98, 1.04);
-    if (chance(random, 0.7))
-        tc_buffer_print(out, ", r_pu: 0.02, x_pu: 0.2");
-    tc_buffer_print(out, "}\nlimits: {v_max_pu: 1.05");
-    put(&make, out, "v_min_pu", 0.9, 0.97);
-    if (chance(random, 0.25))
-        tc_buffer_print(out, ", max_loading_pct: 100");
-    tc_buffer_print(out, "}\nprices: {reactive_absolute: %s", chance(random, 0.25) ? "true" : "false");
-    put(&make, out, "energy", 20, 120);
-    put(&make, out, "reactive", 0, chance(random, 0.2) ? 0 : 15);
-    tc_buffer_print(out, "}\ndevices:\n");
+    tc_buffer_print(out, "network: network.yaml\nprofile: profile.csv\nloads: {scale: load}\n");
+    tc_buffer_print(out, "source: {base_mva: 100, v_pu: source%s}\n",
+                    chance(random, 0.7) ? ", r_pu: 0.02, x_pu: 0.2" : "");
+    put_limits(&make);
+    put_objective(&make);
+    tc_buffer_print(out, "devices:\n");
     put_discrete_devices(&make);
     put_continuous_devices(&make);
-    return (study_texts){make.study.bytes, make.network.bytes};
+    make_profile(&make, size.periods);
+    return (study_texts){make.study.bytes, make.network.bytes, make.profile.bytes};
 }

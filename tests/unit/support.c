@@ -47,9 +47,13 @@ void run_in_arena(void **state) {
         fail_msg("%s", error.message);
 }
 
-tc_study *study_of(tc_arena *arena, const char *study, const char *network) {
+tc_engine *engine_of(tc_arena *arena, study_texts texts) {
     tc_files *files = tc_files_create(arena);
-    tc_files_add(files, "study.yaml", study);
-    tc_files_add(files, "network.yaml", network);
-    return tc_study_load(arena, files);
+    tc_files_add(files, "study.yaml", texts.study);
+    tc_files_add(files, "network.yaml", texts.network);
+    if (texts.profile)
+        tc_files_add(files, "profile.csv", texts.profile);
+    tc_engine *engine = tc_engine_create(arena, tc_study_load(arena, files));
+    tc_engine_prepare(engine, 0);
+    return engine;
 }

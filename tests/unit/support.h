@@ -39,14 +39,21 @@ typedef struct {
     void (*run)(tc_arena *arena);
 } test_body;
 
-/* The study refers to the network as network.yaml. */
-tc_study *study_of(tc_arena *arena, const char *study, const char *network);
-
-/* random_feeder.c: a small study, balanced or not and radial or meshed, with all kinds of device and load. */
+/* The study refers to the others as network.yaml and profile.csv. The last may be NULL. */
 typedef struct {
-    const char *study, *network;
+    const char *study, *network, *profile;
 } study_texts;
 
-study_texts random_study(tc_arena *arena, rng *random, double most_settings);
+/* Prepared for its first case. */
+tc_engine *engine_of(tc_arena *arena, study_texts texts);
+
+typedef struct {
+    double most_settings; /* Of the taps and steps. */
+    int periods;
+} study_size;
+
+/* random_feeder.c: a small study, balanced or not and radial or meshed, with all kinds of device, load, limit
+ * and objective. */
+study_texts random_study(tc_arena *arena, rng *random, study_size size);
 
 #endif

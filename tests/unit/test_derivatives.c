@@ -6,23 +6,22 @@
 typedef struct {
     tc_problem *problem;
     tc_point point;
-    double *gradient, *row_gradients;
+    tc_gradients gradients;
 } probe;
 
 static probe make_probe(tc_arena *arena, const tc_engine *engine, const tc_lu_backend *lu) {
     probe made = {tc_problem_create(arena, &engine->variant->feeder->network, lu)};
-    tc_problem_pose(made.problem, engine->conditions, TC_GOAL_COST);
+    tc_problem_pose(made.problem, engine->conditions, tc_cost_request(engine->conditions));
     tc_point_init(&made.point, arena, made.problem);
-    made.gradient = TC_NEW(arena, double, made.problem->stride);
-    made.row_gradients = TC_NEW(arena, double, made.problem->stride *made.problem->row_count);
+    tc_gradients_init(&made.gradients, arena, made.problem);
     return made;
 }
 
 static void move_to(probe *at, const double *x, int control, double change) {
-    tc_copy(at->point.x, x, at->problem->network->control_count);
+    tc_copy(at->point.x, x, at->problem->decision_count);
     at->point.x[control] += change;
     assert_true(tc_problem_evaluate(at->problem, &at->point));
-    assert_true(tc_problem_gradients(at->problem, &at->point, at->gradient, at->row_gradients));
+    assert_true(tc_problem_gradients(at->problem, &at->point, &at->gradients));
 }
 
 /* Well inside every device's limits, so that no difference is clipped. */
@@ -35,58 +34,76 @@ static double *inner_point(tc_arena *arena, rng *random, const tc_engine *engine
         double base = network->controls[c].kind == TC_CONTROL_Q ? 0 : engine->conditions->lower[c];
         x[c] = base + share * (engine->conditions->upper[c] - base);
     }
-    return x;
+    tc_decisions *decisions = tc_decisions_create(arena, network);
+    double *y = TC_NEW(arena, double, network->decision_count);
+    tc_decisions_set_conditions(decisions, engine->conditions);
+    tc_decisions_from_settings(decisions, x, y);
+    return y;
 }
 
 static double lagrangian_slope(const probe *at, int control, const int *rows, const double *multipliers,
                                int count) {
-    double slope = at->gradient[control];
+    double slope = at->gradients.network[control];
     for (int k = 0; k < count; k++)
-        slope += multipliers[k] * TC_ROW(at->row_gradients, rows[k], at->problem->stride)[control];
+        slope += multipliers[k] * TC_ROW(at->gradients.rows, rows[k], at->problem->stride)[control];
     return slope;
+}
+
+/* Four points, since the length of a short phasor bends too sharply for two. */
+enum { POINTS = 4 };
+static const double offsets[POINTS] = {-2 * STEP, -STEP, STEP, 2 * STEP};
+static const double weights[POINTS] = {1 / (12 * STEP), -8 / (12 * STEP), 8 / (12 * STEP), -1 / (12 * STEP)};
+
+static void check_gradients(const probe *middle, const probe *around, int a) {
+    const tc_problem *problem = middle->problem;
+    double slope = 0;
+    for (int k = 0; k < POINTS; k++)
+        slope += weights[k] * around[k].point.objective;
+    assert_near(middle->gradients.network[a] + problem->prices[a], slope, 2e-5);
+    for (int row = 0; row < problem->row_count; row++) {
+        double exact = TC_ROW(middle->gradients.rows, row, problem->stride)[a];
+        slope = 0;
+        for (int k = 0; k < POINTS; k++)
+            slope += weights[k] * around[k].point.rows[row];
+        assert_near(exact, slope, 1e-4 * fabs(exact) + 1e-6);
+    }
 }
 
 static void check_derivatives(tc_arena *arena, rng *random, const tc_engine *engine,
                               const tc_lu_backend *lu) {
     probe middle = make_probe(arena, engine, lu);
-    probe above = make_probe(arena, engine, lu);
-    probe below = make_probe(arena, engine, lu);
-    int stride = middle.problem->stride;
-    int row_count =
-        middle.problem->row_count - 2; /* The last two hold the extra variable, which is set anew. */
+    probe around[POINTS];
+    for (int k = 0; k < POINTS; k++)
+        around[k] = make_probe(arena, engine, lu);
+    const tc_problem *problem = middle.problem;
     const double *x = inner_point(arena, random, engine);
-    int *rows = TC_NEW(arena, int, row_count);
-    double *multipliers = TC_NEW(arena, double, row_count);
-    for (int row = 0; row < row_count; row++) {
+    move_to(&middle, x, 0, 0);
+    int *rows = TC_NEW(arena, int, problem->row_count);
+    double *multipliers = TC_NEW(arena, double, problem->row_count);
+    for (int row = 0; row < problem->row_count; row++) {
         rows[row] = row;
         multipliers[row] = uniform(random, -10, 10);
     }
-    double *hessian = TC_NEW(arena, double, stride *stride);
-    move_to(&middle, x, 0, 0);
-    tc_problem_hessian(middle.problem, &middle.point, true, row_count, rows, multipliers, hessian);
-    for (int a = 0; a < middle.problem->network->control_count; a++) {
-        if (middle.problem->lower[a] == middle.problem->upper[a])
+    double *hessian = TC_NEW(arena, double, problem->stride * problem->stride);
+    tc_problem_hessian(middle.problem, &middle.point, true, problem->row_count, rows, multipliers, hessian);
+    for (int a = 0; a < problem->decision_count; a++) {
+        if (problem->lower[a] == problem->upper[a])
             continue;
-        move_to(&above, x, a, STEP);
-        move_to(&below, x, a, -STEP);
-        assert_near(middle.gradient[a], (above.point.objective - below.point.objective) / (2 * STEP), 2e-5);
-        for (int row = 0; row < row_count; row++)
-            assert_near(TC_ROW(middle.row_gradients, row, stride)[a],
-                        (above.point.rows[row] - below.point.rows[row]) / (2 * STEP),
-                        1e-4 * fabs(TC_ROW(middle.row_gradients, row, stride)[a]) + 1e-6);
-        for (int b = 0; b < middle.problem->network->control_count; b++) {
-            double difference = lagrangian_slope(&above, b, rows, multipliers, row_count) -
-                                lagrangian_slope(&below, b, rows, multipliers, row_count);
-            assert_near(hessian[a * stride + b], difference / (2 * STEP),
-                        1e-3 * fabs(hessian[a * stride + b]) + 2e-5);
+        for (int k = 0; k < POINTS; k++)
+            move_to(&around[k], x, a, offsets[k]);
+        check_gradients(&middle, around, a);
+        for (int b = 0; b < problem->decision_count; b++) {
+            double exact = hessian[a * problem->stride + b];
+            double slope = 0;
+            for (int k = 0; k < POINTS; k++)
+                slope += weights[k] * lagrangian_slope(&around[k], b, rows, multipliers, problem->row_count);
+            assert_near(exact, slope, 1e-3 * fabs(exact) + 2e-5);
         }
     }
 }
 
 static tc_engine *random_engine(tc_arena *arena, rng *random) {
-    study_texts texts = random_study(arena, random, 1e9);
-    tc_engine *engine = tc_engine_create(arena, study_of(arena, texts.study, texts.network));
-    tc_engine_prepare(engine, 0);
+    tc_engine *engine = engine_of(arena, random_study(arena, random, (study_size){1e9, 1}));
     engine->conditions->reactive_absolute = false;
     return engine;
 }
@@ -130,9 +147,8 @@ static void a_dense_mesh_goes_to_klu(tc_arena *arena) {
     for (int a = 0; a < BUSES; a++)
         for (int b = 0; b < a; b++)
             tc_buffer_print(&network, "  - {from: %d, to: %d, r_ohm: 60}\n", a, b);
-    tc_engine *engine = tc_engine_create(
-        arena, study_of(arena, "{network: network.yaml, prices: {energy: 1}}", network.bytes));
-    tc_engine_prepare(engine, 0);
+    tc_engine *engine =
+        engine_of(arena, (study_texts){"{network: network.yaml, prices: {energy: 1}}", network.bytes, NULL});
     assert_true(tc_operation_follow(engine->operation, engine->conditions, NULL, true));
     assert_ptr_equal(engine->operation->flow->lu, &tc_lu_klu);
     /* Between two corners of a complete graph the resistance is 2 R / n, and then v (1 - v) = r P. */

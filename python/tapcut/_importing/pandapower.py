@@ -42,6 +42,17 @@ def _value(row: Any, column: str, fallback: float = 0.0) -> float:
     return fallback if np.isnan(value) else value
 
 
+def _voltage_limits(bus: Any) -> Entry:
+    """pandapower fills in 0 and 2 where a bus has none."""
+    lowest, highest = _value(bus, "min_vm_pu"), _value(bus, "max_vm_pu", 2)
+    return ({"v_min_pu": lowest} if 0 < lowest < 2 else {}) | ({"v_max_pu": highest} if 0 < highest < 2 else {})
+
+
+def _loading_limit(branch: Any) -> Entry:
+    percent = _value(branch, "max_loading_percent")
+    return {"max_loading_pct": percent} if 0 < percent < 1e9 else {}
+
+
 def _load(model: Path) -> tuple[Any, Any]:
     logging.getLogger("pandapower").setLevel(logging.ERROR)
     try:
@@ -102,7 +113,7 @@ class _Converter:
             entry: Entry = {"name": str(index), "kv": row.vn_kv}
             if isinstance(row.get("geo"), str):
                 entry["x"], entry["y"] = json.loads(row.geo)["coordinates"][:2]
-            self.add("buses", entry)
+            self.add("buses", entry | _voltage_limits(row))
         for name, row in self.sources:
             if row.bus in self.supplied:
                 self.add(
@@ -139,6 +150,7 @@ class _Converter:
                     "r_ohm": z.real,
                     "x_ohm": z.imag,
                 }
+                entry |= _loading_limit(row) if 0 < rating < 1e9 else {}
                 self.add(
                     "lines",
                     entry | {"g_us": shunt_us.real, "b_us": shunt_us.imag, "rating_a": rating if rating < 1e9 else 0},
@@ -232,7 +244,7 @@ class _Converter:
                     1000 * row.sn_mva * row.parallel * _value(row, "df", 1) / (3**0.5 * kv)
                     for kv in (row.vn_hv_kv, row.vn_lv_kv)
                 ]
-                entry = {"name": name, "nodes": [str(bus) for bus in buses], "rating_a": ratings}
+                entry = {"name": name, "nodes": [str(bus) for bus in buses], "rating_a": ratings, **_loading_limit(row)}
                 changer = self.tap_changer(row)
                 self.add("devices" if changer else "branches", entry | (changer or admittance(y)))
 

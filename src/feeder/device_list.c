@@ -1,0 +1,133 @@
+/* The devices of the network and of the study, each with the keys that the study's entries give it. */
+#include "feeder/builder.h"
+
+#define DEVICE_TYPES "oltc regulator capacitor generator pv wind var_compensator"
+
+typedef struct {
+    tc_builder *builder;
+    tc_names index;
+    tc_name_list names;
+    bool *chosen; /* Per device, by the entry in hand. */
+} device_list;
+
+static bool defines_device(const tc_doc *entry) {
+    if (entry->kind != TC_DOC_MAP)
+        tc_reject(entry->place, "a device is a map with a name and a type");
+    return tc_doc_get(entry, "type") != NULL;
+}
+
+static void define(device_list *list, const tc_doc *entry, bool by_study) {
+    tc_builder *builder = list->builder;
+    tc_feeder *feeder = builder->feeder;
+    if (tc_doc_get(entry, "all"))
+        tc_reject(entry->place, "\"all\" names the type of the devices to change, so leave out \"type\"");
+    const char *name = tc_doc_text(tc_doc_need(entry, "name"));
+    int known = tc_names_find(&list->index, name);
+    if (known >= 0)
+        tc_reject(entry->place, "duplicate device \"%s\"; it is at %s:%ld too", name,
+                  feeder->devices[known].doc->place.file, feeder->devices[known].doc->place.line);
+    tc_device_type type = (tc_device_type)tc_doc_choice(tc_doc_need(entry, "type"), DEVICE_TYPES);
+    tc_names_add(&list->index, name, feeder->device_count);
+    *TC_PUSH(builder->scratch, list->names.names, list->names.count) = name;
+    *TC_PUSH(builder->arena, feeder->devices, feeder->device_count) =
+        (tc_device){name, type, entry, by_study ? NULL : entry, NULL, TC_NONE};
+}
+
+static void choose_type(const device_list *list, const tc_doc *type) {
+    const tc_feeder *feeder = list->builder->feeder;
+    tc_device_type wanted = (tc_device_type)tc_doc_choice(type, DEVICE_TYPES);
+    bool any = false;
+    for (int d = 0; d < feeder->device_count; d++) {
+        list->chosen[d] = feeder->devices[d].type == wanted;
+        any |= list->chosen[d];
+    }
+    if (!any)
+        tc_reject(type->place, "there is no device of the type \"%s\" to change", type->text);
+}
+
+static void choose(const device_list *list, const tc_doc *entry) {
+    memset(list->chosen, 0, (size_t)list->names.count * sizeof *list->chosen);
+    if (tc_doc_get(entry, "all")) {
+        if (tc_doc_get(entry, "name"))
+            tc_reject(entry->place, "choose devices by \"all\" or by \"name\", not by both");
+        choose_type(list, tc_doc_get(entry, "all"));
+        return;
+    }
+    const tc_doc *selector = tc_doc_need(entry, "name");
+    for (int i = 0; i < tc_selector_count(selector); i++) {
+        const tc_doc *name = tc_selector_item(selector, i);
+        if (tc_select_matches(name, &list->names, list->chosen) == 0)
+            tc_reject(name->place, "there is no device \"%.80s\" to change%s; a new one needs a \"type\"",
+                      name->text, tc_nearest_name_hint(list->builder->scratch, name->text, &list->names));
+    }
+}
+
+/* What an entry says of each device, without the keys that choose them. */
+static const tc_doc *changes_of(tc_arena *arena, const tc_doc *entry) {
+    tc_doc *changes = tc_doc_create(arena, TC_DOC_MAP, entry->key, entry->place);
+    for (int i = 0; i < entry->count; i++) {
+        const char *key = entry->items[i]->key;
+        bool selects = tc_text_equal(key, "all") || tc_text_equal(key, "name") || tc_text_equal(key, "type");
+        if (!selects && !tc_text_equal(key, "together"))
+            tc_doc_append(arena, changes, entry->items[i]);
+    }
+    return changes;
+}
+
+static void join_team(tc_feeder *feeder, int device, int team) {
+    int former = feeder->devices[device].team;
+    feeder->devices[device].team = team;
+    for (int d = 0; d < feeder->device_count && former != TC_NONE; d++)
+        if (feeder->devices[d].team == former)
+            feeder->devices[d].team = team;
+}
+
+static void set_teams(const device_list *list, const tc_doc *together, int team) {
+    tc_feeder *feeder = list->builder->feeder;
+    bool joins = tc_doc_flag(together);
+    int members = 0;
+    for (int d = 0; d < feeder->device_count; d++) {
+        if (!list->chosen[d])
+            continue;
+        members++;
+        feeder->devices[d].together = together;
+        if (joins)
+            join_team(feeder, d, team);
+        else
+            feeder->devices[d].team = TC_NONE;
+    }
+    if (joins && members < 2)
+        tc_reject(together->place,
+                  "together needs two or more devices, such as {name: [t1, t2], together: true}");
+}
+
+/* A definition is merged too, so that it wins over the entries before it. */
+static void apply(const device_list *list, const tc_doc *entry, int position) {
+    tc_builder *builder = list->builder;
+    choose(list, entry);
+    const tc_doc *changes = changes_of(builder->arena, entry);
+    for (int d = 0; d < builder->feeder->device_count; d++) {
+        tc_device *device = &builder->feeder->devices[d];
+        if (list->chosen[d] && device->doc != entry)
+            device->doc = tc_doc_merge(builder->arena, device->doc, changes);
+    }
+    if (tc_doc_get(entry, "together"))
+        set_teams(list, tc_doc_get(entry, "together"), position);
+}
+
+void tc_list_devices(tc_builder *builder) {
+    device_list list = {builder, {.arena = builder->scratch}};
+    list.names.index = &list.index;
+    const tc_doc *own = tc_field_list(builder->doc, "devices");
+    const tc_doc *entries = builder->options->devices;
+    for (int i = 0; i < own->count; i++) {
+        defines_device(own->items[i]);
+        define(&list, own->items[i], false);
+    }
+    for (int i = 0; i < entries->count; i++)
+        if (defines_device(entries->items[i]))
+            define(&list, entries->items[i], true);
+    list.chosen = TC_NEW(builder->scratch, bool, list.names.count);
+    for (int i = 0; i < entries->count; i++)
+        apply(&list, entries->items[i], i);
+}

@@ -1,0 +1,106 @@
+/* A negative price rewards losses, which are convex in the settings. A local solve is then no bound, and the
+ * search for the cost is one of several starts and local moves. */
+#include "search/searches.h"
+
+/* Up to the last number of settings, and with no continuous control, all are tried instead. */
+enum { CONCAVE_CORNERS = 12, NODES_PER_CORNER = 60, CONCAVE_ENUMERATION = 2000 };
+
+double tc_corner(const tc_problem *problem, int corner, int variable) {
+    uint32_t hash = ((uint32_t)corner * 0x9e3779b1U + (uint32_t)variable) * 0x85ebca6bU;
+    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
+    bool high = corner < 2 ? corner == 1 : hash >> 31;
+    return high ? problem->upper[variable] : problem->lower[variable];
+}
+
+void tc_search_from_corners(tc_solver *solver, int corners) {
+    tc_tree *tree = solver->expander->tree;
+    const tc_problem *problem = solver->expander->problem;
+    double bound = tree->tally.bound;
+    double node_limit = tree->node_limit;
+    solver->expander->trusts_model = tree->shareable = false;
+    for (int corner = 0; corner < corners && !tc_tree_must_end(tree); corner++) {
+        for (int d = 0; d < problem->decision_count; d++)
+            solver->trial[d] = tc_corner(problem, corner, d);
+        tree->node_limit = tc_min(tree->tally.effort[TC_EFFORT_NODES] + NODES_PER_CORNER, node_limit);
+        tc_search_from(solver, solver->trial);
+        tree->node_limit = node_limit;
+        /* Only the search's own limits count as cutting it short. */
+        if (tree->tally.cut_short) {
+            tree->tally.cut_short = false;
+            tc_tree_must_end(tree);
+        }
+    }
+    tree->tally.bound = bound;
+}
+
+/* Move 2d lowers decision d of the incumbent by one position, and move 2d + 1 raises it. */
+static void try_moves(tc_solver *solver, int first, int second) {
+    tc_copy(solver->trial, solver->expander->tree->best, solver->expander->problem->decision_count);
+    solver->trial[first / 2] += first % 2 ? 1 : -1;
+    if (second != first)
+        solver->trial[second / 2] += second % 2 ? 1 : -1;
+    tc_expander_try_setting(solver->expander, solver->trial);
+}
+
+/* Moves one tap or step of the incumbent, or two, by one position, for as long as that lowers the cost. */
+static void improve_locally(tc_solver *solver) {
+    const tc_tree *tree = solver->expander->tree;
+    const tc_problem *problem = solver->expander->problem;
+    int moves = 2 * problem->decision_count;
+    for (double before = INFINITY; tree->cutoff < before;) {
+        before = tree->cutoff - tree->gap * tc_cost_scale(tree->cost);
+        for (int first = 0; first < moves; first++) {
+            for (int second = first; second < moves; second++) {
+                if (!problem->discrete[first / 2] || !problem->discrete[second / 2] ||
+                    (first != second && first / 2 == second / 2))
+                    continue;
+                if (!tc_search_may_go_on(solver))
+                    return;
+                try_moves(solver, first, second);
+            }
+        }
+    }
+}
+
+/* Returns whether the incumbent is known to be the best. */
+static bool search_concave(tc_solver *solver) {
+    const tc_problem *problem = solver->expander->problem;
+    const tc_tally *tally = &solver->expander->tree->tally;
+    /* Which local minimum a start leads to must not depend on the periods that came before. */
+    tc_expander_forget(solver->expander);
+    if (!problem->has_continuous_choice &&
+        tc_decisions_setting_count(problem->decisions) <= CONCAVE_ENUMERATION) {
+        tc_try_every_setting(solver);
+        return !tally->cut_short && !solver->expander->tree->gave_up;
+    }
+    tc_search_from_corners(solver, CONCAVE_CORNERS);
+    improve_locally(solver);
+    return false;
+}
+
+static bool is_concave_at_incumbent(tc_expander *expander) {
+    const tc_problem *problem = expander->problem;
+    if (problem->auxiliary != TC_AUXILIARY_ABSOLUTE_Q || !isfinite(expander->tree->cost))
+        return false;
+    tc_copy(expander->point.x, expander->tree->best, problem->decision_count);
+    return tc_problem_evaluate(expander->problem, &expander->point) &&
+           tc_problem_is_concave_at(problem, &expander->point);
+}
+
+tc_solution tc_search_cost(tc_solver *solver, const double *start) {
+    tc_tree *tree = solver->expander->tree;
+    double cutoff = INFINITY;
+    if (!solver->expander->problem->is_concave) {
+        tc_search_from(solver, tc_search_variables(solver, start));
+        cutoff = tree->cutoff;
+        if (!is_concave_at_incumbent(solver->expander))
+            return tc_search_end(solver);
+    }
+    tree->shareable = false;
+    if (search_concave(solver))
+        tree->tally.bound = INFINITY;
+    else if (!isfinite(cutoff) ||
+             tree->cost < cutoff) /* That shows that the first search's bound was none. */
+        tree->tally.bound = -INFINITY;
+    return tc_search_end(solver);
+}
