@@ -3,7 +3,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import against_bonmin, against_opendss, against_pgm, scale, simulation
+from benchmarks import against_bonmin, against_opendss, against_pgm, reliability, scale, simulation
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -18,6 +18,8 @@ BENCHMARKS = {
     "memory": scale.memory,
     "year": against_opendss.year,
     "feeders": against_opendss.feeders,
+    "orders": reliability.orders,
+    "hopeless": reliability.hopeless,
     "simulation": simulation.simulate,
 }
 

@@ -32,6 +32,7 @@ def _solve_row(row: dict[str, str], folder: Path, gap: float) -> tuple[float, fl
         f"limits.v_min_pu={row['v_min_pu']}",
         f"limits.v_max_pu={row['v_max_pu']}",
         f"solver.gap={gap}",
+        "limits.fallback=worst",  # The rule of the reference's infeasible row.
     ]
     usage = solve(_imported(row["master"], folder), folder / "results.h5", *overrides)
     with tapcut.open(folder / "results.h5") as results:

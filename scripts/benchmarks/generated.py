@@ -27,11 +27,19 @@ def generate(nodes: int) -> Generated:
     return Generated(parents, complex(2.0, 3.0) / trunk, kw * complex(1, 0.45))
 
 
-def write_network(feeder: Generated, path: Path) -> Path:
-    z1, z0 = feeder.ohms, feeder.ohms * Z0_OVER_Z1
-    impedance = f"r_ohm: {z1.real!r}, x_ohm: {z1.imag!r}, r0_ohm: {z0.real!r}, x0_ohm: {z0.imag!r}"
+def _impedance(z1: complex) -> str:
+    z0 = z1 * Z0_OVER_Z1
+    return f"r_ohm: {z1.real!r}, x_ohm: {z1.imag!r}, r0_ohm: {z0.real!r}, x0_ohm: {z0.imag!r}"
+
+
+def write_network(feeder: Generated, path: Path, other_ohms: dict[int, complex] | None = None) -> Path:
+    """`other_ohms` replaces the impedance of the lines that lead to some buses."""
+    ohms = other_ohms or {}
     lines = [f"phases: 3\nkv: {KV}\nsources: [{{bus: 0}}]\nbuses: {list(range(len(feeder.parents) + 1))}\nlines:"]
-    lines += [f"  - {{from: {parent}, to: {bus}, {impedance}}}" for bus, parent in enumerate(feeder.parents, 1)]
+    lines += [
+        f"  - {{from: {parent}, to: {bus}, {_impedance(ohms.get(bus, feeder.ohms))}}}"
+        for bus, parent in enumerate(feeder.parents, 1)
+    ]
     lines.append("loads:")
     for bus, phases in enumerate(feeder.kva.tolist(), 1):
         lines += [

@@ -24,17 +24,20 @@ devices:
 """
 
 
+def write_sized_study(feeder: generated.Generated, folder: Path, other_ohms: dict[int, complex] | None = None) -> Path:
+    trunk = int(len(feeder.parents) ** 0.5)
+    generated.write_network(feeder, folder / "network.yaml", other_ohms)
+    (folder / "study.yaml").write_text(
+        SIZED_STUDY.format(profile=ieee33.STUDY.with_name("day.csv"), near=trunk // 2, far=trunk)
+    )
+    return folder / "study.yaml"
+
+
 def size(folder: Path) -> None:
     """one day on generated three-phase feeders of growing size"""
     print("    nodes  whole command (s)  solving (s)  us per node and period  tree nodes    MB  kB per node")
     for nodes in (1_000, 10_000, 100_000):
-        feeder = generated.generate(nodes)
-        trunk = int(len(feeder.parents) ** 0.5)
-        generated.write_network(feeder, folder / "network.yaml")
-        (folder / "study.yaml").write_text(
-            SIZED_STUDY.format(profile=ieee33.STUDY.with_name("day.csv"), near=trunk // 2, far=trunk)
-        )
-        usage = solve(folder / "study.yaml", folder / "results.h5")
+        usage = solve(write_sized_study(generated.generate(nodes), folder), folder / "results.h5")
         with tapcut.open(folder / "results.h5") as results:
             assert (results.status == 0).all(), "not every period is optimal"
             seconds, tree_nodes = float(results.time_s.sum()), int(results.tree_nodes.sum())

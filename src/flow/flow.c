@@ -6,11 +6,14 @@ enum { MOST_ITERATIONS = 40 };
 #define NOISE_CEILING 3e-7   /* pu: a section that only stray admittance grounds does not settle below this */
 #define SLOW_CONTRACTION 0.1 /* Steps that shrink more slowly than this earn a new factorisation. */
 #define LARGEST_STEP 0.25    /* pu: longer steps are cut, or they may reach the low-voltage solution */
+#define SAGGING 0.85         /* pu: the low-voltage solution has a node below this */
+#define SAME_SOLUTION 0.01   /* pu */
 
 tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *backend) {
     tc_flow *flow = TC_NEW(arena, tc_flow, 1);
     tc_equations_init(&flow->equations, arena, network);
     flow->step = TC_NEW(arena, double complex, network->node_count);
+    flow->confirmed = TC_NEW(arena, double, network->node_count);
     flow->lu = backend ? backend : &tc_lu_tree;
     flow->lu_state = flow->lu->create(arena, &flow->equations.pattern);
     if (!flow->lu_state) {
@@ -118,7 +121,21 @@ static bool iterate(tc_flow *flow, bool refactor) {
 bool tc_flow_solve_afresh(tc_flow *flow, const double *x) {
     tc_equations_set_controls(&flow->equations, x);
     flow->solved = tc_flow_start(flow) && iterate(flow, true);
+    for (int node = 1; node < flow->equations.network->node_count && flow->solved; node++)
+        flow->confirmed[node] = tc_magnitude(flow->equations.v[node]);
     return flow->solved;
+}
+
+/* From a start near voltage collapse, Newton's method may end on the low-voltage solution, and stay on it for
+ * every setting that follows. */
+static bool may_be_low_solution(const tc_flow *flow) {
+    const tc_network *network = flow->equations.network;
+    const double complex *v = flow->equations.v;
+    for (int node = 1; node < network->node_count; node++)
+        if (tc_inner(v[node], v[node]) < SAGGING * SAGGING && !network->nodes[node].neutral &&
+            fabs(tc_magnitude(v[node]) - flow->confirmed[node]) > SAME_SOLUTION)
+            return true;
+    return false;
 }
 
 bool tc_flow_solve(tc_flow *flow, const double *x) {
@@ -126,7 +143,7 @@ bool tc_flow_solve(tc_flow *flow, const double *x) {
         /* A regulator is so stiff that the factors of another tap position are no guide. */
         bool retapped = tc_equations_set_controls(&flow->equations, x);
         tc_equations_place_sources(&flow->equations);
-        if (iterate(flow, retapped || !flow->factored))
+        if (iterate(flow, retapped || !flow->factored) && !may_be_low_solution(flow))
             return true;
     }
     return tc_flow_solve_afresh(flow, x);

@@ -11,7 +11,8 @@ typedef struct {
     bool solved;   /* equations.v is a solution, and so a start for the next solve. */
     bool factored; /* lu_state holds the factors of some Jacobian. */
     double complex *step;
-    long version; /* Rises whenever the voltages or the conditions change. */
+    double *confirmed; /* Per node: its magnitude in the last solution that was found from nothing. */
+    long version;      /* Rises whenever the voltages or the conditions change. */
 } tc_flow;
 
 /* Borrows the network. With a NULL back end, it takes the one that suits the network. */
@@ -23,7 +24,8 @@ void tc_flow_forget(tc_flow *flow);
 /* Borrows the conditions. Call it again whenever they change. */
 void tc_flow_set_conditions(tc_flow *flow, const tc_conditions *conditions);
 
-/* Solves at settings x, from the last solution if there is one. Returns false if it finds no solution. */
+/* Solves at settings x, from the last solution if there is one and it leads to the high-voltage solution.
+ * Returns false if it finds no solution. */
 bool tc_flow_solve(tc_flow *flow, const double *x);
 
 /* The same from nothing, so that the result depends on x and the conditions alone. */

@@ -147,6 +147,7 @@ void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_re
     problem->conditions = conditions;
     problem->request = request;
     problem->version++;
+    problem->overlooks_concavity = false;
     tc_decisions_set_conditions(problem->decisions, conditions);
     tc_flow_set_conditions(problem->flow, conditions);
     pose_objective(problem);

@@ -97,6 +97,7 @@ typedef struct {
     tc_auxiliary auxiliary; /* Its variable follows the decisions. */
     double *lower, *upper;  /* Per variable. */
     bool *discrete;
+    bool overlooks_concavity; /* Set after posing: a local minimum of the model is taken for its least. */
     bool has_continuous_choice;
 
     tc_cost_terms terms;

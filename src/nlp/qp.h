@@ -38,8 +38,9 @@ typedef struct {
     tc_qp_status status;
     double *step;
     double value;
-    bool is_local; /* H may be indefinite, so the value bounds the box only less its shortfall (shortfall.h).
-                    */
+    /* H may be indefinite, so the value bounds the box only less its shortfall (shortfall.h). */
+    bool is_local;
+    bool is_stationary; /* A solve may also end on a point that is merely better than its start. */
     int active_count;
     int *active; /* Rows. */
     double *multipliers;

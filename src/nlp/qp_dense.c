@@ -91,8 +91,9 @@ TC_INLINE void iterate(dense *solver, const tc_qp *qp, tc_qp_solution *solution)
         tc_axpy(solver->move, -1, solver->centre, stride);
         double squared = tc_dot(solver->move, solver->move, stride);
         solution->value = solver->set.lagrangian + constant - solver->shift * squared / 2;
-        if (solution->status != TC_QP_SOLVED || solver->shift * sqrt(squared) <= qp->tolerance ||
-            squared < 1e-16)
+        solution->is_stationary = solution->status == TC_QP_SOLVED &&
+                                  (solver->shift * sqrt(squared) <= qp->tolerance || squared < 1e-16);
+        if (solution->status != TC_QP_SOLVED || solution->is_stationary)
             return;
         tc_copy(solver->centre, x, stride);
         if (step > 0) /* The first centre need not be feasible. */

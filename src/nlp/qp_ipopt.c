@@ -182,6 +182,7 @@ static void solve(void *state, const tc_qp *qp, tc_qp_solution *solution) {
     if (status == Solve_Succeeded || status == Solved_To_Acceptable_Level)
         solution->status = TC_QP_SOLVED;
     solution->is_local = true;
+    solution->is_stationary = solution->status == TC_QP_SOLVED;
     solution->excess = 0;
     solution->active_count = 0;
     tc_zero(solution->step, qp->stride);

@@ -72,7 +72,7 @@ TC_INLINE double load_slopes(tc_shortfall_work *work, const tc_qp *qp, const tc_
             work->slopes[a] = -2 * slope * beyond;
             TC_ROW(work->matrix, a, qp->stride)[a] += 2 * fabs(slope);
         } else {
-            work->slopes[a] = solution->status == TC_QP_SOLVED ? 0 : slope;
+            work->slopes[a] = solution->is_stationary ? 0 : slope;
             drop += fabs(work->slopes[a]);
         }
     }
@@ -174,6 +174,11 @@ TC_INLINE void eliminate(tc_shortfall_work *work, int pivot, int stride) {
     work->slopes[pivot] = 0;
 }
 
+TC_INLINE void eliminate_convex_part(tc_shortfall_work *work, int stride) {
+    for (int pivot = choose_pivot(work, stride); pivot >= 0; pivot = choose_pivot(work, stride))
+        eliminate(work, pivot, stride);
+}
+
 /* Each variable that is left takes off at most the maximum of pull t - diagonal t^2 / 2 for t from 0 to 1. */
 TC_INLINE tc_shortfall bound_the_rest(const tc_shortfall_work *work, int stride, const bool *doubted) {
     tc_shortfall shortfall = {-work->constant, -1};
@@ -208,14 +213,24 @@ TC_VECTORISED static tc_shortfall find_shortfall(tc_shortfall_work *work, const 
         return (tc_shortfall){tc_max(-work->constant, 0), -1};
     for (int k = 0; k < solution->active_count; k++)
         add_row_curvature(work, qp, solution->step, solution->active[k], solution->multipliers[k], drop);
-    for (int pivot = choose_pivot(work, qp->stride); pivot >= 0; pivot = choose_pivot(work, qp->stride))
-        eliminate(work, pivot, qp->stride);
+    eliminate_convex_part(work, qp->stride);
     return bound_the_rest(work, qp->stride, doubted);
 }
 
 tc_shortfall tc_qp_shortfall(tc_shortfall_work *work, const tc_qp *qp, const tc_qp_solution *solution,
                              const bool *doubted) {
-    return solution->is_local ? find_shortfall(work, qp, solution, doubted, NULL, 0) : (tc_shortfall){0, -1};
+    if (!solution->is_local)
+        return (tc_shortfall){0, -1};
+    return find_shortfall(work, qp, solution, solution->is_stationary ? doubted : NULL, NULL, 0);
+}
+
+double tc_qp_concavity(tc_shortfall_work *work, const tc_qp *qp, const double *centre, const bool *doubted) {
+    if (load_hessian(work, qp, centre) == 0)
+        return 0;
+    work->constant = 0;
+    tc_zero(work->slopes, qp->stride);
+    eliminate_convex_part(work, qp->stride);
+    return bound_the_rest(work, qp->stride, doubted).amount;
 }
 
 double tc_qp_fall_without(tc_shortfall_work *work, const tc_qp *qp, const tc_qp_solution *solution,

@@ -14,10 +14,13 @@ typedef struct {
 
 tc_shortfall_work *tc_shortfall_create(tc_arena *arena, int stride);
 
-/* Below solution->value, for a QP that is solved or stopped at its ceiling. Concavity in the variables that
- * are not `doubted` alone is overlooked; NULL doubts all. */
+/* Below solution->value, for a QP that is solved or stopped at its ceiling. At a stationary point, concavity
+ * in the variables that are not `doubted` alone is overlooked; NULL doubts all. */
 tc_shortfall tc_qp_shortfall(tc_shortfall_work *work, const tc_qp *qp, const tc_qp_solution *solution,
                              const bool *doubted);
+
+/* How far the QP's objective can lie below its tangent at `centre`, anywhere in the box. */
+double tc_qp_concavity(tc_shortfall_work *work, const tc_qp *qp, const double *centre, const bool *doubted);
 
 /* A part of H that is not really there: amount * direction direction'. */
 typedef struct {

@@ -141,15 +141,15 @@ void tc_surrogate_measure_anchor(tc_surrogate *surrogate);
 /* How far the true value of a pooled row may lie on the safe side of the model's after `step`. */
 double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const double *step);
 
-/* How far the true optimum may lie below a QP's or an LP's with this step and these multipliers. */
-double tc_surrogate_error(const tc_surrogate *surrogate, const tc_qp_solution *solution);
+/* How far the true optimum may lie below that of an LP with this step and these multipliers. */
+double tc_surrogate_allowance(const tc_surrogate *surrogate, const tc_qp_solution *solution);
 
 /* Interprets a solution of the QP. estimate->x must point to a padded array. */
 void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution, double cutoff,
                         tc_estimate *estimate);
 
-/* The most that a meter can move in the direction `sign`, anywhere in the problem's ranges. It holds only
- * straight after tc_surrogate_anchor. */
+/* The most that a voltage can move in the direction `sign`, or another meter can fall, anywhere in the
+ * problem's ranges. It holds only straight after tc_surrogate_anchor. */
 double tc_surrogate_largest_gain(const tc_surrogate *surrogate, int meter, double sign);
 
 /* Compares the model with an exact point, and raises the error factors if they were too hopeful. */

@@ -17,8 +17,10 @@
 #define TURNING_SHARE 0.02
 #define GROUP_STIFFNESS_SAFETY 2.0
 #define TRUSTED_ERROR 5e-4 /* of the anchor's scale */
+#define SCALE_PER_VIOLATION 100.0
 #define LARGEST_DISTRUST 10.0
 #define GAIN_SAFETY 2.0
+#define LEAST_GAIN 1e-4
 
 /* Misses this small are the power flow's rounding. */
 #define ROW_NOISE 1e-7
@@ -188,7 +190,7 @@ static double bend_error(const move *by, int place, double change) {
 }
 
 /* A model with such false curvature also takes too short a step. This is what the longer one would gain. It
- * follows tc_surrogate_error, which has found the changes of the multipliers. */
+ * follows error_at, which has found the changes of the multipliers. */
 static double stiffness_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
     int count = 0;
     for (int k = 0; k < surrogate->curved_count; k++) {
@@ -203,7 +205,7 @@ static double stiffness_error(const tc_surrogate *surrogate, const tc_qp_solutio
                  : 0;
 }
 
-TC_VECTORISED double tc_surrogate_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+TC_VECTORISED static double error_at(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
     move by = move_of(surrogate, solution->step);
     double error = surrogate->objective_error_factor * objective_error_scale(&by);
     double *changes = surrogate->changes;
@@ -240,6 +242,43 @@ static double margin_for(const tc_surrogate *surrogate, double error) {
     return error * tc_clamp(error / surrogate->anchor->scale / TRUSTED_ERROR, 1, LARGEST_DISTRUST);
 }
 
+/* The model's slopes are wrong too, by the third-order term's. Where it is flatter than that, the true
+ * minimum may lie at another setting, and this is what moving there could gain. */
+TC_VECTORISED static double tilt_error(const tc_surrogate *surrogate, const double *step) {
+    const tc_qp *qp = &surrogate->qp;
+    move by = move_of(surrogate, step);
+    if (by.reach == 0)
+        return 0;
+    double tilt_per_effect = surrogate->objective_error_factor * objective_error_scale(&by) / by.reach;
+    double error = 0;
+    for (int j = 0; j < surrogate->problem->decision_count; j++) {
+        if (qp->lower[j] == qp->upper[j])
+            continue;
+        const double *curvatures = TC_ROW(qp->hessian, j, qp->stride);
+        double slope = qp->gradient[j] + tc_dot(curvatures, step, qp->stride);
+        double pull = tilt_per_effect * surrogate->anchor->effects[j] - fabs(slope);
+        if (pull <= 0)
+            continue;
+        double room = tc_max(qp->upper[j] - step[j], step[j] - qp->lower[j]);
+        double length = curvatures[j] * room > pull ? pull / curvatures[j] : room;
+        error += length * (pull - tc_max(curvatures[j], 0) * length / 2);
+    }
+    return error;
+}
+
+double tc_surrogate_allowance(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+    double error = error_at(surrogate, solution);
+    return margin_for(surrogate, error + stiffness_error(surrogate, solution)) +
+           tilt_error(surrogate, solution->step);
+}
+
+/* An anchor with thousands of broken rows has a vast scale, and must not pass for accurate where few are. */
+static double scale_at(const tc_surrogate *surrogate, double value) {
+    if (surrogate->problem->request.goal == TC_GOAL_COST)
+        return surrogate->anchor->scale;
+    return tc_min(surrogate->anchor->scale, SCALE_PER_VIOLATION * tc_cost_scale(tc_max(value, 0)));
+}
+
 void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution, double cutoff,
                         tc_estimate *estimate) {
     const tc_problem *problem = surrogate->problem;
@@ -254,16 +293,18 @@ void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *sol
     tc_copy(estimate->x, surrogate->anchor->point.x, problem->stride);
     tc_axpy(estimate->x, 1, solution->step, problem->stride);
     estimate->value = surrogate->anchor->point.objective + solution->value;
-    estimate->error = tc_surrogate_error(surrogate, solution);
+    estimate->error = error_at(surrogate, solution);
     if (!estimate->solved && estimate->value - margin_for(surrogate, estimate->error) < cutoff)
         return; /* An early exit that cannot end the box is not worth proving. */
     estimate->error += stiffness_error(surrogate, solution);
-    estimate->relative_error = estimate->error / surrogate->anchor->scale;
-    estimate->shortfall = tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, solution,
-                                          estimate->solved ? problem->discrete : NULL);
-    estimate->bound =
-        tc_max(estimate->value - margin_for(surrogate, estimate->error) - estimate->shortfall.amount,
-               problem->least_objective);
+    estimate->relative_error = estimate->error / scale_at(surrogate, estimate->value);
+    if (!problem->overlooks_concavity || !solution->is_stationary)
+        estimate->shortfall =
+            tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, solution, problem->discrete);
+    double margin = margin_for(surrogate, estimate->error) + tilt_error(surrogate, solution->step);
+    double local_bound = tc_max(estimate->value - margin, problem->least_objective);
+    estimate->shortfall.amount = tc_min(estimate->shortfall.amount, local_bound - problem->least_objective);
+    estimate->bound = local_bound - estimate->shortfall.amount;
 }
 
 /* How fast one decision moves the phasor whose length the meter reads, in any direction. */
@@ -291,7 +332,7 @@ double tc_surrogate_largest_gain(const tc_surrogate *surrogate, int meter, doubl
         double up = problem->upper[d] - anchor->point.x[d];
         gain += tc_max(tc_max(down * (slope + curvature * down), up * (slope + curvature * up)), 0);
     }
-    return GAIN_SAFETY * gain;
+    return GAIN_SAFETY * gain + LEAST_GAIN;
 }
 
 /* The part of a row's miss that row_error_scale has to cover. A phasor that moved in a straight line would

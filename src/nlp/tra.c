@@ -78,14 +78,14 @@ static bool solve_qp(tc_tra *tra, int backend) {
 
 /* A box that is barely infeasible is expensive long before that shows, and the proof of infeasibility lies
  * far away, where the model is poor. So the QP stops at ceilings, each leaving more room above the cutoff for
- * the model's error. */
+ * the model's error. A violation's model is too flat for that: where it stops says little of its minimum. */
 const tc_estimate *tc_tra_estimate(tc_tra *tra, const double *lower, const double *upper, const double *start,
                                    double cutoff) {
     tc_surrogate *surrogate = tra->surrogate;
     tc_surrogate_set_box(surrogate, lower, upper, start);
     double room = FIRST_ROOM * surrogate->anchor->scale;
     double best = -INFINITY;
-    for (int ceilings = CEILINGS;; ceilings--) {
+    for (int ceilings = tra->problem->request.goal == TC_GOAL_COST ? CEILINGS : 0;; ceilings--) {
         surrogate->qp.ceiling = ceilings > 0 ? cutoff + room - surrogate->anchor->point.objective : INFINITY;
         solve_qp(tra, 0);
         tc_surrogate_judge(surrogate, &tra->solution, cutoff, &tra->estimate);
@@ -391,11 +391,14 @@ static tc_tra_status iterate(tc_tra *tra) {
 /* The last QP was solved in the trust region, and the question is about the task's whole box. */
 static tc_shortfall shortfall_of_box(tc_tra *tra) {
     tc_surrogate *surrogate = tra->surrogate;
-    if (!tra->task->trusts_model || !surrogate->anchor || tra->solution.status != TC_QP_SOLVED ||
-        is_at_floor(tra))
+    if (!tra->task->trusts_model || tra->problem->overlooks_concavity || !surrogate->anchor ||
+        tra->solution.status != TC_QP_SOLVED || is_at_floor(tra))
         return (tc_shortfall){0, TC_NONE};
     tc_surrogate_set_box(surrogate, tra->task->lower, tra->task->upper, tra->point.x);
-    return tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, &tra->solution, tra->problem->discrete);
+    tc_shortfall shortfall =
+        tc_qp_shortfall(surrogate->shortfall_work, &surrogate->qp, &tra->solution, tra->problem->discrete);
+    shortfall.amount = tc_min(shortfall.amount, tra->point.objective - tra->problem->least_objective);
+    return shortfall;
 }
 
 tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_tra_task *task) {

@@ -16,19 +16,11 @@ void tc_search_from_corners(tc_solver *solver, int corners) {
     tc_tree *tree = solver->expander->tree;
     const tc_problem *problem = solver->expander->problem;
     double bound = tree->tally.bound;
-    double node_limit = tree->node_limit;
     solver->expander->trusts_model = tree->shareable = false;
     for (int corner = 0; corner < corners && !tc_tree_must_end(tree); corner++) {
         for (int d = 0; d < problem->decision_count; d++)
             solver->trial[d] = tc_corner(problem, corner, d);
-        tree->node_limit = tc_min(tree->tally.effort[TC_EFFORT_NODES] + NODES_PER_CORNER, node_limit);
-        tc_search_from(solver, solver->trial);
-        tree->node_limit = node_limit;
-        /* Only the search's own limits count as cutting it short. */
-        if (tree->tally.cut_short) {
-            tree->tally.cut_short = false;
-            tc_tree_must_end(tree);
-        }
+        tc_search_briefly(solver, solver->trial, NODES_PER_CORNER);
     }
     tree->tally.bound = bound;
 }

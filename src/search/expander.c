@@ -4,8 +4,8 @@
 #include "nlp/groups.h"
 
 /* After this many failed solves in one tree, a failed node is given up with its bound instead
- * of being split. */
-enum { MOST_FAILURES = 50 };
+ * of being split. A violation fails where the voltage collapses, which is far from its minimum. */
+enum { MOST_FAILURES = 50, MOST_FAILURES_OF_VIOLATION = 4 };
 
 enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
 
@@ -190,7 +190,9 @@ static void conclude_failure(tc_expander *expander, tc_tree_node *node) {
     int width = expander->tree->width;
     for (int j = 0; j < width; j++)
         expander->solution[j] = (node->box[j] + node->box[width + j]) / 2;
-    if (++expander->failures > MOST_FAILURES)
+    bool is_cost = expander->problem->request.goal == TC_GOAL_COST;
+    if (++expander->failures >
+        (is_cost || isinf(expander->tree->cost) ? MOST_FAILURES : MOST_FAILURES_OF_VIOLATION))
         tc_tree_close(expander->tree, node->bound);
     else
         conclude(expander, node, NAN, (tc_shortfall){0, TC_NONE});

@@ -4,9 +4,10 @@
 
 #include "search/searches.h"
 
-/* Branching copes with concavity in the taps and steps, but not in continuous controls. A problem with those
- * is also searched from some corners, unless its rows' gradients have more than so many entries. */
-enum { DOUBTFUL_CORNERS = 4, MOST_DOUBTFUL_ENTRIES = 50000 };
+/* A violation is far from convex. Its first search takes every local minimum at its word, which finds a good
+ * schedule soon. Unless the rows' gradients have more than so many entries, a second one then branches on the
+ * concavity in the taps and steps, and starts from some corners for that in the continuous controls. */
+enum { MOST_DOUBTED_ENTRIES = 50000, DOUBTING_NODES = 2000, DOUBTING_CORNERS = 4 };
 
 /* Of the time and the nodes that are left: the later searches need some too. */
 #define STAGE_SHARE 0.5
@@ -54,10 +55,15 @@ static int close_stage(tc_solver *solver, const double *readings) {
     return broken;
 }
 
-static bool is_doubtful(const tc_expander *expander) {
-    const tc_problem *problem = expander->problem;
-    bool is_small = (long)problem->first_group_row * problem->decision_count <= MOST_DOUBTFUL_ENTRIES;
-    return isinf(expander->tree->cost) || (problem->has_continuous_choice && is_small);
+static void search_again_in_doubt(tc_solver *solver) {
+    tc_problem *problem = solver->expander->problem;
+    const tc_tree *tree = solver->expander->tree;
+    bool is_small = (long)problem->first_group_row * problem->decision_count <= MOST_DOUBTED_ENTRIES;
+    problem->overlooks_concavity = false;
+    if (is_small && isfinite(tree->cost))
+        tc_search_briefly(solver, tree->best, DOUBTING_NODES);
+    if (tree->cost > 0 && (isinf(tree->cost) || (is_small && problem->has_continuous_choice)))
+        tc_search_from_corners(solver, DOUBTING_CORNERS);
 }
 
 /* Starts from solver->result, which a search that is cut short can thus only better. */
@@ -66,10 +72,11 @@ static tc_solution search_violation(tc_solver *solver, tc_goal goal) {
     tc_search_begin(solver, (tc_request){goal, solver->widened, solver->soft}, TC_VIOLATION_GAP, STAGE_SHARE,
                     false);
     tc_expander_offer(expander, tc_search_variables(solver, solver->result));
-    if (!(expander->tree->cost <= 0))
+    expander->problem->overlooks_concavity = true;
+    if (expander->tree->cost > 0)
         tc_search_from(solver, solver->trial);
-    if (expander->tree->cost > 0 && is_doubtful(expander))
-        tc_search_from_corners(solver, DOUBTFUL_CORNERS);
+    if (expander->tree->cost > 0 && !expander->tree->tally.cut_short)
+        search_again_in_doubt(solver);
     if (expander->tree->tally.cut_short) /* The last relaxation, rounded, may be all that there is to show. */
         tc_expander_offer(expander, expander->solution);
     /* An incumbent may be any point on the way, and what it leaves just outside a limit would count as

@@ -1,6 +1,6 @@
 /* A linearisation is no proven bound, so the screen is safeguarded in three ways:
  *   - it is local: its objective is the model's tangent at the parent's solution, and cuts last one node;
- *   - its bound is lowered by the model's error at the LP's solution, and by any concavity on the way there;
+ *   - its bound is lowered by the model's error at the LP's solution, and by any concavity in the box;
  *   - cuts, and proofs of infeasibility, come only from rows that were widened by their error over the whole
  *     box, because rounding turns a small error in a row into a whole step. */
 #include "search/screen.h"
@@ -18,7 +18,7 @@ struct tc_screen {
     int *places;              /* Per row of the LP: its place in the pool. */
     double *limits, *margins; /* Per row of the LP, scaled. */
     double *cost, *row, *x, *extent;
-    double constant; /* The LP's objective is constant + cost' (x - anchor). */
+    double constant; /* The model is nowhere in the box below constant + cost' (x - anchor). */
     tc_qp_solution solution;
     long tries;
     int rest, resting;
@@ -63,7 +63,9 @@ static void set_objective(tc_screen *screen) {
         screen->cost[j] =
             qp->gradient[j] + tc_dot(TC_ROW(qp->hessian, j, qp->stride), screen->row, qp->stride);
     screen->constant = screen->surrogate->anchor->point.objective -
-                       0.5 * tc_quadratic_form(qp->hessian, screen->row, qp->size, qp->stride);
+                       0.5 * tc_quadratic_form(qp->hessian, screen->row, qp->size, qp->stride) -
+                       tc_qp_concavity(screen->surrogate->shortfall_work, qp, screen->row,
+                                       screen->surrogate->problem->discrete);
 }
 
 /* Adds the pooled rows that can bind in the box, and returns the widest of their margins. */
@@ -114,7 +116,7 @@ static double safe_bound(tc_screen *screen, bool widened) {
     }
     double linear = screen->constant + tc_dot(screen->cost, solution->step, qp->stride);
     double quadratic = surrogate->anchor->point.objective + tc_qp_quadratic(qp, solution->step);
-    return tc_min(linear, quadratic) - tc_surrogate_error(surrogate, solution);
+    return tc_min(linear, quadratic) - tc_surrogate_allowance(surrogate, solution);
 }
 
 static double solve(tc_screen *screen, tc_tree *tree, bool widened, tc_lp_status *status) {

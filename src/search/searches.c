@@ -11,9 +11,8 @@ void tc_solve_begin(tc_solver *solver, const tc_conditions *conditions, const tc
     solver->conditions = conditions;
     solver->options = options;
     solver->team = team;
-    double now = tc_now();
-    solver->deadline = now + (1 - RESERVED_TIME_SHARE) * options->time_limit_s;
-    solver->time_limit = now + options->time_limit_s;
+    solver->started = tc_now();
+    solver->deadline = solver->started + (1 - RESERVED_TIME_SHARE) * options->time_limit_s;
     solver->spent = tc_tally_empty();
     solver->expander->subproblem = options->subproblem;
     solver->expander->screen_mode = options->screen;
@@ -41,6 +40,18 @@ const double *tc_search_variables(tc_solver *solver, const double *settings) {
 void tc_search_from(tc_solver *solver, const double *start) {
     tc_expander_add_root(solver->expander, start);
     tc_tree_search(solver->expander->tree, tc_expand, solver->expander, solver->team);
+}
+
+void tc_search_briefly(tc_solver *solver, const double *start, double nodes) {
+    tc_tree *tree = solver->expander->tree;
+    double node_limit = tree->node_limit;
+    tree->node_limit = tc_min(tree->tally.effort[TC_EFFORT_NODES] + nodes, node_limit);
+    tc_search_from(solver, start);
+    tree->node_limit = node_limit;
+    if (tree->tally.cut_short) {
+        tree->tally.cut_short = false;
+        tc_tree_must_end(tree);
+    }
 }
 
 bool tc_search_may_go_on(tc_solver *solver) {

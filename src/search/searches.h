@@ -21,6 +21,9 @@ const double *tc_search_variables(tc_solver *solver, const double *settings);
 
 void tc_search_from(tc_solver *solver, const double *start);
 
+/* The same with at most so many more nodes. Reaching that does not count as being cut short. */
+void tc_search_briefly(tc_solver *solver, const double *start, double nodes);
+
 /* For work outside the tree: counts it as a node, unless a limit or the team ends the search. */
 bool tc_search_may_go_on(tc_solver *solver);
 

@@ -46,9 +46,9 @@ typedef struct {
     const tc_conditions *conditions;
     const tc_solver_options *options;
     const tc_team *team;
-    double deadline, time_limit; /* For the searches, and for all; on tc_now's clock. */
-    tc_tally spent;              /* By the searches that have ended. */
-    double *trial;               /* Per variable. */
+    double started, deadline; /* On tc_now's clock. The searches end a little before the time limit. */
+    tc_tally spent;           /* By the searches that have ended. */
+    double *trial;            /* Per variable. */
     tc_limits widened;
     bool *soft;
 } tc_solver;

@@ -26,6 +26,13 @@ def feeders():
 
 
 @pytest.fixture(scope="session")
+def smart_ds():
+    if "TAPCUT_SMART_DS" not in os.environ:
+        pytest.skip("set TAPCUT_SMART_DS to the folder of the SMART-DS feeders")
+    return Path(os.environ["TAPCUT_SMART_DS"]).resolve()
+
+
+@pytest.fixture(scope="session")
 def imported(feeders, tmp_path_factory):
     """Imports a feeder once, and gives its folder."""
     folders = {}

@@ -14,8 +14,8 @@ from harness import load, phasors, tapcut
 NO_CUTOVER = ["batchedit load..* vminpu=0.01 vlowpu=0.001 vmaxpu=100"]
 
 
-def solve_in_opendss(master, commands=(), root=None):
-    """The voltages in pu and the source's kVA, after the master file and the commands. It runs on a copy of `root`."""
+def solved_circuit(master, commands=(), root=None):
+    """The engine, after the master file and the commands. It runs on a copy of `root`."""
     master = Path(master).resolve()
     root, folder = root or master.parent, Path.cwd()
     engine = DSS.NewContext()
@@ -34,6 +34,13 @@ def solve_in_opendss(master, commands=(), root=None):
         finally:
             os.chdir(folder)
     assert circuit.Solution.Converged
+    return engine
+
+
+def solve_in_opendss(master, commands=(), root=None):
+    """The voltages in pu and the source's kVA."""
+    engine = solved_circuit(master, commands, root)
+    circuit = engine.ActiveCircuit
     volts = np.asarray(circuit.AllBusVolts).view(complex)
     voltages = pd.Series(np.asarray(circuit.AllBusVmagPu) * np.exp(1j * np.angle(volts)), index=circuit.AllNodeNames)
     return voltages, -complex(*circuit.TotalPower)
@@ -44,9 +51,12 @@ def assert_same_voltages(ours, theirs):
     assert (ours[live.index] - live).abs().max(skipna=False) < 1e-6
 
 
+def exported(output="results.h5", scenario=0, period=0):
+    return tapcut("export", output, "--dss", "--scenario", scenario, "--period", period).stdout.splitlines()
+
+
 def assert_replays(master, output="results.h5", scenario=0, period=0, root=None):
-    commands = tapcut("export", output, "--dss", "--scenario", scenario, "--period", period).stdout.splitlines()
-    voltages, kva = solve_in_opendss(master, commands, root)
+    voltages, kva = solve_in_opendss(master, exported(output, scenario, period), root)
     stored = load(output).sel(scenario=scenario, period=period)
     assert_same_voltages(phasors(stored.node.values, stored.vm_pu, stored.va_deg), voltages)
     return stored, kva

@@ -225,14 +225,3 @@ def test_a_newer_format_is_refused():
         file.attrs["format_version"] = 2
     assert "format 2" in rejected("show", "results.h5")
     assert "format 2" in rejected("check", DAY, "--set", "format=2")
-
-
-def test_files_of_format_1_still_open():
-    """These were written by the first release. They must never be made again."""
-    shutil.copytree(ROOT / "tests" / "formats" / "1", ".", dirs_exist_ok=True)
-    Path("finished.hdf5").rename("finished.h5")
-    Path("unfinished").rename("unfinished.h5.parts")
-    tapcut("verify", "finished.h5")
-    assert set(show("unfinished.h5").status) == {"optimal", "pending"}
-    tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume")
-    assert np.allclose(show("unfinished.h5").cost, show("finished.h5").cost, rtol=2e-6)

@@ -1,6 +1,8 @@
 /* Both sub-problem back ends, on problems built around a chosen optimum. */
 #include "support.h"
 
+#include "nlp/shortfall.h"
+
 typedef struct {
     tc_qp qp;
     tc_qp_solution solution;
@@ -102,6 +104,80 @@ static void a_ceiling_stops_the_solve_with_a_true_bound(tc_arena *arena) {
     assert_true(stopped > 0);
 }
 
+/* A soft row whose penalty is above its multiplier changes nothing. Below, the row is broken at that price,
+ * which is the same as a slope. */
+static void check_soft_rows(tc_arena *arena, const tc_qp_backend *backend, int usual_rounds,
+                            double tolerance) {
+    for (long round = rounds(usual_rounds).first; round < rounds(usual_rounds).end; round++) {
+        rng random = rng_for((int)round);
+        example made = make_example(arena, &random, whole(&random, 3, 12));
+        tc_qp *qp = &made.qp;
+        qp->has_soft_rows = true;
+        for (int r = 0; r < qp->row_count; r++) {
+            const double *row = TC_ROW(qp->rows, r, qp->stride);
+            qp->penalties[r] = chance(&random, 0.5) ? uniform(&random, 2.5, 5) : 0;
+            if (qp->penalties[r] > 0 && r >= qp->size / 3 && chance(&random, 0.5)) {
+                qp->limits[r] = tc_dot(row, made.optimum, qp->stride) - uniform(&random, 0.1, 2);
+                tc_axpy(qp->gradient, -qp->penalties[r], row, qp->stride);
+            }
+        }
+        backend->solve(backend->create(arena, qp->stride, qp->row_count), qp, &made.solution);
+        assert_int_equal(made.solution.status, TC_QP_SOLVED);
+        for (int j = 0; j < qp->size; j++)
+            assert_near(made.solution.step[j], made.optimum[j], tolerance);
+    }
+}
+
+static void both_break_a_soft_row_where_that_is_cheaper(tc_arena *arena) {
+    check_soft_rows(arena, &tc_qp_dense, 200, 1e-7);
+    check_soft_rows(arena, &tc_qp_ipopt, 8, 1e-5);
+}
+
+static bool meets_rows(const tc_qp *qp, const double *step) {
+    for (int r = 0; r < qp->row_count; r++)
+        if (tc_dot(TC_ROW(qp->rows, r, qp->stride), step, qp->stride) > qp->limits[r])
+            return false;
+    return true;
+}
+
+/* Over a grid that has the box's corners. */
+static double least_on_grid(tc_arena *arena, const tc_qp *qp) {
+    enum { POSITIONS = 13 };
+    double *step = TC_NEW(arena, double, qp->stride);
+    double least = INFINITY;
+    for (int k = 0; k < (int)pow(POSITIONS, qp->size); k++) {
+        for (int j = 0, digits = k; j < qp->size; j++, digits /= POSITIONS)
+            step[j] = qp->lower[j] + (qp->upper[j] - qp->lower[j]) * (digits % POSITIONS) / (POSITIONS - 1);
+        if (meets_rows(qp, step))
+            least = tc_min(tc_qp_objective(qp, step), least);
+    }
+    return least;
+}
+
+static void less_its_shortfall_an_indefinite_answer_bounds_the_box(tc_arena *arena) {
+    int beaten[TC_QP_FAILED + 1] = {0};
+    for (long round = rounds(600).first; round < rounds(600).end; round++) {
+        rng random = rng_for((int)round);
+        example made = make_example(arena, &random, whole(&random, 2, 4));
+        tc_qp *qp = &made.qp;
+        qp->row_count = qp->size;
+        for (int j = 0; j < qp->size; j++) {
+            TC_ROW(qp->hessian, j, qp->stride)[j] -= uniform(&random, 0, 6);
+            qp->start[j] = made.optimum[j];
+            qp->spans[j] = INFINITY;
+        }
+        double least = least_on_grid(arena, qp);
+        qp->ceiling = chance(&random, 0.5) ? least + uniform(&random, -1, 3) : INFINITY;
+        tc_qp_dense.solve(tc_qp_dense.create(arena, qp->stride, qp->row_count), qp, &made.solution);
+        assert_true(made.solution.status == TC_QP_SOLVED || made.solution.status == TC_QP_ABOVE_CEILING);
+        tc_shortfall shortfall =
+            tc_qp_shortfall(tc_shortfall_create(arena, qp->stride), qp, &made.solution, NULL);
+        assert_true(made.solution.value - shortfall.amount <= least + 1e-7);
+        beaten[made.solution.status] += made.solution.value > least + 1e-3;
+    }
+    assert_true(beaten[TC_QP_SOLVED] > 0 && beaten[TC_QP_ABOVE_CEILING] > 0);
+}
+
 static void an_indefinite_problem_ends_at_a_local_minimum(tc_arena *arena) {
     rng random = rng_for(0);
     example made = make_example(arena, &random, 2);
@@ -122,6 +198,8 @@ int main(void) {
     const struct CMUnitTest tests[] = {TEST(dense_finds_the_optimum_and_proves_infeasibility),
                                        TEST(ipopt_does_the_same),
                                        TEST(a_ceiling_stops_the_solve_with_a_true_bound),
+                                       TEST(both_break_a_soft_row_where_that_is_cheaper),
+                                       TEST(less_its_shortfall_an_indefinite_answer_bounds_the_box),
                                        TEST(an_indefinite_problem_ends_at_a_local_minimum)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

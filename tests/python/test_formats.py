@@ -1,0 +1,61 @@
+"""Files that earlier releases wrote. They must never be made again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tapcut as package
+from harness import ROOT, assert_same_costs, load, show, solve, tapcut
+
+
+def unpack(name):
+    shutil.copytree(ROOT / "tests" / "formats" / name, ".", dirs_exist_ok=True)
+    for path in Path().glob("*.hdf5"):
+        path.rename(path.with_suffix(".h5"))
+    Path("unfinished").rename("unfinished.h5.parts")
+
+
+@pytest.mark.parametrize("name", ["1", "1-infeasible"])
+def test_results_still_verify_and_an_unfinished_run_still_resumes(name):
+    unpack(name)
+    tapcut("verify", "finished.h5")
+    finished, unfinished = show("finished.h5"), show("unfinished.h5")
+    done = unfinished.status != "pending"
+    assert 0 < done.sum() < len(done) and list(unfinished.status[done]) == list(finished.status[done])
+    tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume")
+    assert_same_costs(show("unfinished.h5").cost, finished.cost)
+    tapcut("verify", "unfinished.h5")
+
+
+def test_a_run_that_began_under_the_worst_rule_keeps_it():
+    unpack("1-infeasible")
+    tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume", ranks=2)
+    resumed = load("unfinished.h5")
+    assert set(resumed.fallback.values[resumed.status.values == 2]) == {2} and resumed.vm_max_pu.max() > 1.06
+    assert np.isfinite(resumed.total_violation_pu).all()
+    for name in ("finished.h5", "unfinished.h5"):
+        tapcut("verify", name, "--enumerate", "--scenario", 1)
+    assert solve("study.yaml").vm_max_pu.max() < 1.051
+
+
+def test_results_without_the_newer_variables_go_through_every_reader():
+    unpack("1-infeasible")
+    assert "breaks limits" in tapcut("show", "finished.h5").stdout
+    tapcut("report", "finished.h5", "-o", "report.html")
+    assert "breaks" in Path("report.html").read_text()
+    assert '"violations"' in tapcut("inspect", "finished.h5", "--period", 1).stdout
+    broken = package.violations("finished.h5")
+    assert len(broken) == load("finished.h5").violation_count.sum() and broken.mendable.isna().all()
+    assert package.plot.feeder_map("finished.h5").axes[0].has_data()
+
+
+def test_an_old_shard_merges_with_a_new_one_and_gains_the_newer_variables():
+    unpack("1-infeasible")
+    tapcut("run", "study.yaml", "--shard", "1/2", "-o", "new.h5")
+    tapcut("merge", "first-shard.h5", "new.h5", "-o", "merged.h5")
+    merged = load("merged.h5")
+    assert np.isfinite(merged.total_violation_pu).all()
+    assert [merged.fallback.values[scenario].max() for scenario in (0, -1)] == [2, 1]
+    tapcut("verify", "merged.h5")
