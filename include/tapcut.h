@@ -25,7 +25,7 @@ typedef enum { TAPCUT_OK = 0, TAPCUT_BAD_INPUT = 1, TAPCUT_NO_MEMORY = 2, TAPCUT
 typedef enum {
     TAPCUT_OPTIMAL = 0,
     TAPCUT_FEASIBLE = 1,
-    TAPCUT_INFEASIBLE = 2, /* The settings are those that break the limits least. */
+    TAPCUT_INFEASIBLE = 2, /* The settings are those that the study's limits.fallback chooses. */
     TAPCUT_FAILED = 3,
     TAPCUT_PENDING = 4 /* Not solved since the last change. */
 } tapcut_status;

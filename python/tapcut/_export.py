@@ -14,7 +14,7 @@ Entry = dict[str, Any]
 NO_CUTOVER = "vminpu=0.01 vmaxpu=100"
 IDEAL_SOURCE_OHM = 1e-8
 MOST_NAMED_LIMITS = 5
-VERDICTS = {False: "no setting can mend", True: "given up for other limits", None: "broken"}
+VERDICTS = {False: "no setting can mend", True: "could be met, but is given up", None: "broken"}
 PLAIN_NAME = re.compile(r"[\w.#$%&+:;<>?^-]+")
 
 

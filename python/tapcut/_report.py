@@ -4,7 +4,7 @@ import base64
 import io
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -55,7 +55,7 @@ def _mending(limit: pd.Series) -> str:
         return "no"
     if limit.beyond_mending > 0:
         return f"not in {_share(limit.beyond_mending)} of periods"
-    return "by breaking others" if limit.given_up > 0 else "not known"
+    return "yes, by itself" if limit.given_up > 0 else "not known"
 
 
 def _paragraph(text: str, style: str = "") -> str:
@@ -137,11 +137,20 @@ class _Report:
         text = f"The schedule breaks {_count(len(self.broken), 'limit')}: {_some(self.broken.index)}."
         stuck = self.broken.index[self.broken.beyond_mending > 0]
         given_up = self.broken.index[self.broken.given_up > 0]
+        when = " in some periods" if stuck.intersection(given_up).size else ""
         if len(stuck):
-            text += f" No setting can mend {_some(stuck)}."
-        if len(given_up):
-            text += f" {_some(given_up)} could be met, but only by breaking other limits."
+            text += f" No setting can mend {_some(stuck)}{when}."
+        if self.count_where(lambda part: (part.status == INFEASIBLE) & (part.cut_short == 1)):
+            text += " A time or node limit cut the search short, so a longer one may break fewer."
+        elif len(given_up):
+            text += f" {_some(given_up)} could be met{when}, but only by breaking other limits."
+        if self.broken.probability.sum() * self.solved < self.count_where(lambda part: part.violation_count) - 0.5:
+            text += " More are broken than output.max_violations lists, so the figures by node or line are too low."
         return text
+
+    def count_where(self, weight: Callable[[xr.Dataset], xr.DataArray]) -> int:
+        cases = self.data[["status", "cut_short", "violation_count"]]
+        return sum(int(weight(cases.sel(scenario=part.scenario)).sum()) for part in in_parts(self.data.status))
 
     def collapse(self) -> str:
         if "collapse_node" not in self.data:
@@ -151,8 +160,8 @@ class _Report:
         if not len(nodes):
             return ""
         return (
-            f"The voltage collapses at {_some(nodes)}. Check the loads and impedances there, lower loads.scale, or set "
-            "loads.cutover to true, which lets an imported model's loads ease off at low voltage."
+            f"The voltage collapses at {_some(nodes)}. Check the powers and impedances there, lower loads.scale, or "
+            "set loads.cutover to true, which lets an imported model's loads ease off at low voltage."
         )
 
     def highest(self, name: str) -> float:

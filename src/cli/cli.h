@@ -61,11 +61,12 @@ void tc_describe_value(const tc_layout *layout, const tc_violation *broken,
                        tc_buffer *out); /* Against its limit. */
 void tc_describe_violation(const tc_layout *layout, const tc_violation *broken, tc_buffer *out);
 void tc_describe_broken_period(const tc_layout *layout, const tc_cursor *at,
-                               tc_buffer *out); /* Ends its lines. */
+                               tc_buffer *out);                             /* Ends its lines. */
+const char *tc_collapsing_node(const tc_layout *layout, const double *row); /* NULL if there is none. */
 const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const double *row);
 
 #define TC_COLLAPSE_ADVICE                                                                                   \
-    "Check the loads and impedances there, lower loads.scale, or set loads.cutover to true, which lets an "  \
+    "Check the powers and impedances there, lower loads.scale, or set loads.cutover to true, which lets an " \
     "imported model's loads ease off at low voltage."
 
 /* summary.c */

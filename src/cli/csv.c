@@ -66,8 +66,14 @@ static void put_details(FILE *stream, const tc_layout *layout, long index, const
         putc(',', stream);
         tc_csv_text(stream, layout->sweep_values[key].names[tc_layout_sweep_position(layout, point, key)]);
     }
-    for (int v = TC_FIRST_ADDED; is_added(v); v++)
-        put_number(stream, row[v]);
+    for (int v = TC_FIRST_ADDED; is_added(v); v++) {
+        if (v == TC_COLLAPSE_NODE) {
+            putc(',', stream);
+            tc_csv_text(stream, tc_collapsing_node(layout, row) ? tc_collapsing_node(layout, row) : "");
+        } else {
+            put_number(stream, row[v]);
+        }
+    }
 }
 
 void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details) {

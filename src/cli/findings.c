@@ -56,16 +56,24 @@ void tc_describe_broken_period(const tc_layout *layout, const tc_cursor *at, tc_
                         named ? "more" : "in all");
     tc_buffer_print(out, "\n");
     name_those_with(layout, at, TC_BEYOND_MENDING, "no setting can mend", out);
-    name_those_with(layout, at, TC_MENDABLE, "could be met, but is given up for other limits", out);
-    if (at->row[TC_FALLBACK] > TC_NO_FALLBACK)
+    name_those_with(layout, at, TC_MENDABLE,
+                    at->row[TC_CUT_SHORT] != 0 ? "could be met, and a longer search may meet it"
+                                               : "could be met, but is given up for other limits",
+                    out);
+    if (at->row[TC_FALLBACK] > TC_NO_FALLBACK && !layout->closed_loop && !layout->follows_plan)
         name_those_with(layout, at, TC_MENDING_UNKNOWN, "not known whether any setting can mend", out);
 }
 
-const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const double *row) {
+const char *tc_collapsing_node(const tc_layout *layout, const double *row) {
     double node = row[TC_COLLAPSE_NODE];
-    if (!(node >= 0 && node < layout->axes[TC_NODE_AXIS].count))
+    return node >= 0 && node < layout->axes[TC_NODE_AXIS].count ? layout->axes[TC_NODE_AXIS].names[(int)node]
+                                                                : NULL;
+}
+
+const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const double *row) {
+    if (!tc_collapsing_node(layout, row))
         return "the power flow has no solution";
-    return tc_format(arena, "the voltage collapses at %s \"%s\", from %.0f%% of the load on",
-                     layout->is_by_phase ? "node" : "bus", layout->axes[TC_NODE_AXIS].names[(int)node],
+    return tc_format(arena, "the voltage collapses at %s \"%s\", from %.0f%% of the load and generation on",
+                     layout->is_by_phase ? "node" : "bus", tc_collapsing_node(layout, row),
                      floor(row[TC_COLLAPSE_LOAD]));
 }

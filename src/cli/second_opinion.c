@@ -18,9 +18,8 @@ static void compare_cost(tc_verifier *work, double least) {
     const double *stored = work->at->row;
     double scale = tc_cost_scale(least);
     if (stored[TC_STATUS] >= TC_INFEASIBLE) {
-        if (stored[TC_CUT_SHORT] == 0)
-            tc_differs(work, "the status is %s, but enumeration finds a schedule that costs %.12g",
-                       tc_outcome_names[(int)stored[TC_STATUS]], least);
+        tc_differs(work, "the status is %s, but enumeration finds a schedule that costs %.12g",
+                   tc_outcome_names[(int)stored[TC_STATUS]], least);
     } else if (!isnan(stored[TC_BOUND])) {
         if (least < stored[TC_BOUND] - ENUMERATION_TOLERANCE * scale)
             tc_differs(work, "enumeration finds a schedule that costs %.12g, below the stored bound %.12g",
@@ -97,7 +96,7 @@ void tc_verify_by_enumeration(tc_verifier *work) {
     double least = enumerate(work, tc_cost_request(engine->conditions));
     if (isfinite(least))
         compare_cost(work, least);
-    else if (stored[TC_STATUS] == TC_INFEASIBLE && stored[TC_CUT_SHORT] == 0)
+    else if (stored[TC_STATUS] == TC_INFEASIBLE)
         compare_violation(work,
                           stored[TC_FALLBACK] == TC_FALLBACK_TOTAL ? TC_FALLBACK_TOTAL : TC_FALLBACK_WORST);
 }

@@ -16,7 +16,7 @@ typedef struct {
     tc_span cases;
     bool has_table, has_scenarios;
     tc_buffer figures, broken, failed; /* Printed after the table. */
-    long broken_periods, failed_periods, cut_short, points;
+    long broken_periods, failed_periods, cut_short, partly_listed, points;
     long fallen_back, fallen_back_in_haste; /* The second had their search cut short. */
 } summary;
 
@@ -92,6 +92,7 @@ static bool is_sampled(const summary *report) {
 static void note_setback(summary *report, const tc_cursor *at) {
     const double *row = at->row;
     report->fallen_back += row[TC_FALLBACK] > TC_NO_FALLBACK;
+    report->partly_listed += row[TC_VIOLATION_COUNT] > at->violation_count;
     report->fallen_back_in_haste += row[TC_FALLBACK] > TC_NO_FALLBACK && row[TC_CUT_SHORT] != 0;
     if (row[TC_STATUS] == TC_INFEASIBLE && !is_sampled(report) &&
         ++report->broken_periods <= MOST_BROKEN_PERIODS) {
@@ -100,8 +101,9 @@ static void note_setback(summary *report, const tc_cursor *at) {
     }
     if (row[TC_STATUS] == TC_FAILED && ++report->failed_periods <= MOST_BROKEN_PERIODS) {
         name_period(report, at, &report->failed);
-        tc_buffer_print(&report->failed, " %s\n",
-                        tc_describe_collapse(report->failed.arena, report->layout, row));
+        tc_buffer_print(&report->failed, " %s%s\n",
+                        tc_describe_collapse(report->failed.arena, report->layout, row),
+                        row[TC_CUT_SHORT] != 0 ? "; the search for another setting was cut short" : "");
     }
 }
 
@@ -204,12 +206,18 @@ static void print_setbacks(const summary *report, long infeasible) {
         printf(" The search was cut short in %ld of them, so a better one may exist.",
                report->fallen_back_in_haste);
     else if (report->fallen_back > 0)
-        printf(" No setting meets them all there, and this one breaks them least.");
+        printf(" %s meets them all there, and this one breaks them least.",
+               report->layout->follows_plan ? "With the plan's taps and steps, no setting" : "No setting");
     printf("%s", infeasible > 0 ? "\n" : "");
     print_periods("Limits broken", &report->broken, report->broken_periods);
     print_periods("No power flow, and so no schedule", &report->failed, report->failed_periods);
     if (report->failed_periods > 0)
-        printf("%s\n", TC_COLLAPSE_ADVICE);
+        printf("%s%s\n", is_sampled(report) ? "The probabilities above leave these periods out. " : "",
+               TC_COLLAPSE_ADVICE);
+    if (report->partly_listed > 0)
+        printf("In %ld period%s more limits are broken than output.max_violations lists, so figures by node "
+               "or line are too low.\n",
+               report->partly_listed, tc_plural(report->partly_listed));
 }
 
 static void print_ending(const summary *report, const long *counts) {

@@ -48,17 +48,27 @@ static void warn_of_dead_nodes(tc_files *files, tc_place place, const tc_network
                       count == 1 ? " is" : "s are", network->nodes[first].name);
 }
 
+static bool is_some_nodes_limit(const tc_network *network, const tc_limits *limits, double limit) {
+    for (int m = 0; m < network->meter_count; m++)
+        if (network->meters[m].kind == TC_METER_VOLTAGE &&
+            (limits->lower[m] == limit || limits->upper[m] == limit))
+            return true;
+    return false;
+}
+
 /* Behind a substation transformer the source may be at any voltage. */
 static void warn_of_source(tc_files *files, tc_place place, const tc_network *network,
                            const tc_conditions *conditions) {
     for (int s = 0; s < network->source_count; s++) {
         double v = conditions->sources[s].v_pu;
+        double limit = v > conditions->v_min + 1e-9 ? conditions->v_max : conditions->v_min;
         if (!network->nodes[network->sources[s].nodes[0]].internal &&
+            is_some_nodes_limit(network, &conditions->limits, limit) &&
             (v >= conditions->v_max - 1e-9 || v <= conditions->v_min + 1e-9)) {
             tc_files_warn(files, place,
                           "the source is at %.6g pu, at or beyond the voltage limit of %g; the buses next to "
                           "it may be unable to meet the band",
-                          v, v > conditions->v_min + 1e-9 ? conditions->v_max : conditions->v_min);
+                          v, limit);
             return;
         }
     }

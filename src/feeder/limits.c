@@ -62,6 +62,8 @@ static void limit_held_voltages(tc_builder *builder) {
 
 static void limit_currents(tc_builder *builder) {
     const tc_network *network = builder->network;
+    const tc_doc *general = tc_doc_get(builder->options->limits, "max_loading_pct");
+    int before = network->meter_count;
     for (int a = 0; a < network->ammeter_count; a++) {
         const tc_ammeter *ammeter = &network->ammeters[a];
         double limit = ammeter->rating * builder->loading_limits[a];
@@ -71,6 +73,10 @@ static void limit_currents(tc_builder *builder) {
                                 network->nodes[ammeter->nodes[ammeter->row]].name),
                       (tc_meter){TC_METER_CURRENT, a, .scale = 1 / limit}, TC_NO_BAND);
     }
+    if (general && network->meter_count == before)
+        tc_files_warn(builder->options->warnings, general->place,
+                      "max_loading_pct changes nothing: no line or transformer has a rating, and a tap "
+                      "changer with s_mva takes a max_loading_pct of its own");
 }
 
 static void limit_unbalance(tc_builder *builder) {

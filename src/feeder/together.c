@@ -63,6 +63,15 @@ static bool shares_a_tap(const tc_control_rule *follower, tc_control_rule *share
     return shared->lower < shared->upper;
 }
 
+static void warn_of_lost_steps(const tc_builder *builder, const tc_device *device, int own, int leading) {
+    const tc_control_rule *rules = builder->feeder->control_rules;
+    if (builder->network->controls[own].kind == TC_CONTROL_STEP && rules[own].upper != rules[leading].upper)
+        tc_files_warn(builder->options->warnings, device->together->place,
+                      "\"%s\" has %g steps and moves with a bank of %g, so only the shares that both can "
+                      "switch in are used",
+                      device->name, rules[own].upper, rules[leading].upper);
+}
+
 static int first_of_team(const tc_feeder *feeder, int device) {
     int team = feeder->devices[device].team;
     for (int d = 0; d < device && team != TC_NONE; d++)
@@ -87,6 +96,8 @@ void tc_build_decisions(tc_builder *builder) {
             bool follows = leader != d && !is_held(builder, own);
             network->controls[own].decision =
                 follows ? network->controls[leading].decision : network->decision_count++;
+            if (follows && k == 0)
+                warn_of_lost_steps(builder, &feeder->devices[d], own, leading);
             if (follows && network->controls[own].kind == TC_CONTROL_TAP &&
                 !shares_a_tap(&feeder->control_rules[own], &shared[leading]))
                 reject_pair(&feeder->devices[leader], &feeder->devices[d],

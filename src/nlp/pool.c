@@ -11,8 +11,11 @@ enum { BLAS_ENTRIES = 1024 };
 
 #define WEAKEST_ROW 1e-5 /* A row that responds less than this to every control is not scaled up further. */
 #define CROWDED_GROUPS                                                                                       \
-    0.8                 /* With this share of their room taken, the groups start anew at the next anchor. */
-#define STALE_SHARE 0.5 /* of the multipliers' pull */
+    0.8 /* With this share of their room taken, the groups start anew at the next anchor. */
+/* Where the limits can barely be met, multipliers and Hessians feed each other without end. Together they may
+ * make one step worth this many times the anchor's scale. */
+#define LARGEST_PULL 100.0
+#define STALE_SHARE 0.5     /* of the multipliers' pull */
 #define WORTH_SPLITTING 0.1 /* of the largest omission */
 
 /* Positive when the constraint is violated. */
@@ -285,8 +288,13 @@ void tc_pool_group_broken(tc_surrogate *surrogate, tc_point *point) {
 void tc_surrogate_adopt(tc_surrogate *surrogate, const tc_qp_solution *solution) {
     for (int place = 0; place < surrogate->qp.row_count; place++)
         surrogate->pool[place].next_multiplier = 0;
+    double pull = 0;
+    for (int k = 0; k < solution->active_count; k++)
+        pull += solution->multipliers[k] / surrogate->qp.weights[solution->active[k]];
+    double most = surrogate->qp.has_soft_rows ? INFINITY : LARGEST_PULL * surrogate->anchor->scale;
+    double share = pull > most ? most / pull : 1;
     for (int k = 0; k < solution->active_count; k++) {
-        surrogate->pool[solution->active[k]].next_multiplier = solution->multipliers[k];
+        surrogate->pool[solution->active[k]].next_multiplier = share * solution->multipliers[k];
         surrogate->pool[solution->active[k]].idle_periods = 0;
     }
 }

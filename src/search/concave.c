@@ -79,11 +79,26 @@ static bool is_concave_at_incumbent(tc_expander *expander) {
            tc_problem_is_concave_at(problem, &expander->point);
 }
 
+/* A search that ends with no schedule may have a relaxation that rounds to one, and then begins again. */
+static void go_on_from_rounding(tc_solver *solver) {
+    tc_tree *tree = solver->expander->tree;
+    tc_expander_try_setting(solver->expander, solver->expander->solution);
+    if (isinf(tree->cost) || !tree->gave_up)
+        return;
+    double bound = tree->tally.bound;
+    tree->tally.bound = INFINITY;
+    tree->gave_up = tree->shareable = false;
+    tc_search_from(solver, tree->best);
+    tree->tally.bound = tc_max(tree->tally.bound, bound);
+}
+
 tc_solution tc_search_cost(tc_solver *solver, const double *start) {
     tc_tree *tree = solver->expander->tree;
     double cutoff = INFINITY;
     if (!solver->expander->problem->is_concave) {
         tc_search_from(solver, tc_search_variables(solver, start));
+        if (isinf(tree->cost) && (tree->gave_up || tree->tally.cut_short))
+            go_on_from_rounding(solver);
         cutoff = tree->cutoff;
         if (!is_concave_at_incumbent(solver->expander))
             return tc_search_end(solver);

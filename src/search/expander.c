@@ -202,6 +202,12 @@ static double value_for_branching(const tc_estimate *estimate) {
     return estimate->solved ? estimate->value : INFINITY;
 }
 
+/* With few nodes allowed, a dive may never reach a schedule, so the root offers one. */
+static bool is_due_for_rounding(tc_expander *expander, const tc_tree_node *node) {
+    return ++expander->exact_nodes % ROUNDING_INTERVAL == 0 || !expander->trusts_model ||
+           (node->depth == 0 && isfinite(expander->tree->node_limit));
+}
+
 static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
     tc_tra_result result = solve_exactly(expander, task_for_node(expander, node));
     consider(expander, result.point);
@@ -213,12 +219,12 @@ static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
     bool is_estimate = result.status == TC_TRA_SETTLED;
     double value = is_estimate ? value_for_branching(result.estimate) : bound + result.shortfall.amount;
     tc_brancher_learn(expander->brancher, node, value);
-    node->bound = tc_max(bound, expander->problem->least_objective);
+    node->bound = tc_max(bound, is_estimate ? node->bound : expander->problem->least_objective);
     tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x, expander->tree->width);
     if (node->bound < expander->tree->cutoff) {
         if (!tc_is_fractional(expander->problem, expander->solution))
             tc_expander_try_setting(expander, expander->solution);
-        else if (++expander->exact_nodes % ROUNDING_INTERVAL == 0 || !expander->trusts_model)
+        else if (is_due_for_rounding(expander, node))
             try_rounding(expander, expander->solution);
     }
     conclude(expander, node, value, result.shortfall);

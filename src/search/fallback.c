@@ -129,6 +129,7 @@ tc_solution tc_fall_back(tc_solver *solver) {
             return solution;
         broken += count;
     }
+    solver->fell_back = broken > 0;
     if (is_total || broken == 0)
         solution = search_cost_within(solver);
     if (broken > 0 && solution.finding != TC_FOUND_STOPPED) {

@@ -14,6 +14,7 @@ void tc_solve_begin(tc_solver *solver, const tc_conditions *conditions, const tc
     solver->started = tc_now();
     solver->deadline = solver->started + (1 - RESERVED_TIME_SHARE) * options->time_limit_s;
     solver->spent = tc_tally_empty();
+    solver->fell_back = false;
     solver->expander->subproblem = options->subproblem;
     solver->expander->screen_mode = options->screen;
     solver->expander->log = options->log;

@@ -8,8 +8,9 @@
 #include <assert.h>
 
 /* A search for the cost that has no schedule after this many nodes, or this share of its limits, gives way to
- * the fallback. That looks for one more directly, and comes back to the cost if the limits can be met. */
-enum { PATIENCE_NODES = 2000 };
+ * the fallback, though not before one dive. That looks for one more directly, and comes back to the cost if
+ * the limits can be met. */
+enum { PATIENCE_NODES = 2000, DIVE_NODES_PER_DECISION = 4 };
 #define PATIENCE_SHARE 0.3
 
 tc_solver_options tc_solver_defaults(void) {
@@ -60,7 +61,9 @@ static tc_solution solve_exactly(tc_solver *solver) {
     const tc_solver_options *options = solver->options;
     tc_tree *tree = solver->expander->tree;
     tree->patience_deadline = tc_now() + PATIENCE_SHARE * options->time_limit_s;
-    tree->patience_nodes = tc_min(ceil(PATIENCE_SHARE * options->node_limit), PATIENCE_NODES);
+    double dive = DIVE_NODES_PER_DECISION * (double)solver->expander->problem->decision_count;
+    tree->patience_nodes =
+        tc_clamp(ceil(PATIENCE_SHARE * options->node_limit), tc_min(dive, PATIENCE_NODES), PATIENCE_NODES);
     tree->shareable =
         !options->alone && isinf(options->node_limit); /* Each helper would count its own nodes. */
     tc_solution first = tc_search_cost(solver, solver->start);

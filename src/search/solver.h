@@ -51,6 +51,7 @@ typedef struct {
     double *trial;            /* Per variable. */
     tc_limits widened;
     bool *soft;
+    bool fell_back; /* The fallback has widened some limit. */
 } tc_solver;
 
 tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);

@@ -65,7 +65,10 @@ static void start_held_units(tc_engine *engine) {
         tc_copy(engine->conditions->initial, engine->operation->x, network->control_count);
 }
 
+/* A given plan holds the taps and steps, so what its search could not mend says nothing of the feeder. */
 static void judge_mending(const tc_engine *engine) {
+    if (engine->variant->plan)
+        return;
     tc_operation *operation = engine->operation;
     for (int i = 0; i < operation->violation_count; i++)
         engine->broken_meters[i] = operation->violations[i].limit;

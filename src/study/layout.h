@@ -101,7 +101,7 @@ bool tc_labels_equal(tc_labels a, tc_labels b);
 typedef struct {
     long scenario_count, sample_count; /* Of the whole study. Each sweep point has sample_count scenarios. */
     long first_period, period_count;
-    bool sampled, closed_loop, is_by_phase;
+    bool sampled, closed_loop, follows_plan, is_by_phase;
     const char *objective; /* As the study names it; "swept" if its points differ. */
     tc_voltage_storage voltages;
     tc_labels axes[TC_AXIS_COUNT];

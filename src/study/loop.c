@@ -24,6 +24,7 @@ struct tc_loop {
     double complex impedance;  /* Of the model's source, in pu of 1 MVA over all phases. */
     double *applied, *planned; /* Set-points. */
     double planned_cost;
+    bool fell_back;
 
     tc_case which;
     int instants;
@@ -72,8 +73,10 @@ static void restore(tc_loop *loop, const double *previous) {
     loop->impedance = impedance_of(loop, loop->model);
     for (int m = 0; m < loop->network->meter_count; m++) {
         if (loop->network->meters[m].kind == TC_METER_VOLTAGE) {
-            loop->model->limits.lower[m] += loop->plant->margin;
-            loop->model->limits.upper[m] -= loop->plant->margin;
+            tc_limits *limits = &loop->model->limits;
+            double margin = tc_min(loop->plant->margin, (limits->upper[m] - limits->lower[m]) / 2);
+            limits->lower[m] += margin;
+            limits->upper[m] -= margin;
         }
     }
     loop->instants = 0;
@@ -213,10 +216,12 @@ static bool schedule(tc_loop *loop, const tc_team *team, double *row) {
     tc_row_add_effort(row, &solution.tally);
     tc_copy(loop->planned, loop->applied, loop->network->control_count);
     loop->planned_cost = NAN;
+    loop->fell_back = false;
     if (solution.finding < TC_FOUND_NOTHING &&
         tc_operation_solve(engine->operation, loop->model, solution.x)) {
         tc_operation_setpoints(engine->operation, loop->planned);
         loop->planned_cost = tc_operation_cost(engine->operation);
+        loop->fell_back = engine->solver->fell_back;
     }
     return solution.finding != TC_FOUND_STOPPED;
 }
@@ -297,6 +302,8 @@ bool tc_loop_run(tc_loop *loop, tc_case which, const double *previous, const tc_
         tc_operation_record(engine->operation, &engine->study->layout, row);
     else
         tc_operation_record_collapse(engine->operation, engine->conditions, loop->applied, row);
+    if (loop->fell_back && row[TC_STATUS] == TC_INFEASIBLE)
+        row[TC_FALLBACK] = loop->options.fallback;
     row[engine->study->layout.offsets[TC_PLANNED_COST]] = loop->planned_cost;
     record_knowledge(loop, loop->model, loop->impedance, TC_ESTIMATED_V, TC_ESTIMATED_Z_P, row);
     record_knowledge(loop, engine->conditions, impedance_of(loop, engine->conditions), TC_TRUE_V, TC_TRUE_Z_P,

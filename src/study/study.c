@@ -129,6 +129,7 @@ static void describe(tc_arena *arena, const tc_variant *variant, tc_layout *layo
     layout->first_period = variant->first_period;
     layout->period_count = variant->period_count;
     layout->sampled = variant->sampler != NULL;
+    layout->follows_plan = variant->plan != NULL;
     layout->closed_loop = variant->plant != NULL;
     layout->voltages = variant->voltages;
     layout->control_units = TC_NEW(arena, const char *, network->control_count);

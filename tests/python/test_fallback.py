@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tapcut as package
-from harness import DAY, REFERENCE, assert_same_costs, load, rejected, settings, solve, tapcut
+from harness import DAY, REFERENCE, assert_same_costs, load, rejected, settings, show, solve, tapcut
 from opendss import NO_CUTOVER, assert_replays, solve_in_opendss
 
 STUCK = """\
@@ -137,6 +137,29 @@ def test_a_search_that_is_cut_short_is_no_worse_than_the_initial_settings():
     assert solve(*low, "solver.node_limit=1").total_violation_pu[0] <= solve(*low, *held).total_violation_pu[0]
 
 
+def test_a_given_plans_taps_are_not_taken_for_all_that_a_setting_can_do():
+    Path("plan.csv").write_text("t1.tap,t2.tap,cb.step\n8,8,0\n")
+    summary = tapcut(
+        "run", DAY, *settings("periods.count=1", f"schedule={{file: {Path.cwd()}/plan.csv, fix: integer}}")
+    ).stdout
+    assert "With the plan's taps and steps" in summary and "can mend" not in summary
+
+
+def test_a_list_of_broken_limits_that_is_cut_says_so():
+    study = long_line(3)
+    count = solve(study).violation_count[0]
+    for most, is_cut in ((count - 1, True), (count, False)):
+        summary = tapcut("run", study, "--force", *settings(f"output.max_violations={most}")).stdout
+        tapcut("report", "results.h5", "-o", "report.html", "--force")
+        assert ["max_violations lists" in text for text in (summary, Path("report.html").read_text())] == [is_cut] * 2
+
+
+def test_a_closed_loop_says_which_rule_chose_and_narrows_no_band_to_less_than_nothing():
+    assert solve(long_line(1), "plant={}").fallback[0] == 1
+    narrow = "limits.buses=[{bus: b0, ignore: true}, {bus: a, v_min_pu: 0.995, v_max_pu: 1.005}]"
+    assert solve("study.yaml", "plant={margin_pu: 0.02}", narrow).status[0] == "feasible"
+
+
 def test_a_failed_period_names_the_node_that_collapses_and_what_to_try():
     study = imported_from(SAGGING)
     messages = [
@@ -146,6 +169,7 @@ def test_a_failed_period_names_the_node_that_collapses_and_what_to_try():
     ]
     for text in messages:
         assert 'collapses at node "hut.1"' in text and "loads.cutover" in text
+    assert show("results.h5").collapse_node[0] == "hut.1"
     share = load().collapse_load_pct.item() / 100
     tapcut("report", "results.h5", "-o", "report.html")
     assert "hut.1" in Path("report.html").read_text()

@@ -167,3 +167,7 @@ def test_a_limit_that_applies_nowhere_draws_a_warning(study, line):
         for text in tapcut("check", study).stderr.splitlines()
         if "study.yaml:7: " in text and "changes nothing" in text
     ]
+
+
+def test_a_loading_limit_without_ratings_draws_a_warning():
+    assert "changes nothing" in tapcut("check", DAY, "--set", "limits.max_loading_pct=10").stderr

@@ -90,6 +90,16 @@ def test_inverters_that_move_together_share_the_curtailment():
     assert row["pv1.p_kw"] / 1000 == pytest.approx(row["pv2.p_kw"] / 3000)
 
 
+def test_banks_with_unlike_steps_use_the_shares_that_both_have():
+    study = sunny(
+        "{name: cap1, steps: 4}", "{name: cap2, steps: 6}", "{all: capacitor, together: true}", "{all: pv, p_kw: 0}"
+    )
+    assert "only the shares that both" in tapcut("check", study).stderr
+    row = solve(study, "prices.reactive=20").iloc[0]
+    assert [row["cap1.step"], row["cap2.step"]] == [4, 6]
+    assert "3 settings" in tapcut("verify", "results.h5", "--enumerate").stdout
+
+
 def test_samples_keep_devices_together():
     text = (
         MONTE_CARLO.read_text()

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from harness import DAY, MONTE_CARLO, SCENARIOS, assert_same_costs, load, show, solve, tapcut
+from harness import DAY, MONTE_CARLO, SCENARIOS, assert_same_costs, show, solve, tapcut
 
 WEAK_TRANSFORMER = ["monte_carlo.samples=100", "devices.t2.s_mva=0.2", "devices.t2.max_loading_pct=100"]
 SMALL = ["periods.count=1", "prices.reactive=0", "devices.t2.fixed=true", "devices.cb.steps=2"]
@@ -72,6 +72,24 @@ def test_the_node_limit_holds_at_a_negative_price_and_in_a_fallback(case, nodes)
     assert (found.tree_nodes <= nodes).all() and np.isfinite(found.cost).all()
 
 
+def test_more_nodes_give_no_worse_a_schedule():
+    evening = "periods={first: 17, count: 3}"
+    costs = np.array(
+        [solve(DAY, evening, "solver.start=zero", f"solver.node_limit={nodes}").cost for nodes in (1, 2, 3, 5, 10, 30)]
+    )
+    assert (costs[1:] <= costs[0] + 1e-6).all()
+
+
+def test_enumeration_finds_the_schedule_that_a_search_had_no_time_for():
+    found = solve(DAY, *SMALL, "periods.first=18", "solver.time_limit_s=1e-9").iloc[0]
+    assert (found.status, found.cut_short) == ("infeasible", 1)
+    done = tapcut("verify", "results.h5", "--enumerate", status=1)
+    assert "enumeration finds a schedule" in done.stdout + done.stderr
+    tapcut("report", "results.h5", "-o", "report.html")
+    for text in (tapcut("show", "results.h5").stdout, Path("report.html").read_text()):
+        assert re.search("cut (the search )?short", text) and "other limits" not in text
+
+
 def test_the_log_has_a_line_for_each_node_and_changes_nothing():
     log = tapcut("run", DAY, "--set", "periods={first: 18, count: 1}", "--log-search", "-q").stderr
     logged = show("results.h5").iloc[0]
@@ -92,8 +110,8 @@ def test_enumeration_finds_a_beaten_schedule_that_has_no_bound():
 
 
 def test_enumeration_finds_a_bound_that_is_too_high():
-    solve(DAY, *SMALL, "solver.node_limit=2", "solver.gap=0.5", "devices.t1.initial={tap: -3}")
-    assert load().cost.item() > solve(DAY, *SMALL, output="best.h5").cost[0] + 1e-3
+    hasty = solve(DAY, "periods.count=6", "solver.node_limit=1")
+    assert (hasty.cost > solve(DAY, "periods.count=6", output="best.h5").cost + 1e-3).any()
     with h5py.File("results.h5", "r+") as file:
         file["bound"][...], file["gap"][...] = file["cost"][...], 0
     done = tapcut("verify", "results.h5", "--enumerate", status=1)

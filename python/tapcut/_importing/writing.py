@@ -17,6 +17,7 @@ format: 1
 name: {name}
 network: network.yaml
 {profile}limits: {{v_min_pu: 0.95, v_max_pu: 1.05}}  # add max_loading_pct: 100 to enforce the model's current ratings
+# Limits by level or by bus go in there too: buses: [{{max_kv: 1, v_min_pu: 0.9}}, {{bus: {bus}, ignore: true}}]
 loads: {{scale: 1}}  # a number, or the name of a column in a profile
 prices: {{energy: 50, reactive: 5}}  # per MWh and per Mvarh bought at the source
 solver: {{gap: 1.0e-6, time_limit_s: 60}}
