@@ -131,7 +131,7 @@ void tc_surrogate_forget_other_anchors(tc_surrogate *surrogate);
 
 /* In surrogate_error.c: */
 
-#define TC_FIRST_OBJECTIVE_ERROR_FACTOR 2.0
+#define TC_FIRST_OBJECTIVE_ERROR_FACTOR 2.5
 
 double tc_first_row_error_factor(tc_row_kind kind);
 

@@ -8,6 +8,8 @@
 
 enum { DIVE_BUDGET = 200 };
 
+#define USED_GAP_SHARE 0.9 /* The rest is for the tolerances of the solves. */
+
 /* With more open nodes than fit in this, dives run to their end, and the tree stops growing. */
 enum { OPEN_NODE_BYTES = 100 << 20 };
 
@@ -92,7 +94,7 @@ bool tc_tree_offer(tc_tree *tree, double cost, const double *x) {
     if (!(cost < tree->cost))
         return false;
     tree->cost = cost;
-    tree->cutoff = cost - tree->gap * tc_cost_scale(cost);
+    tree->cutoff = cost - USED_GAP_SHARE * tree->gap * tc_cost_scale(cost);
     memcpy(tree->best, x, (size_t)tree->width * sizeof *x);
     return true;
 }
