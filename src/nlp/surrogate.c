@@ -37,7 +37,7 @@ tc_surrogate *tc_surrogate_create(tc_arena *arena, tc_problem *problem) {
     create_anchors(surrogate, arena);
     tc_qp_init(&surrogate->qp, arena, problem->stride, capacity);
     surrogate->shortfall_work = tc_shortfall_create(arena, problem->stride);
-    surrogate->false_curvatures = TC_NEW(arena, tc_false_curvature, capacity);
+    surrogate->false_curvatures = TC_NEW(arena, tc_false_curvature, 2 * capacity);
     surrogate->pool = TC_NEW(arena, tc_pooled, capacity);
     surrogate->places = TC_NEW(arena, int, 2 * rows);
     for (int constraint = 0; constraint < 2 * rows; constraint++)

@@ -189,20 +189,36 @@ static double bend_error(const move *by, int place, double change) {
            tc_max(-change, 0) * bend * (is_mean_of_several(surrogate, place) ? GROUP_STIFFNESS_SAFETY : 1);
 }
 
+/* The network's share of a phasor row's curvature along one of its two directions, as a multiple of that
+ * direction's square: row_error is reach * gross change there. */
+static double network_curvature(const tc_surrogate *surrogate, int place, const double *direction) {
+    if (row_at(surrogate, place)->kind != TC_ROW_PHASOR)
+        return 0;
+    double weighted = 0;
+    for (int j = 0; j < surrogate->problem->decision_count; j++)
+        weighted += surrogate->anchor->effects[j] * fabs(direction[j]);
+    return 2 * surrogate->pool[place].error_factor * weighted /
+           (tc_dot(direction, direction, surrogate->qp.stride) + 1e-30);
+}
+
 /* A model with such false curvature also takes too short a step. This is what the longer one would gain. It
  * follows error_at, which has found the changes of the multipliers. */
 static double stiffness_error(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+    tc_false_curvature *parts = surrogate->false_curvatures;
     int count = 0;
     for (int k = 0; k < surrogate->curved_count; k++) {
         int place = surrogate->curved_places[k];
-        if (row_at(surrogate, place)->turn != TC_NONE && surrogate->changes[place] < 0 &&
-            !is_mean_of_several(surrogate, place))
-            surrogate->false_curvatures[count++] = (tc_false_curvature){
-                -surrogate->changes[place] / length_at(surrogate, place), turn_at(surrogate, place)};
+        double fall = -surrogate->changes[place];
+        if (row_at(surrogate, place)->turn == TC_NONE || fall <= 0 || is_mean_of_several(surrogate, place))
+            continue;
+        const double *across = turn_at(surrogate, place);
+        const double *along = gradient_at(surrogate, place);
+        parts[count++] = (tc_false_curvature){
+            fall * (1 / length_at(surrogate, place) + network_curvature(surrogate, place, across)), across};
+        if (row_at(surrogate, place)->kind == TC_ROW_PHASOR)
+            parts[count++] = (tc_false_curvature){fall * network_curvature(surrogate, place, along), along};
     }
-    return count ? tc_qp_fall_without(surrogate->shortfall_work, &surrogate->qp, solution,
-                                      surrogate->false_curvatures, count)
-                 : 0;
+    return count ? tc_qp_fall_without(surrogate->shortfall_work, &surrogate->qp, solution, parts, count) : 0;
 }
 
 TC_VECTORISED static double error_at(const tc_surrogate *surrogate, const tc_qp_solution *solution) {

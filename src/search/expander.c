@@ -219,7 +219,9 @@ static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
     bool is_estimate = result.status == TC_TRA_SETTLED;
     double value = is_estimate ? value_for_branching(result.estimate) : bound + result.shortfall.amount;
     tc_brancher_learn(expander->brancher, node, value);
-    node->bound = tc_max(bound, is_estimate ? node->bound : expander->problem->least_objective);
+    bool keeps_parents =
+        is_estimate && value > node->bound; /* A nearer model may also disprove that bound. */
+    node->bound = tc_max(bound, keeps_parents ? node->bound : expander->problem->least_objective);
     tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x, expander->tree->width);
     if (node->bound < expander->tree->cutoff) {
         if (!tc_is_fractional(expander->problem, expander->solution))
