@@ -62,7 +62,9 @@ double tc_amperes_per_unit(const tc_builder *builder, int node) {
 
 void tc_finish_ammeters(tc_builder *builder) {
     const tc_network *network = builder->network;
-    for (tc_ammeter *meter = network->ammeters; meter < network->ammeters + network->ammeter_count; meter++)
+    for (int k = 0; k < network->ammeter_count; k++) {
+        tc_ammeter *meter = &network->ammeters[k];
         if (!meter->y && network->branches[meter->branch].control == TC_NONE)
             meter->y = TC_ROW(network->branches[meter->branch].y[0], meter->row, meter->size);
+    }
 }

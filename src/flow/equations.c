@@ -112,7 +112,8 @@ void tc_equations_init(tc_equations *equations, tc_arena *arena, const tc_networ
     list_tapped(equations, arena);
 
     int *entry = equations->draw_entries = TC_NEW(arena, int, 4 * (size_t)equations->draw_count);
-    for (const tc_draw *draw = equations->draws; draw < equations->draws + equations->draw_count; draw++) {
+    for (int d = 0; d < equations->draw_count; d++) {
+        const tc_draw *draw = &equations->draws[d];
         *entry++ = entry_of(equations, draw->plus, draw->plus);
         *entry++ = entry_of(equations, draw->minus, draw->minus);
         *entry++ = entry_of(equations, draw->plus, draw->minus);
@@ -256,7 +257,8 @@ TC_VECTORISED void tc_equations_residual(const tc_equations *equations, bool lin
     const double complex *v = equations->v;
     memset(residual, 0, (size_t)network->node_count * sizeof *residual);
     add_linear_currents(equations, residual);
-    for (const tc_draw *draw = equations->draws; draw < equations->draws + equations->draw_count; draw++) {
+    for (int d = 0; d < equations->draw_count; d++) {
+        const tc_draw *draw = &equations->draws[d];
         double complex u = v[draw->plus] - v[draw->minus];
         double s = linear ? tc_square(draw->v_rated) : tc_inner(u, u);
         double complex current = tc_draw_admittance(draw, s).value * u;
