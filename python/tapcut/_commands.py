@@ -28,9 +28,9 @@ def import_command() -> int:
     parser = argparse.ArgumentParser(
         "tapcut import", description="Convert an OpenDSS or pandapower model into a network and a study."
     )
-    parser.add_argument("model", type=Path, metavar="MASTER.dss|NET.json")
+    parser.add_argument("model", type=Path, metavar="MASTER.dss|NET.json|NET.xlsx")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="where to write the files")
-    parser.add_argument("--shapes", choices=["daily", "yearly"], help="make a profile of these OpenDSS load shapes")
+    parser.add_argument("--shapes", choices=["daily", "yearly", "duty"], help="make a profile of the model's shapes")
     parser.add_argument("--force", action="store_true", help="replace files that exist")
 
     def action(arguments: argparse.Namespace) -> None:
@@ -43,17 +43,21 @@ def import_command() -> int:
 
 def export_command() -> int:
     parser = argparse.ArgumentParser(
-        "tapcut export", description="Print OpenDSS commands that, run after the master file, reproduce a period."
+        "tapcut export", description="Print commands that, run after the imported model, reproduce a period."
     )
     parser.add_argument("results", type=Path, metavar="RESULTS.h5")
-    parser.add_argument("--dss", action="store_true", required=True, help="as OpenDSS commands")
+    tools = parser.add_mutually_exclusive_group(required=True)
+    tools.add_argument("--dss", dest="tool", action="store_const", const="opendss", help="as OpenDSS commands")
+    tools.add_argument(
+        "--pandapower", dest="tool", action="store_const", const="pandapower", help='as Python that changes "net"'
+    )
     parser.add_argument("--scenario", type=int, metavar="I", help="counted from 0 (default: the first)")
     parser.add_argument("--period", type=int, metavar="J", help="counted from 0 (default: the first)")
 
     def action(arguments: argparse.Namespace) -> None:
-        from tapcut._export import dss_commands
+        from tapcut._export import export
 
-        commands, warnings = dss_commands(arguments.results, arguments.scenario, arguments.period)
+        commands, warnings = export(arguments.results, arguments.tool, arguments.scenario, arguments.period)
         print("\n".join(commands))
         for warning in warnings:
             print(f"tapcut: warning: {arguments.results}: {warning}", file=sys.stderr)

@@ -22,6 +22,6 @@ const tc_doc *tc_network_check(const tc_doc *doc) {
     tc_doc_check_format(doc, TC_NETWORK_FORMAT);
     tc_doc_allow(
         doc, "format name origin phases kv base_mva buses sources lines transformers branches shunts loads "
-             "generators devices");
+             "generators current_sources devices");
     return doc;
 }

@@ -109,49 +109,6 @@ tc_variant *tc_study_variant(tc_study *study, long point) {
     return study->variant;
 }
 
-static void add_label(tc_arena *arena, tc_labels *labels, const char *name) {
-    *TC_PUSH(arena, labels->names, labels->count) = tc_text_copy(arena, name, strlen(name));
-}
-
-static const char *units_of(const tc_network *network, const tc_control *control) {
-    static const char *const units[] = {"tap", "step", "kW", "kvar"};
-    return tc_control_states_voltage(network, control) ? "pu" : units[control->kind];
-}
-
-/* Everything in a layout but the sweep and the times. */
-static void describe(tc_arena *arena, const tc_variant *variant, tc_layout *layout) {
-    static const char *const objectives[] = {"cost", "losses", "energy"};
-    static const char *const limit_units[TC_METER_KINDS] = {"pu", "pu", "A", "%"};
-    const tc_network *network = &variant->feeder->network;
-    layout->objective = objectives[variant->objective];
-    layout->is_by_phase = variant->feeder->phases == 3;
-    layout->sample_count = variant->sample_count;
-    layout->first_period = variant->first_period;
-    layout->period_count = variant->period_count;
-    layout->sampled = variant->sampler != NULL;
-    layout->follows_plan = variant->plan != NULL;
-    layout->closed_loop = variant->plant != NULL;
-    layout->voltages = variant->voltages;
-    layout->control_units = TC_NEW(arena, const char *, network->control_count);
-    for (int c = 0; c < network->control_count; c++) {
-        add_label(arena, &layout->axes[TC_CONTROL_AXIS], network->controls[c].name);
-        layout->control_units[c] = units_of(network, &network->controls[c]);
-    }
-    for (int node = 0; node < network->node_count; node++)
-        if (!network->nodes[node].internal)
-            add_label(arena, &layout->axes[TC_NODE_AXIS], network->nodes[node].name);
-    for (int load = 0; load < network->load_count && variant->plant; load++)
-        add_label(arena, &layout->axes[TC_LOAD_AXIS], network->loads[load].name);
-    for (int element = 0; element < network->element_count; element++)
-        add_label(arena, &layout->axes[TC_BRANCH_AXIS], network->element_names[element]);
-    layout->limit_units = TC_NEW(arena, const char *, network->meter_count);
-    for (int meter = 0; meter < network->meter_count; meter++) {
-        add_label(arena, &layout->limits, network->meter_names[meter]);
-        layout->limit_units[meter] = limit_units[network->meters[meter].kind];
-    }
-    tc_layout_finish(layout);
-}
-
 static bool runs_in_order(const tc_variant *variant) {
     return variant->plant || variant->options.linear;
 }
@@ -164,7 +121,7 @@ tc_study *tc_study_load(tc_arena *arena, tc_files *files) {
     tc_study_name(study); /* Checks it. */
     read_sweep(study);
     const tc_variant *first = tc_study_variant(study, 0);
-    describe(arena, first, &study->layout);
+    tc_variant_describe(arena, first, &study->layout);
     study->in_order = runs_in_order(first);
     for (int k = 0; k < study->layout.sweep_keys.count; k++) {
         study->in_order |= tc_text_equal(study->layout.sweep_keys.names[k], "solver.method");
@@ -196,7 +153,7 @@ void tc_study_validate(tc_study *study) {
     for (long point = 1; point < study->point_count; point++) {
         const tc_variant *variant = tc_study_variant(study, point);
         tc_layout layout = {0};
-        describe(variant->arena, variant, &layout);
+        tc_variant_describe(variant->arena, variant, &layout);
         const char *difference = runs_in_order(variant) && !study->in_order
                                      ? "methods"
                                      : first_difference(&study->layout, &layout);

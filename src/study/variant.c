@@ -49,7 +49,8 @@ const double *tc_variant_times(const tc_variant *variant, tc_files *warnings) {
 
 /* Returns the band at its narrowest. The feeder reads the other limits. */
 static tc_band read_band(tc_variant *variant, const tc_doc *limits) {
-    tc_doc_allow(limits, "v_min_pu v_max_pu max_loading_pct from_network buses max_unbalance_pct fallback");
+    tc_doc_allow(limits, "v_min_pu v_max_pu max_loading_pct from_network buses max_unbalance_pct fallback "
+                         "reactive_from_network");
     variant->v_min = tc_field_value(limits, "v_min_pu", variant->profile, 0.95, TC_VOLTAGE_LIMIT);
     variant->v_max = tc_field_value(limits, "v_max_pu", variant->profile, 1.05, TC_VOLTAGE_LIMIT);
     long rows = variant->v_min.column || variant->v_max.column ? variant->profile->row_count : 1;

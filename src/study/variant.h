@@ -52,6 +52,9 @@ tc_variant *tc_variant_build(tc_arena *arena, struct tc_study *study, const tc_d
 /* The times of the variant's periods, or NULL. They last as long as the study. */
 const double *tc_variant_times(const tc_variant *variant, tc_files *warnings);
 
+/* In description.c: fills in all of a layout but the sweep and the times. */
+void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *layout);
+
 /* In period.c. The grid and loads are the variant's own or its plant's. */
 void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *rules, long sample,
                            long period, tc_conditions *conditions);

@@ -1,7 +1,9 @@
 """What a converter produces, and the pieces that both converters use."""
 
 import csv
+import hashlib
 import io
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +20,8 @@ Entry = dict[str, Any]
 Matrix = NDArray[np.complex128]
 Vertex = TypeVar("Vertex", bound=Hashable)
 
+NOT_A_COLUMN = re.compile(r"^(time|timestamp|date|datetime|date_time|hour|hour_ending|he|nan|inf|null|true|false)$")
+
 
 @dataclass
 class Solution:
@@ -32,12 +36,35 @@ class Conversion:
     tool: str
     header: Entry
     elements: defaultdict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
+    warnings: list[str] = field(default_factory=list)
+
     profile: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     period_hours: float = 1.0
-    solutions: list[Solution] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    period_solutions: dict[int, Solution] = field(default_factory=dict)  # Of the study, with its profile.
-    known_difference: str = ""
+    times: list[str] = field(default_factory=list)  # Of the profile's rows, if the model has any.
+
+    # For the generated study.
+    has_own_limits: bool = False
+    prices: Entry = field(default_factory=dict)  # Numbers or columns, in place of the usual ones.
+    study_devices: list[Entry] = field(default_factory=list)
+
+    solutions: list[Solution] = field(default_factory=list)  # Of the network. One must agree.
+    period_solutions: dict[int, Solution] = field(default_factory=dict)  # Of the study. All should agree.
+    not_compared: str = ""  # Why there is no solution to compare with.
+    suspects: list[str] = field(default_factory=list)  # What is not modelled, and so may explain a difference.
+
+    _columns: dict[bytes, str] = field(default_factory=dict)
+
+    def column(self, wanted: str, values: NDArray[np.float64]) -> str:
+        """Stores the values once, under a name that no spreadsheet takes for a formula and no reader for a time."""
+        digest = hashlib.sha256((values + 0.0).tobytes()).digest()
+        if digest not in self._columns:
+            name = re.sub(r"\W", "_", wanted).lower()
+            name = name if name[:1].isalpha() and not NOT_A_COLUMN.search(name) else f"shape_{name}_"
+            while name in self.profile:
+                name = f"{name}_{len(self.profile)}"
+            self._columns[digest] = name
+            self.profile[name] = values
+        return self._columns[digest]
 
 
 def worst_difference(network: Path, solution: Solution) -> tuple[float, str] | None:

@@ -274,9 +274,6 @@ class _Converter:
                 )
                 if z or i:
                     entry[f"zip_{part}"] = [z, i, 1 - z - i]
-                    self.conversion.known_difference = (
-                        ", because pandapower gives all that is at a bus the mean of its loads' voltage dependence"
-                    )
             self.add("loads", entry)
         for entry, row in self.supplied_rows("sgen"):
             kind = {"pv": "pv", "wp": "wind", "wind": "wind"}.get(str(row.get("type")).lower())
@@ -330,7 +327,7 @@ def _solve(pandapower: Any, net: Any) -> Solution | None:
     return None
 
 
-def convert_pandapower(model: Path) -> Conversion:
+def convert_pandapower(model: Path, shapes: str | None) -> Conversion:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         pandapower, net = _load(model)

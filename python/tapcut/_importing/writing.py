@@ -3,28 +3,27 @@
 import csv
 import json
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from tapcut._importing.conversion import Conversion
 
-LISTS = ("buses", "sources", "lines", "branches", "shunts", "loads", "generators", "devices")
+LISTS = ("buses", "sources", "lines", "branches", "shunts", "loads", "generators", "current_sources", "devices")
 PLAIN_TEXT = re.compile(r"[A-Za-z_][\w.-]*", re.ASCII)
 YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 
-STUDY = """\
-format: 1
-name: {name}
-network: network.yaml
-{profile}limits: {{v_min_pu: 0.95, v_max_pu: 1.05}}  # add max_loading_pct: 100 to enforce the model's current ratings
-# Limits by level or by bus go in there too: buses: [{{max_kv: 1, v_min_pu: 0.9}}, {{bus: {bus}, ignore: true}}]
-loads: {{scale: 1}}  # a number, or the name of a column in a profile
-prices: {{energy: 50, reactive: 5}}  # per MWh and per Mvarh bought at the source
-solver: {{gap: 1.0e-6, time_limit_s: 60}}
-# The network's taps and capacitors are decisions already. Here you can hold one, or add devices:
-# devices:
-{hold}#   - {{name: roof, type: pv, bus: {bus}, s_kva: 100, p_kw: 80}}
-"""
+PRICES = {"energy": 50, "reactive": 5}
+FREEING = {
+    "regulator": "fixed: false",
+    "capacitor": "fixed: false",
+    "reactor": "fixed: false",
+    "generator": "fixed: false, price: 60",
+    "pv": "fixed: false, curtail: true",
+    "wind": "fixed: false, curtail: true",
+    "var_compensator": "fixed: false",
+    "storage": "fixed: false",
+}
 
 
 def flow_style(value: Any) -> str:
@@ -49,20 +48,67 @@ def flow_style(value: Any) -> str:
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(float(value))
 
 
+def held_devices(conversion: Conversion) -> dict[str, list[str]]:
+    """The names of the devices that are no decisions until a study frees them, by type."""
+    freed = {entry["name"] for entry in conversion.study_devices}
+    held = defaultdict(list)
+    for device in conversion.elements["devices"]:
+        if (device.get("held") or device.get("fixed") is True) and device["name"] not in freed:
+            held[device["type"]].append(device["name"])
+    return held
+
+
+def freeing_entry(kind: str, names: list[str]) -> str:
+    """Tap changers go by name, since most are those of service transformers."""
+    chosen = f"name: {flow_style(names[0])}" if kind == "regulator" or len(names) == 1 else f"all: {kind}"
+    return f"{{{chosen}, {FREEING[kind]}}}"
+
+
+def _profile_lines(conversion: Conversion) -> list[str]:
+    if not conversion.profile:
+        return []
+    hours = [] if conversion.times else [f"period_hours: {flow_style(conversion.period_hours)}"]
+    return ["profile: profile.csv  # the model's shapes; choose a part with periods: {first: 0, count: 24}", *hours]
+
+
+def _limit_lines(conversion: Conversion, bus: str) -> list[str]:
+    band = "v_min_pu: 0.95, v_max_pu: 1.05"
+    return [
+        f"limits: {{{band}, from_network: true}}  # the model's own limits, and this band where it has none"
+        if conversion.has_own_limits
+        else f"limits: {{{band}}}  # add max_loading_pct: 100 to enforce the model's current ratings",
+        f"# Also by level or by bus: buses: [{{max_kv: 1, v_min_pu: 0.9}}, {{bus: {bus}, ignore: true}}]",
+    ]
+
+
+def _device_lines(conversion: Conversion, bus: str) -> list[str]:
+    free = [device for device in conversion.elements["devices"] if not device.get("held") and "fixed" not in device]
+    lines = ["# Free a held device, hold a decision, or add a device, by taking away the # before its line."]
+    lines += ["devices:" if conversion.study_devices else "#devices:"]
+    lines += [f"  - {flow_style(entry)}" for entry in conversion.study_devices]
+    for kind, names in held_devices(conversion).items():
+        lines.append(f"#  - {freeing_entry(kind, names)}  # {len(names)} of the type {kind} held as the model has it")
+    if free:
+        lines.append(f"#  - {{name: {flow_style(free[0]['name'])}, fixed: true}}  # holds one of the decisions")
+    lines.append(f"#  - {{name: planned, type: pv, bus: {bus}, s_kva: 100, p_kw: 80}}  # one that the model lacks")
+    return lines
+
+
 def _study(conversion: Conversion, model: Path) -> str:
-    devices = conversion.elements["devices"]
     loads = conversion.elements["loads"]
-    return STUDY.format(
-        name=flow_style(conversion.header.get("name") or model.stem),
-        profile=(
-            f"profile: profile.csv  # the load shapes; choose a part with periods: {{first: 0, count: 24}}\n"
-            f"period_hours: {flow_style(conversion.period_hours)}\n"
-            if conversion.profile
-            else ""
-        ),
-        hold=f"#   - {{name: {flow_style(devices[0]['name'])}, fixed: true}}\n" if devices else "",
-        bus=flow_style(loads[-1]["bus"] if loads else conversion.elements["buses"][-1]["name"]),
-    )
+    bus = flow_style(loads[-1]["bus"] if loads else conversion.elements["buses"][-1]["name"])
+    lines = [
+        "format: 1",
+        f"name: {flow_style(conversion.header.get('name') or model.stem)}",
+        "network: network.yaml",
+        *_profile_lines(conversion),
+        *_limit_lines(conversion, bus),
+        "loads: {scale: 1}  # a number, or the name of a column in a profile",
+        f"prices: {flow_style(PRICES | conversion.prices)}  # per MWh and per Mvarh bought at the source",
+        "solver: {gap: 1.0e-6, time_limit_s: 60}",
+        *_device_lines(conversion, bus),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def write_files(conversion: Conversion, model: Path, folder: Path) -> None:
@@ -76,5 +122,7 @@ def write_files(conversion: Conversion, model: Path, folder: Path) -> None:
     if conversion.profile:
         with (folder / "profile.csv").open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(conversion.profile)
-            writer.writerows(zip(*(column.tolist() for column in conversion.profile.values()), strict=True))
+            times = {"time": conversion.times} if conversion.times else {}
+            writer.writerow([*times, *conversion.profile])
+            columns = (column.tolist() for column in conversion.profile.values())
+            writer.writerows(zip(*times.values(), *columns, strict=True))

@@ -1,20 +1,15 @@
 """OpenDSS commands that, run after the model's master file, reproduce one stored period."""
 
-import json
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from tapcut import _binary
 from tapcut._errors import TapcutError
 
 Entry = dict[str, Any]
 
 NO_CUTOVER = "vminpu=0.01 vmaxpu=100"
 IDEAL_SOURCE_OHM = 1e-8
-MOST_NAMED_LIMITS = 5
-VERDICTS = {False: "no setting can mend", True: "could be met, but is given up", None: "broken"}
 PLAIN_NAME = re.compile(r"[\w.#$%&+:;<>?^-]+")
 
 
@@ -237,42 +232,9 @@ class _Exporter:
                 yield from builders[device["type"].lower()](device)
 
 
-def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
-def _broken_limits(period: Entry) -> list[str]:
-    """What whoever applies the schedule must know first."""
-    count = int(period["violation_count"])
-    if not count:
-        return []
-    lines = [f"this schedule breaks {count} limit{'s' * (count > 1)}"]
-    for verdict, heading in VERDICTS.items():
-        group = [broken for broken in period["violations"] if broken["mendable"] is verdict]
-        if group:
-            named = ", ".join(f"{broken['name']} at {broken['text']}" for broken in group[:MOST_NAMED_LIMITS])
-            more = f" and {len(group) - MOST_NAMED_LIMITS} more" if len(group) > MOST_NAMED_LIMITS else ""
-            lines.append(_one_line(f"{heading}: {named}{more}"))
-    return lines
-
-
-def dss_commands(results: Path, scenario: int | None = None, period: int | None = None) -> tuple[list[str], list[str]]:
-    """The commands, and the warnings that they also carry as comments."""
-    options = [f"--{key}={value}" for key, value in (("scenario", scenario), ("period", period)) if value is not None]
-    stored = json.loads(_binary.call("inspect", *options, "--", results).stdout)
-    origin = stored["network"].get("origin")
-    if not isinstance(origin, dict) or origin.get("tool") != "opendss":
-        raise TapcutError(
-            f"{results}: its network was not imported from OpenDSS, "
-            f"so there is no master file to run these commands after"
-        )
-    exporter, warnings = _Exporter(stored), _broken_limits(stored)
-    commands = [
-        (
-            f"! tapcut: scenario {stored['scenario']}, period {stored['period']}, {stored['status']}, "
-            f"cost {stored['cost']:.6f}"
-        ),
-        *(f"! WARNING: {warning}" for warning in warnings),
+def commands(period: Entry) -> list[str]:
+    exporter = _Exporter(period)
+    return [
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
         "set controlmode=off loadmult=1 year=0 tolerance=1e-8 maxiterations=300",
@@ -281,4 +243,3 @@ def dss_commands(results: Path, scenario: int | None = None, period: int | None 
         *exporter.loads(),
         "solve",
     ]
-    return commands, warnings
