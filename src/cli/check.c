@@ -52,16 +52,44 @@ static void print_devices(const tc_engine *engine) {
     int discrete = 0;
     for (int c = 0; c < feeder->network.control_count; c++)
         discrete += tc_control_is_discrete(&feeder->network.controls[c]);
+    int held = 0;
+    for (int index = 0; index < feeder->device_count; index++)
+        held += feeder->devices[index].is_held;
     printf("Devices     %d, with %d whole-number and %d continuous controls; %.4g settings of the taps and "
            "steps\n",
-           feeder->device_count, discrete, feeder->network.control_count - discrete,
+           feeder->device_count - held, discrete, feeder->network.control_count - discrete,
            tc_engine_setting_count(engine));
     for (int index = 0; index < feeder->device_count; index++) {
         const tc_device *device = &feeder->devices[index];
+        if (device->is_held)
+            continue;
         printf("              %-20s %s%s%s\n", device->name, tc_doc_get(device->doc, "type")->text,
                is_fixed(device) ? ", with \"fixed\"" : "",
                device->team == TC_NONE ? "" : ", together with others");
     }
+}
+
+static void print_held(const tc_feeder *feeder) {
+    enum { MOST_NAMED = 3 };
+    const char *heading = "Held";
+    for (tc_device_type type = TC_OLTC; type <= TC_STORAGE; type++) {
+        int count = 0;
+        for (int d = 0; d < feeder->device_count; d++) {
+            const tc_device *device = &feeder->devices[d];
+            if (!device->is_held || device->type != type || ++count > MOST_NAMED)
+                continue;
+            if (count == 1)
+                printf("%-12s%s: ", heading, tc_doc_get(device->doc, "type")->text);
+            printf("%s%s", count > 1 ? ", " : "", device->name);
+            heading = "";
+        }
+        if (count > MOST_NAMED)
+            printf(" and %d more", count - MOST_NAMED);
+        printf("%s", count > 0 ? "\n" : "");
+    }
+    if (feeder->network.follower_count > 0)
+        printf("            %d of these follow a curve or regulate a voltage\n",
+               feeder->network.follower_count);
 }
 
 static void print_work(const tc_study *study) {
@@ -94,6 +122,7 @@ int tc_command_check(tc_arena *arena, const tc_arguments *arguments) {
     print_network(engine->variant, &study->layout);
     print_limits(&engine->variant->feeder->network);
     print_devices(engine);
+    print_held(engine->variant->feeder);
     print_work(study);
     return TC_EXIT_DONE;
 }

@@ -19,9 +19,10 @@ static void put_dependence(tc_buffer *out, const char *part, tc_dependence law) 
                         tc_exact_digits(law.i).text, tc_exact_digits(law.p).text);
 }
 
-static void put_loads(tc_buffer *out, const tc_network *network, const tc_conditions *conditions) {
+static void put_loads(tc_buffer *out, const tc_feeder *feeder, const tc_conditions *conditions) {
+    const tc_network *network = &feeder->network;
     tc_buffer_print(out, ",\n  \"loads\": [");
-    for (int load = 0; load < network->load_count; load++) {
+    for (int load = 0; load < feeder->listed_load_count; load++) {
         begin_item(out, load, network->loads[load].name);
         tc_buffer_print(out, ", \"generates\": %s, \"cutover\": %s",
                         network->loads[load].generates ? "true" : "false",
@@ -32,6 +33,27 @@ static void put_loads(tc_buffer *out, const tc_network *network, const tc_condit
         put_dependence(out, "q", conditions->load_laws[load].q);
         tc_buffer_print(out, "}");
     }
+    tc_buffer_print(out, "]");
+}
+
+static void put_held(tc_buffer *out, const tc_feeder *feeder, const tc_operation *operation) {
+    const tc_conditions *conditions = operation->conditions;
+    tc_buffer_print(out, ",\n  \"held\": [");
+    for (int h = 0; h < feeder->held_count; h++) {
+        const tc_held_rule *rule = &feeder->held_rules[h];
+        double complex output = rule->follower == TC_NONE
+                                    ? -conditions->load_power[rule->load]
+                                    : tc_flow_follower_power(operation->flow, rule->follower);
+        begin_item(out, h, feeder->devices[rule->device].name);
+        tc_buffer_print(out, ", \"cutover\": %s",
+                        conditions->load_laws[rule->load].cutover != TC_CUTOVER_NONE ? "true" : "false");
+        put_number(out, "p_kw", 1000 * creal(output));
+        put_number(out, "q_kvar", 1000 * cimag(output));
+        tc_buffer_print(out, "}");
+    }
+    tc_buffer_print(out, "],\n  \"current_factors\": [");
+    for (int s = 0; s < feeder->network.current_source_count; s++)
+        tc_buffer_print(out, "%s%s", s ? ", " : "", tc_exact_digits(conditions->current_factors[s]).text);
     tc_buffer_print(out, "]");
 }
 
@@ -141,7 +163,8 @@ int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments) {
     put_violations(&out, layout, &at);
     put_devices(&out, engine->variant->feeder);
     put_sources(&out, engine->variant, which.period, engine->conditions);
-    put_loads(&out, &engine->variant->feeder->network, engine->conditions);
+    put_loads(&out, engine->variant->feeder, engine->conditions);
+    put_held(&out, engine->variant->feeder, engine->operation);
     put_units(&out, engine->variant->feeder, engine->operation);
     put_settings(&out, engine, at.row);
     printf("%s\n}\n", out.bytes);

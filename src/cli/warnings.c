@@ -74,6 +74,40 @@ static void warn_of_source(tc_files *files, tc_place place, const tc_network *ne
     }
 }
 
+static bool is_free(const tc_feeder *feeder, int control) {
+    const tc_control *own = &feeder->network.controls[control];
+    const tc_control_rule *rule = &feeder->control_rules[control];
+    return !rule->fixed && rule->lower < rule->upper &&
+           !(own->kind == TC_CONTROL_Q && feeder->unit_rules[own->unit].holds_voltage);
+}
+
+static void warn_of_no_decision(tc_files *files, tc_place place, const tc_feeder *feeder) {
+    for (int c = 0; c < feeder->network.control_count; c++)
+        if (is_free(feeder, c))
+            return;
+    if (feeder->device_count == 0)
+        tc_files_warn(files, place,
+                      "there is nothing to decide, so this is a power flow; add devices to the study");
+    else
+        tc_files_warn(files, place,
+                      "there is nothing to decide, so this is a power flow; every device is held or fixed. "
+                      "Free one with devices: [{name: \"%.80s\", fixed: false}]",
+                      feeder->devices[0].name);
+}
+
+static void warn_of_unlimited_vars(tc_files *files, const tc_feeder *feeder) {
+    for (int u = 0; u < feeder->network.unit_count; u++) {
+        const tc_unit_rule *rule = &feeder->unit_rules[u];
+        const tc_doc *limits = tc_doc_get(feeder->devices[rule->device].doc, "reactive_limits");
+        if (rule->holds_voltage && limits && limits->count > 0) {
+            tc_files_warn(files, limits->place,
+                          "generators such as this hold their voltage at any reactive power; set "
+                          "limits.reactive_from_network to true to keep them within their own limits");
+            return;
+        }
+    }
+}
+
 void tc_warn_of_unlikely_data(tc_arena *arena, tc_study *study) {
     tc_arena *scratch = tc_arena_create(arena);
     const tc_variant *variant = tc_study_variant(study, 0);
@@ -82,6 +116,9 @@ void tc_warn_of_unlikely_data(tc_arena *arena, tc_study *study) {
     tc_conditions *conditions = tc_conditions_create(scratch, network);
     tc_variant_conditions(variant, &variant->grid_and_loads, 0, variant->first_period, conditions);
     warn_of_dead_nodes(study->files, place, network);
+    warn_of_unlimited_vars(study->files, variant->feeder);
+    if (!variant->plan)
+        warn_of_no_decision(study->files, place, variant->feeder);
     if (!variant->sampler)
         warn_of_source(study->files, place, network, conditions);
     tc_flow *flow = tc_flow_create(scratch, network, NULL);

@@ -111,6 +111,20 @@ static int read_node(tc_builder *builder, const tc_doc *name, int phase, int *bu
     return tc_find_node(builder, *bus, &part);
 }
 
+/* The ground's row and column count for nothing, so any base will do there. */
+static double base_kv_of(const tc_builder *builder, int node) {
+    return node == TC_GROUND ? 1 : builder->feeder->buses[builder->network->nodes[node].bus].base_kv;
+}
+
+double complex *tc_read_admittance(tc_builder *builder, const tc_doc *map, const tc_branch *branch) {
+    int size = branch->size;
+    double complex *y = tc_read_matrix(builder, map, "g_s", "b_s", size);
+    for (int cell = 0; cell < size * size; cell++)
+        y[cell] *=
+            base_kv_of(builder, branch->nodes[cell / size]) * base_kv_of(builder, branch->nodes[cell % size]);
+    return y;
+}
+
 tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const tc_doc *const *terms,
                               int term_count, int phase) {
     tc_doc_need(element, "nodes");
@@ -120,10 +134,8 @@ tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const 
         tc_reject(names->place, "a branch has 1 to %d nodes", TC_MOST_CONDUCTORS);
     int nodes[TC_MOST_CONDUCTORS];
     int buses[TC_MOST_CONDUCTORS];
-    double kv[TC_MOST_CONDUCTORS];
     for (int i = 0; i < size; i++) {
         nodes[i] = read_node(builder, names->items[i], phase, &buses[i]);
-        kv[i] = builder->feeder->buses[buses[i]].base_kv;
         tc_build_link(builder, buses[0], buses[i], tc_field_flag(element, "galvanic", false));
     }
     const tc_doc *wye = tc_field_list(element, "wye");
@@ -132,11 +144,8 @@ tc_branch *tc_build_primitive(tc_builder *builder, const tc_doc *element, const 
 
     tc_branch *branch = tc_build_branch(builder, nodes, size, 0);
     branch->law.terms = term_count;
-    for (int k = 0; k < term_count; k++) {
-        branch->y[k] = tc_read_matrix(builder, terms[k], "g_s", "b_s", size);
-        for (int cell = 0; cell < size * size; cell++)
-            branch->y[k][cell] *= kv[cell / size] * kv[cell % size];
-    }
+    for (int k = 0; k < term_count; k++)
+        branch->y[k] = tc_read_admittance(builder, terms[k], branch);
     const tc_doc *ratings = tc_field_tuple(element, "rating_a", size);
     for (int i = 0; i < size; i++) {
         double amperes = ratings ? tc_doc_number(ratings->items[i], TC_NOT_NEGATIVE) : 0;

@@ -4,6 +4,8 @@
 
 #include "feeder/feeder.h"
 
+#define TC_DEVICE_KEYS "name type per_phase fixed initial held origin "
+
 /* The nodes of some conductors of one bus. */
 typedef struct {
     int bus;
@@ -54,8 +56,12 @@ typedef struct {
     tc_link *joins; /* Pairs of buses in one section. */
     tc_consumer *consumers;
 
-    bool uses_own_limits; /* The network's. */
-    double loading_limit; /* The study's, as a share of the ratings. */
+    double load_mva; /* Summed over the loads and fixed generators so far. */
+    int placed_count;
+    const tc_device **placed_regulators; /* Those that are given by `from` and `to`. */
+
+    bool uses_own_limits, uses_own_reactive_limits; /* The network's. */
+    double loading_limit;                           /* The study's, as a share of the ratings. */
     tc_tighter_limits tighter_buses, tighter_branches;
     bool from_opendss;
     tc_element element;
@@ -87,6 +93,8 @@ void tc_build_leg_admittances(tc_builder *builder, const tc_legs *legs, int firs
 void tc_build_link(tc_builder *builder, int from, int to, bool same_section);
 double complex *tc_read_matrix(tc_builder *builder, const tc_doc *element, const char *real_key,
                                const char *imaginary_key, int size);
+double complex *tc_read_admittance(tc_builder *builder, const tc_doc *map,
+                                   const tc_branch *branch); /* In pu. */
 void tc_invert(double complex *matrix, int size, tc_place place);
 
 /* One branch from `nodes`, `wye`, `rating_a` and the matrices of `terms`; `phase` picks a copy when
@@ -104,6 +112,11 @@ void tc_build_source(tc_builder *builder, const tc_doc *element);
 /* loads.c */
 void tc_build_load(tc_builder *builder, const tc_doc *element);
 void tc_build_generator(tc_builder *builder, const tc_doc *element);
+void tc_build_current_source(tc_builder *builder, const tc_doc *element);
+void tc_add_load(tc_builder *builder, const tc_doc *element, const tc_legs *legs, tc_load load,
+                 tc_load_rule rule);
+tc_load_law tc_read_load_law(const tc_doc *element); /* Constant power for NULL. */
+tc_value tc_read_shape(const tc_builder *builder, const tc_doc *name, tc_value fallback);
 
 /* ammeters.c */
 
@@ -137,7 +150,14 @@ int tc_select_matches(const tc_doc *name, const tc_name_list *candidates, bool *
 const char *tc_nearest_name_hint(tc_arena *arena, const char *name, const tc_name_list *candidates);
 
 /* device_list.c */
+static inline bool tc_states_admittance(const tc_device *device) {
+    return tc_doc_get(device->doc, "terms") || tc_doc_get(device->doc, "table");
+}
+
 void tc_list_devices(tc_builder *builder);
+
+/* duplicates.c */
+void tc_warn_of_duplicates(const tc_builder *builder);
 
 /* devices.c */
 void tc_build_devices(tc_builder *builder);
@@ -145,9 +165,22 @@ void tc_build_devices(tc_builder *builder);
 /* The bus that a line from `from` to `to` starts at: `from`, unless a regulator stands at its head. */
 int tc_bus_after_regulator(tc_builder *builder, int from, int to);
 
+/* controls.c */
+
 /* `phase` is a node of the phase that it controls alone, or TC_GROUND for the whole device. */
 int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
                      tc_control_rule rule);
+
+/* Gives the last branch a control, or holds it at its initial setting. It is one of `copies` of its device.
+ */
+void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, int copies);
+
+/* inverter.c */
+tc_inverter tc_read_inverter(tc_builder *builder, const tc_device *device);
+
+/* held_units.c */
+bool tc_unit_follows_voltage(const tc_builder *builder, const tc_device *device);
+void tc_build_held_unit(tc_builder *builder, int device, tc_inverter *inverter);
 
 /* units.c */
 void tc_build_units(tc_builder *builder, int device);

@@ -47,13 +47,14 @@ static void build_listed_nodes(tc_builder *builder, const tc_doc *bus, const cha
     if (list->count > 0 && (builder->feeder->phases == 1 || builder->expanding))
         tc_reject(list->place, "a bus has %s only in a network with \"phases: 3\"", key);
     for (int i = 0; i < list->count; i++)
-        tc_build_node(builder, (int)tc_doc_number(list->items[i], CONDUCTOR), neutral, false);
+        tc_build_node(builder, (int)tc_doc_number(list->items[i], CONDUCTOR), neutral,
+                      tc_field_flag(bus, "internal", false));
 }
 
 static void build_one_bus(tc_builder *builder, const tc_doc *doc) {
     bool is_bare_name = doc->kind == TC_DOC_SCALAR;
     if (!is_bare_name)
-        tc_doc_allow(doc, "name kv phases neutrals dead x y v_min_pu v_max_pu");
+        tc_doc_allow(doc, "name kv phases neutrals dead internal x y v_min_pu v_max_pu");
     const char *name = tc_doc_text(is_bare_name ? doc : tc_doc_need(doc, "name"));
     const tc_doc *kv = tc_doc_get(doc, "kv") ? tc_doc_get(doc, "kv") : tc_doc_get(builder->doc, "kv");
     if (!kv)
@@ -62,7 +63,7 @@ static void build_one_bus(tc_builder *builder, const tc_doc *doc) {
     int index = tc_build_bus(builder, name, doc->place,
                              tc_doc_number(kv, TC_POSITIVE) / (phases == 1 ? 1 : TC_SQRT3));
     for (int conductor = 1; conductor <= phases && !tc_doc_get(doc, "phases"); conductor++)
-        tc_build_node(builder, conductor, false, false);
+        tc_build_node(builder, conductor, false, tc_field_flag(doc, "internal", false));
     build_listed_nodes(builder, doc, "phases", false);
     build_listed_nodes(builder, doc, "neutrals", true);
     build_listed_nodes(builder, doc, "dead", true);

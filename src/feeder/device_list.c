@@ -1,11 +1,12 @@
 /* The devices of the network and of the study, each with the keys that the study's entries give it. */
 #include "feeder/builder.h"
 
-#define DEVICE_TYPES "oltc regulator capacitor generator pv wind var_compensator"
+#define DEVICE_TYPES "oltc regulator capacitor reactor generator pv wind var_compensator storage"
 
 typedef struct {
     tc_builder *builder;
     tc_names index;
+    tc_names added; /* The study's entries that define a device. */
     tc_name_list names;
     bool *chosen; /* Per device, by the entry in hand. */
 } device_list;
@@ -16,11 +17,23 @@ static bool defines_device(const tc_doc *entry) {
     return tc_doc_get(entry, "type") != NULL;
 }
 
+/* A held device gives its name up to one that the study adds. */
+static const tc_doc *renamed(tc_arena *arena, const tc_doc *entry) {
+    tc_doc name = *tc_doc_need(entry, "name");
+    name.text = tc_format(arena, "%s (network)", name.text);
+    return tc_doc_with(arena, entry, "name", &name);
+}
+
 static void define(device_list *list, const tc_doc *entry, bool by_study) {
     tc_builder *builder = list->builder;
     tc_feeder *feeder = builder->feeder;
     if (tc_doc_get(entry, "all"))
         tc_reject(entry->place, "\"all\" names the type of the devices to change, so leave out \"type\"");
+    const tc_doc *own = by_study ? NULL : entry;
+    int rival = tc_doc_get(own, "held") ? tc_names_find(&list->added, tc_doc_text(tc_doc_need(own, "name")))
+                                        : TC_NONE;
+    if (rival >= 0)
+        entry = renamed(builder->arena, entry);
     const char *name = tc_doc_text(tc_doc_need(entry, "name"));
     int known = tc_names_find(&list->index, name);
     if (known >= 0)
@@ -30,7 +43,13 @@ static void define(device_list *list, const tc_doc *entry, bool by_study) {
     tc_names_add(&list->index, name, feeder->device_count);
     *TC_PUSH(builder->scratch, list->names.names, list->names.count) = name;
     *TC_PUSH(builder->arena, feeder->devices, feeder->device_count) =
-        (tc_device){name, type, entry, by_study ? NULL : entry, NULL, TC_NONE};
+        (tc_device){name,
+                    type,
+                    entry,
+                    own,
+                    NULL,
+                    TC_NONE,
+                    rival >= 0 ? tc_doc_get(builder->options->devices->items[rival], "name")->text : NULL};
 }
 
 static void choose_type(const device_list *list, const tc_doc *type) {
@@ -62,6 +81,34 @@ static void choose(const device_list *list, const tc_doc *entry) {
     }
 }
 
+static bool frees(const tc_doc *fixed) {
+    return fixed && (fixed->kind == TC_DOC_MAP || !tc_doc_flag(fixed));
+}
+
+/* A schedule takes the place of curves and of regulation. A fixed voltage alone only moves a regulator's. */
+static void end_local_control(tc_arena *arena, tc_doc *changes) {
+    static const char *const keys[] = {"volt_var", "volt_watt", "regulates_v_pu"};
+    const tc_doc *fixed = tc_doc_get(changes, "fixed");
+    bool moves_target = tc_doc_get(fixed, "v_pu") && fixed->count == 1;
+    for (int k = 0; k < TC_COUNT(keys) - moves_target && frees(fixed); k++) {
+        if (tc_doc_get(changes, keys[k]))
+            tc_reject(fixed->place, "with %s a device takes no schedule, so leave out \"fixed\"", keys[k]);
+        tc_doc_append(arena, changes, tc_doc_create(arena, TC_DOC_NULL, keys[k], fixed->place))->text =
+            "null";
+    }
+}
+
+/* A null removes a key, so only those that the device has are passed on. */
+static const tc_doc *changed(tc_arena *arena, const tc_doc *doc, const tc_doc *changes) {
+    tc_doc *wanted = tc_doc_create(arena, TC_DOC_MAP, changes->key, changes->place);
+    for (int i = 0; i < changes->count; i++) {
+        tc_doc *item = changes->items[i];
+        if (item->kind != TC_DOC_NULL || !*item->text || tc_doc_get(doc, item->key))
+            tc_doc_append(arena, wanted, item);
+    }
+    return tc_doc_merge(arena, doc, wanted);
+}
+
 /* What an entry says of each device, without the keys that choose them. */
 static const tc_doc *changes_of(tc_arena *arena, const tc_doc *entry) {
     tc_doc *changes = tc_doc_create(arena, TC_DOC_MAP, entry->key, entry->place);
@@ -71,6 +118,7 @@ static const tc_doc *changes_of(tc_arena *arena, const tc_doc *entry) {
         if (!selects && !tc_text_equal(key, "together"))
             tc_doc_append(arena, changes, entry->items[i]);
     }
+    end_local_control(arena, changes);
     return changes;
 }
 
@@ -109,17 +157,44 @@ static void apply(const device_list *list, const tc_doc *entry, int position) {
     for (int d = 0; d < builder->feeder->device_count; d++) {
         tc_device *device = &builder->feeder->devices[d];
         if (list->chosen[d] && device->doc != entry)
-            device->doc = tc_doc_merge(builder->arena, device->doc, changes);
+            device->doc = changed(builder->arena, device->doc, changes);
     }
     if (tc_doc_get(entry, "together"))
         set_teams(list, tc_doc_get(entry, "together"), position);
 }
 
+static void warn_of_idle_keys(const tc_builder *builder, const tc_device *device) {
+    static const char *const keys[] = {"curtail", "per_phase", "mode"};
+    const tc_doc *idle = device->team != TC_NONE ? device->together : NULL;
+    for (int k = 0; k < TC_COUNT(keys); k++)
+        if (tc_doc_get(device->doc, keys[k]) != tc_doc_get(device->own, keys[k]))
+            idle = tc_doc_get(device->doc, keys[k]);
+    if (idle && !tc_unit_follows_voltage(builder, device))
+        tc_files_warn(builder->options->warnings, idle->place,
+                      "%s changes nothing for a device that is held; add fixed: false to schedule it",
+                      idle->key);
+}
+
+static void settle(tc_builder *builder, tc_device *device) {
+    device->is_held =
+        (tc_field_flag(device->doc, "held", false) && !frees(tc_doc_get(device->doc, "fixed"))) ||
+        (tc_is_unit(device->type) && tc_unit_follows_voltage(builder, device));
+    if (device->is_held) {
+        warn_of_idle_keys(builder, device);
+        device->team = TC_NONE;
+    }
+    if (device->type == TC_REGULATOR && !tc_states_admittance(device))
+        *TC_PUSH(builder->scratch, builder->placed_regulators, builder->placed_count) = device;
+}
+
 void tc_list_devices(tc_builder *builder) {
-    device_list list = {builder, {.arena = builder->scratch}};
+    device_list list = {builder, {.arena = builder->scratch}, {.arena = builder->scratch}};
     list.names.index = &list.index;
     const tc_doc *own = tc_field_list(builder->doc, "devices");
     const tc_doc *entries = builder->options->devices;
+    for (int i = 0; i < entries->count; i++)
+        if (defines_device(entries->items[i]) && tc_doc_get(entries->items[i], "name"))
+            tc_names_add(&list.added, tc_doc_text(tc_doc_get(entries->items[i], "name")), i);
     for (int i = 0; i < own->count; i++) {
         defines_device(own->items[i]);
         define(&list, own->items[i], false);
@@ -130,4 +205,6 @@ void tc_list_devices(tc_builder *builder) {
     list.chosen = TC_NEW(builder->scratch, bool, list.names.count);
     for (int i = 0; i < entries->count; i++)
         apply(&list, entries->items[i], i);
+    for (int d = 0; d < builder->feeder->device_count; d++)
+        settle(builder, &builder->feeder->devices[d]);
 }

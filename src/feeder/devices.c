@@ -1,91 +1,8 @@
-/* The devices' controls, and the devices whose setting is a whole number. */
+/* The devices whose setting is a whole number. */
 #include "feeder/builder.h"
 
-#define COMMON_KEYS "name type per_phase fixed initial "
-#define TAP_KEYS "tap_min tap_max step_pct "
-#define PRIMITIVE_KEYS "nodes terms wye galvanic rating_a max_loading_pct origin "
-
-int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
-                     tc_control_rule rule) {
-    tc_network *network = builder->network;
-    const char *quantity = control.name;
-    int conductor = network->nodes[phase].conductor;
-    if (phase == TC_GROUND)
-        control.name = tc_format(builder->arena, "%s.%s", device->name, quantity);
-    else if (conductor <= 3)
-        control.name = tc_format(builder->arena, "%s.%s.%c", device->name, quantity, 'a' + conductor - 1);
-    else
-        control.name = tc_format(builder->arena, "%s.%s.%d", device->name, quantity, conductor);
-    if (network->control_count == TC_MOST_CONTROLS)
-        tc_reject(device->doc->place, "a study may have %d controls", TC_MOST_CONTROLS);
-
-    bool discrete = tc_control_is_discrete(&control);
-    tc_range range = {rule.lower / rule.per_input, rule.upper / rule.per_input, false, NULL};
-    range.description = tc_format(builder->arena, "a %snumber from %g to %g", discrete ? "whole " : "",
-                                  range.lowest, range.highest);
-    range.lowest -= 1e-9 * fabs(range.lowest);
-    range.highest += 1e-9 * fabs(range.highest);
-    const tc_doc *initial = tc_doc_get(device->doc, "initial");
-    const tc_doc *fixed = tc_doc_get(device->doc, "fixed");
-    const char *key = control.kind == TC_CONTROL_Q ? "q_kvar" : quantity;
-    /* An imported transformer may stand between two positions; it says so with its ratio. */
-    range.whole = discrete;
-    rule.initial = tc_clamp(rule.initial, rule.lower, rule.upper);
-    if (tc_doc_get(initial, "ratio"))
-        rule.initial = (tc_field_number(initial, "ratio", 1, TC_POSITIVE) - 1) * 100 /
-                       tc_field_number(device->doc, "step_pct", TC_REQUIRED, TC_POSITIVE);
-    if (tc_doc_get(initial, key))
-        rule.initial = rule.per_input * tc_doc_number(tc_doc_get(initial, key), range);
-    if (tc_doc_get(fixed, key)) {
-        rule.fixed = true;
-        rule.fixed_at = tc_doc_value(tc_doc_get(fixed, key), builder->options->profile, range);
-    } else if (fixed && fixed->kind != TC_DOC_MAP && tc_doc_flag(fixed)) {
-        rule.fixed = true;
-        rule.fixed_at = (tc_value){rule.initial / rule.per_input, NULL};
-    }
-    rule.device = (int)(device - builder->feeder->devices);
-    int index = network->control_count;
-    *TC_PUSH(builder->arena, network->controls, network->control_count) = control;
-    *TC_PUSH(builder->arena, builder->feeder->control_rules, index) = rule;
-    return index - 1;
-}
-
-static bool is_per_phase(const tc_builder *builder, const tc_device *device, int phases) {
-    return tc_field_flag(device->doc, "per_phase", builder->per_phase_devices) && phases > 1;
-}
-
-/* Gives the last branch a control: a new one, or for a later phase of a ganged device that of the branch
- * before. */
-static void attach_control(tc_builder *builder, const tc_device *device, int phase, int copies) {
-    const tc_doc *doc = device->doc;
-    tc_branch *branch = &builder->network->branches[builder->network->branch_count - 1];
-    bool is_capacitor = device->type == TC_CAPACITOR;
-    const tc_doc *fixed = tc_doc_get(doc, "fixed");
-    tc_doc_allow(tc_doc_get(doc, "initial"), is_capacitor ? "step" : "tap ratio");
-    tc_doc_allow(fixed && fixed->kind == TC_DOC_MAP ? fixed : NULL, is_capacitor ? "step" : "tap");
-    tc_control_rule rule = {.per_input = 1};
-    if (is_capacitor) {
-        rule.upper =
-            tc_field_number(doc, "steps", 1, (tc_range){1, 10000, true, "a whole number from 1 to 10000"});
-        branch->law.step = 1 / rule.upper;
-    } else {
-        rule.lower = tc_field_number(doc, "tap_min", TC_REQUIRED, TC_POSITION);
-        rule.upper = tc_field_number(doc, "tap_max", TC_REQUIRED, TC_POSITION);
-        branch->law.origin = 1;
-        branch->law.step = tc_field_number(doc, "step_pct", TC_REQUIRED, TC_POSITIVE) / 100;
-        if (rule.lower > rule.upper)
-            tc_reject(doc->place, "\"%s\" has tap_min above tap_max", device->name);
-        if (1 + rule.lower * branch->law.step < 0.1)
-            tc_reject(doc->place, "at tap_min the ratio of \"%s\" would be below 0.1", device->name);
-    }
-    bool per_phase = is_per_phase(builder, device, copies);
-    tc_control control = {is_capacitor ? "step" : "tap", is_capacitor ? TC_CONTROL_STEP : TC_CONTROL_TAP, 1,
-                          TC_NONE};
-    branch->control =
-        per_phase || phase == 0
-            ? tc_build_control(builder, device, control, per_phase ? branch->nodes[0] : TC_GROUND, rule)
-            : branch[-1].control;
-}
+#define TAP_KEYS "tap_min tap_max tap_neutral step_pct "
+#define PRIMITIVE_KEYS "nodes terms table wye galvanic rating_a max_loading_pct "
 
 /* A limit that the study gives the device holds as it stands; the network's holds as any branch's does. */
 static void begin_element_of_terms(tc_builder *builder, const tc_device *device) {
@@ -96,7 +13,8 @@ static void begin_element_of_terms(tc_builder *builder, const tc_device *device)
                        : tc_loading_limit(builder, device->doc, device->name, is_rated);
     const tc_doc *original = tc_doc_get(tc_doc_get(device->doc, "origin"), "element");
     const char *label = builder->from_opendss && original ? tc_doc_text(original) : device->name;
-    tc_begin_element(builder, device->name, device->type == TC_CAPACITOR ? NULL : label, limit);
+    tc_begin_element(builder, tc_doc_get(device->own, "held") ? label : device->name,
+                     tc_is_bank(device->type) ? NULL : label, limit);
 }
 
 /* A transformer that is given by its size is limited only by a max_loading_pct of its own. */
@@ -105,38 +23,69 @@ static void begin_sized_element(tc_builder *builder, const tc_device *device) {
                      tc_field_number(device->doc, "max_loading_pct", 0, TC_POSITIVE) / 100);
 }
 
-/* A device that states its own admittance: the sum of terms g_s + j b_s, each times a power of its ratio, or
- * of the share of its steps that are in. */
-static void build_from_terms(tc_builder *builder, const tc_device *device) {
-    bool is_capacitor = device->type == TC_CAPACITOR;
-    tc_doc_allow(device->doc,
-                 is_capacitor ? COMMON_KEYS PRIMITIVE_KEYS "steps" : COMMON_KEYS PRIMITIVE_KEYS TAP_KEYS);
+static void build_with_terms(tc_builder *builder, const tc_device *device, int phase) {
     const tc_doc *terms = tc_field_list(device->doc, "terms");
     if (terms->count < 1 || terms->count > TC_MOST_TERMS)
         tc_reject(device->doc->place, "\"%s\" needs 1 to %d terms", device->name, TC_MOST_TERMS);
     for (int k = 0; k < terms->count; k++)
         tc_doc_allow(terms->items[k], "power g_s b_s");
-    tc_range powers = is_capacitor ? (tc_range){0, 2, true, "0, 1 or 2"}
-                                   : (tc_range){-2, 2, true, "a whole number from -2 to 2"};
+    tc_range powers = tc_is_bank(device->type) ? (tc_range){0, 2, true, "0, 1 or 2"}
+                                               : (tc_range){-2, 2, true, "a whole number from -2 to 2"};
+    tc_branch *branch =
+        tc_build_primitive(builder, device->doc, (const tc_doc *const *)terms->items, terms->count, phase);
+    for (int k = 0; k < terms->count; k++)
+        branch->law.power[k] = (int)tc_field_number(terms->items[k], "power", TC_REQUIRED, powers);
+}
+
+static void build_with_table(tc_builder *builder, const tc_device *device, int phase) {
+    const tc_doc *table = tc_field_list(device->doc, "table");
+    if (table->count < 2 || tc_doc_get(device->doc, "terms"))
+        tc_reject(table->place, "a table has two or more positions, and stands in place of terms");
+    tc_doc_allow(table->items[0], "at g_s b_s");
+    const tc_doc *last = table->items[table->count - 1];
+    tc_branch *branch = tc_build_primitive(builder, device->doc, &last, 1, phase);
+    int cells = branch->size * branch->size;
+    tc_positions *positions = TC_NEW(builder->arena, tc_positions, 1);
+    *positions =
+        (tc_positions){table->count, tc_field_number(table->items[0], "at", TC_REQUIRED, TC_POSITION),
+                       TC_NEW(builder->arena, double complex, (size_t)table->count *(size_t)cells)};
+    for (int k = 0; k < table->count; k++) {
+        const tc_doc *row = table->items[k];
+        tc_doc_allow(row, "at g_s b_s");
+        if (tc_field_number(row, "at", TC_REQUIRED, TC_POSITION) != positions->first + k)
+            tc_reject(row->place, "the positions of a table follow one another, so this must be at %g",
+                      positions->first + k);
+        memcpy(TC_ROW(positions->values, k, cells), tc_read_admittance(builder, row, branch),
+               (size_t)cells * sizeof *positions->values);
+    }
+    tc_positions_fit(positions, builder->arena, cells);
+    branch->positions = positions;
+}
+
+/* A device that states its own admittance: at each position, or as a sum of terms, each times a power of its
+ * ratio or of the share of its steps that are in. */
+static void build_from_admittances(tc_builder *builder, const tc_device *device) {
+    tc_doc_allow(device->doc, tc_is_bank(device->type) ? TC_DEVICE_KEYS PRIMITIVE_KEYS "steps"
+                                                       : TC_DEVICE_KEYS PRIMITIVE_KEYS TAP_KEYS);
     begin_element_of_terms(builder, device);
     int copies = builder->expanding ? 3 : 1;
     for (int phase = 0; phase < copies; phase++) {
-        tc_branch *branch = tc_build_primitive(builder, device->doc, (const tc_doc *const *)terms->items,
-                                               terms->count, phase);
-        for (int k = 0; k < terms->count; k++)
-            branch->law.power[k] = (int)tc_field_number(terms->items[k], "power", TC_REQUIRED, powers);
-        attach_control(builder, device, phase, copies);
+        if (tc_doc_get(device->doc, "table"))
+            build_with_table(builder, device, phase);
+        else
+            build_with_terms(builder, device, phase);
+        tc_attach_control(builder, device, phase, copies);
     }
 }
 
-static void build_capacitor(tc_builder *builder, const tc_device *device) {
-    tc_doc_allow(device->doc, COMMON_KEYS "bus phases connection neutral legs leg_kv q_kvar steps");
+static void build_bank(tc_builder *builder, const tc_device *device) {
+    tc_doc_allow(device->doc, TC_DEVICE_KEYS "bus phases connection neutral legs leg_kv q_kvar steps");
     tc_legs legs = tc_read_legs(builder, device->doc);
     double mvar = tc_field_number(device->doc, "q_kvar", TC_REQUIRED, TC_POSITIVE) / 1000;
     for (int l = 0; l < legs.count; l++) {
-        tc_build_leg_admittances(builder, &legs, l, 1, -I * mvar);
+        tc_build_leg_admittances(builder, &legs, l, 1, I * (device->type == TC_REACTOR ? mvar : -mvar));
         builder->network->branches[builder->network->branch_count - 1].law.power[0] = 1;
-        attach_control(builder, device, l, legs.count);
+        tc_attach_control(builder, device, l, legs.count);
         *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
             (tc_consumer){device->doc, legs.plus[l], legs.minus[l]};
     }
@@ -163,7 +112,7 @@ static double complex read_series_impedance(const tc_device *device, double r_de
 /* The first substation transformer moves the source to a primary bus of its own. */
 static void build_oltc(tc_builder *builder, const tc_device *device, tc_terminal *secondary) {
     const tc_doc *doc = device->doc;
-    tc_doc_allow(doc, COMMON_KEYS TAP_KEYS "s_mva r_pu x_pu xm_pu rc_pu max_loading_pct");
+    tc_doc_allow(doc, TC_DEVICE_KEYS TAP_KEYS "s_mva r_pu x_pu xm_pu rc_pu max_loading_pct");
     tc_source *source = &builder->network->sources[0];
     if (builder->network->source_count > 1)
         tc_reject(doc->place, "an oltc needs a network with one source, and this has %d",
@@ -187,13 +136,12 @@ static void build_oltc(tc_builder *builder, const tc_device *device, tc_terminal
         branch->law.impedance = read_series_impedance(device, 0, TC_REQUIRED);
         branch->law.magnetising = CMPLX(1 / tc_field_number(doc, "rc_pu", INFINITY, TC_POSITIVE),
                                         -1 / tc_field_number(doc, "xm_pu", INFINITY, TC_POSITIVE));
-        attach_control(builder, device, i, source->size);
+        tc_attach_control(builder, device, i, source->size);
     }
 }
 
 static bool stands_between(const tc_builder *builder, const tc_device *device, int from, int to) {
-    return device->type == TC_REGULATOR && !tc_doc_get(device->doc, "terms") &&
-           tc_find_bus(builder, tc_doc_need(device->doc, "from")) == from &&
+    return tc_find_bus(builder, tc_doc_need(device->doc, "from")) == from &&
            tc_find_bus(builder, tc_doc_need(device->doc, "to")) == to;
 }
 
@@ -202,8 +150,8 @@ static const char *output_bus_name(const tc_builder *builder, const tc_device *d
 }
 
 int tc_bus_after_regulator(tc_builder *builder, int from, int to) {
-    for (int d = 0; d < builder->feeder->device_count; d++) {
-        const tc_device *device = &builder->feeder->devices[d];
+    for (int k = 0; k < builder->placed_count; k++) {
+        const tc_device *device = builder->placed_regulators[k];
         if (stands_between(builder, device, from, to)) {
             int bus =
                 tc_build_twin_bus(builder, to, output_bus_name(builder, device), device->doc->place, false);
@@ -217,7 +165,7 @@ int tc_bus_after_regulator(tc_builder *builder, int from, int to) {
 /* With the tap t on the output winding, Y = y [1, -1/t; -1/t, 1/t^2]. */
 static void build_regulator(tc_builder *builder, const tc_device *device) {
     const tc_doc *doc = device->doc;
-    tc_doc_allow(doc, COMMON_KEYS TAP_KEYS "from to phases s_mva r_pu x_pu max_loading_pct");
+    tc_doc_allow(doc, TC_DEVICE_KEYS TAP_KEYS "from to phases s_mva r_pu x_pu max_loading_pct");
     int from = tc_find_bus(builder, tc_doc_need(doc, "from"));
     int to = tc_names_find(&builder->feeder->bus_names, output_bus_name(builder, device));
     tc_terminal output = tc_read_terminal(
@@ -240,7 +188,7 @@ static void build_regulator(tc_builder *builder, const tc_device *device) {
         branch->y[1][1] = branch->y[1][2] = -branch->y[0][0];
         branch->law.power[1] = -1;
         branch->law.power[2] = -2;
-        attach_control(builder, device, i, output.count);
+        tc_attach_control(builder, device, i, output.count);
     }
     builder->feeder->buses[from].grounded = builder->feeder->buses[output.bus].grounded = true;
     tc_build_link(builder, from, output.bus, false);
@@ -252,13 +200,13 @@ void tc_build_devices(tc_builder *builder) {
         const tc_device *device = &builder->feeder->devices[d];
         if (device->type == TC_OLTC)
             build_oltc(builder, device, &substation);
-        else if (device->type > TC_CAPACITOR)
+        else if (tc_is_unit(device->type))
             tc_build_units(builder, d);
-        else if (tc_doc_get(device->doc, "terms"))
-            build_from_terms(builder, device);
+        else if (tc_states_admittance(device))
+            build_from_admittances(builder, device);
         else if (device->type == TC_REGULATOR)
             build_regulator(builder, device);
         else
-            build_capacitor(builder, device);
+            build_bank(builder, device);
     }
 }

@@ -38,6 +38,8 @@ tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feed
     const tc_doc *tool = tc_doc_get(tc_doc_get(network, "origin"), "tool");
     builder.from_opendss = tool && tc_text_equal(tool->text, "opendss");
     builder.uses_own_limits = tc_field_flag(options->limits, "from_network", false);
+    builder.uses_own_reactive_limits =
+        tc_field_flag(options->limits, "reactive_from_network", builder.uses_own_limits);
     builder.loading_limit = tc_field_number(options->limits, "max_loading_pct", 0, TC_POSITIVE) / 100;
     read_phases(&builder);
     tc_build_buses(&builder);
@@ -51,7 +53,10 @@ tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feed
     build_each(&builder, "shunts", tc_build_shunt);
     build_each(&builder, "loads", tc_build_load);
     build_each(&builder, "generators", tc_build_generator);
+    feeder->listed_load_count = feeder->network.load_count;
+    build_each(&builder, "current_sources", tc_build_current_source);
     tc_build_devices(&builder);
+    tc_warn_of_duplicates(&builder);
     tc_build_decisions(&builder);
     tc_finish_ammeters(&builder);
     tc_topology topology = tc_trace_topology(&builder);

@@ -50,7 +50,8 @@ typedef struct {
     double lower, upper, initial;
     bool fixed;
     tc_value fixed_at;
-    double per_input; /* Settings in one tap, step, kW or kvar of the whole device. */
+    bool starts_as_held; /* Its initial setting is what its unit would give unscheduled, period by period. */
+    double per_input;    /* Settings in one tap, step, kW or kvar of the whole device. */
     int device;
 } tc_control_rule;
 
@@ -58,18 +59,48 @@ typedef enum {
     TC_OLTC,
     TC_REGULATOR,
     TC_CAPACITOR,
+    TC_REACTOR,
     TC_GENERATOR,
     TC_PV,
     TC_WIND,
-    TC_VAR_COMPENSATOR
+    TC_VAR_COMPENSATOR,
+    TC_STORAGE
 } tc_device_type;
+
+static inline bool tc_is_unit(tc_device_type type) {
+    return type >= TC_GENERATOR;
+}
+
+static inline bool tc_is_bank(tc_device_type type) {
+    return type == TC_CAPACITOR || type == TC_REACTOR;
+}
+
+/* A whole device with a continuous output. Powers are in MW and Mvar unless their names say otherwise. */
+typedef struct {
+    tc_response response;
+    tc_value p_kw; /* What the sun or the wind offers, or else the output while it is held. */
+    double q_kvar;
+    tc_value p_shape, q_shape, price;
+    double p_min, p_max, q_min, q_max;
+    bool is_renewable;
+    tc_polyline efficiency; /* By the input's share of the rating. */
+    double cut_in, cut_out; /* Inputs. */
+    double no_vars_below, full_vars_from;
+} tc_inverter;
+
+typedef struct {
+    int device, load;
+    int follower; /* Or TC_NONE. */
+    const tc_inverter *inverter;
+    tc_value target, target_shape; /* Of a regulator. */
+} tc_held_rule;
 
 typedef struct {
     tc_device_type type;
     int device;
     double share;  /* Of the device. */
     double rating; /* MVA */
-    tc_value available_kw, price;
+    const tc_inverter *inverter;
     bool holds_voltage;
     tc_value held_voltage;
 } tc_unit_rule;
@@ -77,10 +108,12 @@ typedef struct {
 typedef struct {
     const char *name;
     tc_device_type type;
-    const tc_doc *doc;      /* With the study's changes. */
-    const tc_doc *own;      /* As the network has it; NULL if the study adds it. */
-    const tc_doc *together; /* The key that chose its team. */
-    int team;               /* Devices of one team move together. TC_NONE if it moves alone. */
+    const tc_doc *doc;            /* With the study's changes. */
+    const tc_doc *own;            /* As the network has it; NULL if the study adds it. */
+    const tc_doc *together;       /* The key that chose its team. */
+    int team;                     /* Devices of one team move together. TC_NONE if it moves alone. */
+    const char *was_displaced_by; /* The name of the study's device that has taken its own, or NULL. */
+    bool is_held;                 /* It is part of the network, and has no controls. */
 } tc_device;
 
 typedef struct {
@@ -90,13 +123,16 @@ typedef struct {
 typedef struct {
     tc_network network;
     int phases; /* 1 if balanced, else 3. */
-    int bus_count, device_count, link_count;
+    int bus_count, device_count, link_count, held_count;
+    int listed_load_count; /* The network's loads and generators. Current sources and held units follow. */
     tc_bus *buses;
     tc_names bus_names;
     tc_device *devices;
     tc_link *links; /* Pairs of buses that an element joins, for maps. */
     tc_source_state *sources;
+    tc_value *source_shapes, *current_shapes;
     tc_load_rule *load_rules;
+    tc_held_rule *held_rules;
     tc_unit_rule *unit_rules;
     tc_control_rule *control_rules;
     tc_band *meter_bands; /* Per meter: what replaces the study's band. */

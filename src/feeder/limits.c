@@ -36,7 +36,8 @@ static void limit_voltages(tc_builder *builder, const tc_topology *topology) {
     const tc_network *network = builder->network;
     bool *limited = TC_NEW(builder->scratch, bool, network->node_count);
     for (int node = 1; node < network->node_count; node++)
-        limited[node] = topology->energised[node] && !network->nodes[node].neutral;
+        limited[node] =
+            topology->energised[node] && !network->nodes[node].neutral && !network->nodes[node].internal;
     for (int s = 0; s < network->source_count; s++) {
         const tc_bus *measured = &feeder->buses[network->nodes[network->sources[s].nodes[0]].bus];
         memset(limited + measured->first_node, 0, (size_t)measured->node_count * sizeof *limited);

@@ -171,7 +171,7 @@ void tc_build_line(tc_builder *builder, const tc_doc *element) {
 }
 
 void tc_build_source(tc_builder *builder, const tc_doc *element) {
-    tc_doc_allow(element, "name bus phases v_pu angle_deg r_ohm x_ohm r0_ohm x0_ohm");
+    tc_doc_allow(element, "name bus phases v_pu angle_deg r_ohm x_ohm r0_ohm x0_ohm shape");
     tc_network *network = builder->network;
     tc_read_name(builder, element, NULL);
     int bus = tc_find_bus(builder, tc_doc_need(element, "bus"));
@@ -208,6 +208,9 @@ void tc_build_source(tc_builder *builder, const tc_doc *element) {
     }
     builder->feeder->buses[bus].grounded = true;
     int count = network->source_count;
+    int shapes = network->source_count;
+    *TC_PUSH(builder->arena, builder->feeder->source_shapes, shapes) =
+        tc_read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});
     *TC_PUSH(builder->arena, builder->feeder->sources, count) = state;
     *TC_PUSH(builder->arena, network->sources, network->source_count) = source;
 }

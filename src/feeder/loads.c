@@ -1,4 +1,4 @@
-/* Loads, and generators whose output is given. */
+/* Loads, generators whose output is given, and current sources. */
 #include "feeder/builder.h"
 
 #define SHARED_KEYS                                                                                          \
@@ -20,7 +20,7 @@ static tc_dependence read_dependence(const tc_doc *element, const char *zip_key,
                   tc_doc_number(zip->items[2], TC_ANY_NUMBER));
 }
 
-static tc_load_law read_law(const tc_doc *element) {
+tc_load_law tc_read_load_law(const tc_doc *element) {
     tc_load_law law = {.p = read_dependence(element, "zip_p", "exponent_p"),
                        .q = read_dependence(element, "zip_q", "exponent_q"),
                        .v_dropout = tc_field_number(element, "dropout_pu", 0, TC_NOT_NEGATIVE)};
@@ -35,7 +35,7 @@ static tc_load_law read_law(const tc_doc *element) {
     return law;
 }
 
-static tc_value read_shape(const tc_builder *builder, const tc_doc *name, tc_value fallback) {
+tc_value tc_read_shape(const tc_builder *builder, const tc_doc *name, tc_value fallback) {
     tc_table *profile = builder->options->profile;
     if (!name || !profile || !builder->options->follows_shapes)
         return fallback;
@@ -43,30 +43,36 @@ static tc_value read_shape(const tc_builder *builder, const tc_doc *name, tc_val
         0, tc_table_column(profile, tc_table_need(profile, tc_doc_text(name), name->place), TC_ANY_NUMBER)};
 }
 
-static void build(tc_builder *builder, const tc_doc *element, bool generates) {
+void tc_add_load(tc_builder *builder, const tc_doc *element, const tc_legs *legs, tc_load load,
+                 tc_load_rule rule) {
     tc_network *network = builder->network;
+    int index = network->load_count;
+    for (int l = 0; l < legs->count; l++) {
+        double moved =
+            builder->expanding && !load.generates && legs->count == 3 ? builder->shift * (1 - l) : 0;
+        *TC_PUSH(builder->arena, network->load_legs, network->load_leg_count) =
+            (tc_leg){legs->plus[l], legs->minus[l], index, (1 + moved) / legs->count, legs->v_rated[l]};
+        *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
+            (tc_consumer){element, legs->plus[l], legs->minus[l]};
+    }
+    builder->load_mva += tc_magnitude(rule.power);
+    *TC_PUSH(builder->arena, builder->feeder->load_rules, index) = rule;
+    *TC_PUSH(builder->arena, network->loads, network->load_count) = load;
+}
+
+static void build(tc_builder *builder, const tc_doc *element, bool generates) {
     tc_legs legs = tc_read_legs(builder, element);
     const char *name = tc_read_name(builder, element, builder->feeder->buses[legs.bus].name);
     double complex kva = CMPLX(tc_field_number(element, "p_kw", TC_REQUIRED, TC_ANY_NUMBER),
                                tc_field_number(element, "q_kvar", 0, TC_ANY_NUMBER));
-    tc_load_rule rule = {.power = (generates ? -kva : kva) / 1000, .law = read_law(element)};
+    tc_load_rule rule = {.power = (generates ? -kva : kva) / 1000, .law = tc_read_load_law(element)};
     rule.scaling =
         generates ? TC_SCALES_NEITHER : (tc_scaling)tc_field_choice(element, "scales", "both p neither");
     rule.needs_cutover = tc_field_flag(tc_doc_get(element, "cutover"), "always", false);
     rule.fuel = (tc_fuel)tc_field_choice(element, "kind", "other pv wind");
-    rule.p_shape = read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});
-    rule.q_shape = read_shape(builder, tc_doc_get(element, "q_shape"), rule.p_shape);
-
-    int index = network->load_count;
-    for (int l = 0; l < legs.count; l++) {
-        double moved = builder->expanding && !generates && legs.count == 3 ? builder->shift * (1 - l) : 0;
-        *TC_PUSH(builder->arena, network->load_legs, network->load_leg_count) =
-            (tc_leg){legs.plus[l], legs.minus[l], index, (1 + moved) / legs.count, legs.v_rated[l]};
-        *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
-            (tc_consumer){element, legs.plus[l], legs.minus[l]};
-    }
-    *TC_PUSH(builder->arena, builder->feeder->load_rules, index) = rule;
-    *TC_PUSH(builder->arena, network->loads, network->load_count) = (tc_load){name, legs.bus, generates};
+    rule.p_shape = tc_read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});
+    rule.q_shape = tc_read_shape(builder, tc_doc_get(element, "q_shape"), rule.p_shape);
+    tc_add_load(builder, element, &legs, (tc_load){name, legs.bus, generates}, rule);
 }
 
 void tc_build_load(tc_builder *builder, const tc_doc *element) {
@@ -77,4 +83,26 @@ void tc_build_load(tc_builder *builder, const tc_doc *element) {
 void tc_build_generator(tc_builder *builder, const tc_doc *element) {
     tc_doc_allow(element, SHARED_KEYS " kind");
     build(builder, element, true);
+}
+
+void tc_build_current_source(tc_builder *builder, const tc_doc *element) {
+    tc_doc_allow(element, "name bus phases legs current_a angle_deg shape origin");
+    tc_network *network = builder->network;
+    tc_legs legs = tc_read_legs(builder, element);
+    const char *name = tc_read_name(builder, element, builder->feeder->buses[legs.bus].name);
+    const tc_doc *angle = tc_doc_get(element, "angle_deg");
+    const tc_doc *angles =
+        angle && angle->kind == TC_DOC_LIST ? tc_field_tuple(element, "angle_deg", legs.count) : NULL;
+    double size = tc_field_number(element, "current_a", TC_REQUIRED, TC_ANY_NUMBER) /
+                  tc_amperes_per_unit(builder, builder->feeder->buses[legs.bus].first_node);
+    for (int l = 0; l < legs.count; l++) {
+        double degrees = angles ? tc_doc_number(angles->items[l], TC_ANY_NUMBER)
+                                : tc_field_number(element, "angle_deg", 0, TC_ANY_NUMBER) - 120 * l;
+        *TC_PUSH(builder->arena, network->forced_legs, network->forced_leg_count) = (tc_forced_leg){
+            network->load_leg_count + l, network->current_source_count, size * cexp(I * degrees * TC_DEGREE)};
+    }
+    *TC_PUSH(builder->arena, builder->feeder->current_shapes, network->current_source_count) =
+        tc_read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});
+    tc_add_load(builder, element, &legs, (tc_load){name, legs.bus, true},
+                (tc_load_rule){.scaling = TC_SCALES_NEITHER, .law = tc_read_load_law(NULL)});
 }

@@ -1,37 +1,35 @@
 /* Devices with continuous decisions. */
 #include "feeder/builder.h"
 
-#define COMMON_KEYS "name type per_phase fixed initial mode bus phases connection neutral legs leg_kv "
-
-static const char *allowed_keys(tc_device_type type) {
-    switch (type) {
-    case TC_GENERATOR:
-        return COMMON_KEYS "s_kva max_angle_deg price";
-    case TC_PV:
-        return COMMON_KEYS "s_kva p_kw max_angle_deg curtail price";
-    case TC_WIND:
-        return COMMON_KEYS "s_kva p_kw q_min_kvar curtail price";
-    default:
-        return COMMON_KEYS "q_kvar";
-    }
-}
-
 /* About a tenth of the rating, or of the feeder's load where the rating is far above that. */
 static double choose_scale(const tc_builder *builder, double rating_kva, double share) {
-    double load_kva = 0;
-    for (int l = 0; l < builder->network->load_count; l++)
-        load_kva += 1000 * tc_magnitude(builder->feeder->load_rules[l].power);
+    double load_kva = 1000 * builder->load_mva;
     return exp2(rint(log2(share * (load_kva > 0 ? tc_min(rating_kva, load_kva) : rating_kva) / 10)));
+}
+
+/* From `lowest` to `highest` MW, within the rating. */
+static tc_control_rule limit_control(const tc_unit_rule *rule, double scale, double lowest, double highest) {
+    double per_mw = 1000 * rule->share / scale;
+    double rating = rule->inverter->response.rating;
+    tc_control_rule limits = {.lower = per_mw * tc_clamp(lowest, -rating, rating),
+                              .upper = per_mw * tc_clamp(highest, -rating, rating),
+                              .per_input = rule->share / scale};
+    limits.initial = tc_clamp(0, limits.lower, limits.upper);
+    return limits;
+}
+
+static bool has_pattern(const tc_doc *doc) {
+    return tc_doc_get(doc, "held") || tc_doc_get(doc, "shape") || tc_doc_get(doc, "q_shape") ||
+           tc_doc_get(doc, "power_factor");
 }
 
 static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *legs, int first, int count) {
     tc_network *network = builder->network;
     const tc_device *device = &builder->feeder->devices[rule.device];
     const tc_doc *doc = device->doc;
-    double kva =
-        tc_field_number(doc, rule.type == TC_VAR_COMPENSATOR ? "q_kvar" : "s_kva", TC_REQUIRED, TC_POSITIVE);
+    const tc_inverter *inverter = rule.inverter;
     rule.share = (double)count / legs->count;
-    rule.rating = rule.share * kva / 1000;
+    rule.rating = rule.share * inverter->response.rating;
     int index = network->unit_count;
     tc_unit unit = {device->name,
                     TC_NONE,
@@ -45,19 +43,21 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
         tc_field_number(doc, "max_angle_deg", 90, (tc_range){0, 90, false, "an angle from 0 to 90 degrees"});
     if (angle < 90)
         unit.tan_angle = tan(angle * TC_DEGREE);
+    if (angle < 90 && inverter->p_min < 0)
+        tc_reject(doc->place, "\"%s\" can have a max_angle_deg or a negative p_min_kw, not both",
+                  device->name);
 
-    double scale = choose_scale(builder, kva, rule.share);
-    double full = rule.share * kva / scale;
+    double scale = choose_scale(builder, 1000 * inverter->response.rating, rule.share);
     int phase = count < legs->count ? legs->plus[first] : TC_GROUND;
-    tc_control_rule limits = {.upper = full, .per_input = rule.share / scale};
     if (rule.type == TC_GENERATOR || unit.curtailable) {
-        limits.initial = rule.type == TC_GENERATOR ? 0 : full;
+        tc_control_rule active = limit_control(&rule, scale, inverter->p_min, inverter->p_max);
+        active.initial = rule.type == TC_GENERATOR ? active.initial : active.upper;
+        active.starts_as_held = rule.type == TC_GENERATOR && has_pattern(doc);
         unit.p_control = tc_build_control(builder, device, (tc_control){"p_kw", TC_CONTROL_P, scale, index},
-                                          phase, limits);
+                                          phase, active);
     }
-    tc_range q_min_range = {-TC_HUGE, kva, false, "a number no larger than s_kva"};
-    limits.lower = tc_max(-full, limits.per_input * tc_field_number(doc, "q_min_kvar", -kva, q_min_range));
-    limits.initial = 0;
+    tc_control_rule limits = limit_control(&rule, scale, inverter->q_min, inverter->q_max);
+    limits.starts_as_held = has_pattern(doc);
     tc_control q = {unit.voltage_mode ? "v_pu" : "q_kvar", TC_CONTROL_Q, scale, index};
     unit.q_control = tc_build_control(builder, device, q, phase, limits);
 
@@ -71,19 +71,35 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
     *TC_PUSH(builder->arena, network->units, network->unit_count) = unit;
 }
 
+static void check_freed(const tc_builder *builder, const tc_device *device) {
+    const tc_doc *fixed = tc_doc_get(device->doc, "fixed");
+    tc_place place = fixed ? fixed->place : device->doc->place;
+    if (device->type == TC_STORAGE)
+        tc_reject(place, "storage cannot be scheduled; give \"%s\" held: true, and it follows its shape",
+                  device->name);
+    if (device->type == TC_GENERATOR && tc_doc_get(device->own, "held") &&
+        !tc_doc_get(device->doc, "price") && !tc_doc_get(fixed, "p_kw"))
+        tc_files_warn(builder->options->warnings, place,
+                      "a generator that is freed here has no price, so its energy costs nothing");
+}
+
 void tc_build_units(tc_builder *builder, int device) {
     const tc_doc *doc = builder->feeder->devices[device].doc;
     tc_table *profile = builder->options->profile;
-    tc_unit_rule rule = {.type = builder->feeder->devices[device].type, .device = device};
-    tc_doc_allow(doc, allowed_keys(rule.type));
+    tc_inverter *inverter = TC_NEW(builder->arena, tc_inverter, 1);
+    *inverter = tc_read_inverter(builder, &builder->feeder->devices[device]);
+    if (builder->feeder->devices[device].is_held) {
+        tc_build_held_unit(builder, device, inverter);
+        return;
+    }
+    tc_unit_rule rule = {
+        .type = builder->feeder->devices[device].type, .device = device, .inverter = inverter};
+    check_freed(builder, &builder->feeder->devices[device]);
     bool decides_p = rule.type == TC_GENERATOR || tc_field_flag(doc, "curtail", false);
     const tc_doc *fixed = tc_doc_get(doc, "fixed");
     tc_doc_allow(tc_doc_get(doc, "initial"), decides_p ? "p_kw q_kvar" : "q_kvar");
     tc_doc_allow(fixed && fixed->kind == TC_DOC_MAP ? fixed : NULL,
                  decides_p ? "p_kw q_kvar v_pu" : "q_kvar v_pu");
-    if (rule.type == TC_PV || rule.type == TC_WIND)
-        rule.available_kw = tc_field_value(doc, "p_kw", profile, TC_REQUIRED, TC_NOT_NEGATIVE);
-    rule.price = tc_field_value(doc, "price", profile, 0, TC_ANY_NUMBER);
     rule.holds_voltage = tc_doc_get(fixed, "v_pu") != NULL;
     if (rule.holds_voltage && tc_doc_get(fixed, "q_kvar"))
         tc_reject(doc->place, "a device can fix its v_pu or its q_kvar, not both");

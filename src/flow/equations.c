@@ -1,12 +1,13 @@
 #include "flow/equations.h"
 
+#include "flow/followers.h"
+
 struct tc_shunt_entry {
     int row, column;
     double complex y;
 };
 
-/* Blocks that touch the ground go to its diagonal entry, which no solver reads. */
-static int entry_of(const tc_equations *equations, int row, int column) {
+int tc_equations_entry(const tc_equations *equations, int row, int column) {
     return row == TC_GROUND || column == TC_GROUND ? 0 : tc_pattern_find(&equations->pattern, row, column);
 }
 
@@ -33,6 +34,7 @@ static void find_pattern(tc_equations *equations, tc_arena *arena) {
         couple_all(&builder, network->sources[s].nodes, network->sources[s].size);
     for (int d = 0; d < equations->draw_count; d++)
         tc_pattern_couple(&builder, equations->draws[d].plus, equations->draws[d].minus);
+    tc_followers_couple(network, &builder);
     equations->pattern = tc_pattern_finish(&builder, arena, network->node_count);
     tc_arena_destroy(builder.arena);
 }
@@ -41,7 +43,8 @@ static void stamp_constant(tc_equations *equations, const int *rows, const int *
                            const double complex *y, double sign) {
     for (int i = 0; i < size; i++)
         for (int j = 0; j < size; j++)
-            equations->constant_y[entry_of(equations, rows[i], columns[j])] += sign * y[i * size + j];
+            equations->constant_y[tc_equations_entry(equations, rows[i], columns[j])] +=
+                sign * y[i * size + j];
 }
 
 static void sum_constant_parts(tc_equations *equations, tc_arena *arena) {
@@ -54,7 +57,7 @@ static void sum_constant_parts(tc_equations *equations, tc_arena *arena) {
     }
     for (int column = 1; column < pattern->size; column++) {
         if (network->nodes[column].isolated)
-            equations->constant_y[entry_of(equations, column, column)] += 1;
+            equations->constant_y[tc_equations_entry(equations, column, column)] += 1;
         for (int e = pattern->start[column]; e < pattern->start[column + 1]; e++)
             if (equations->constant_y[e] != 0)
                 *TC_PUSH(arena, equations->shunts, equations->shunt_count) =
@@ -80,12 +83,12 @@ static void list_tapped(tc_equations *equations, tc_arena *arena) {
         equations->tapped_index[b] = equations->tapped_count;
         tc_tapped *tapped = TC_PUSH(arena, equations->tapped, equations->tapped_count);
         *tapped = (tc_tapped){.branch = branch, .setting = NAN, .entries = TC_NEW(arena, int, cells)};
-        tapped->y = TC_NEW(arena, double complex, cells);
-        tapped->slope = TC_NEW(arena, double complex, cells);
-        tapped->curvature = TC_NEW(arena, double complex, cells);
+        tapped->y.value = TC_NEW(arena, double complex, cells);
+        tapped->y.slope = TC_NEW(arena, double complex, cells);
+        tapped->y.curvature = TC_NEW(arena, double complex, cells);
         for (int cell = 0; cell < cells; cell++)
-            tapped->entries[cell] =
-                entry_of(equations, branch->nodes[cell / branch->size], branch->nodes[cell % branch->size]);
+            tapped->entries[cell] = tc_equations_entry(equations, branch->nodes[cell / branch->size],
+                                                       branch->nodes[cell % branch->size]);
     }
 }
 
@@ -110,14 +113,15 @@ void tc_equations_init(tc_equations *equations, tc_arena *arena, const tc_networ
     equations->constant_y = TC_NEW(arena, double complex, entries);
     sum_constant_parts(equations, arena);
     list_tapped(equations, arena);
+    tc_followers_init(equations, arena);
 
     int *entry = equations->draw_entries = TC_NEW(arena, int, 4 * (size_t)equations->draw_count);
     for (int d = 0; d < equations->draw_count; d++) {
         const tc_draw *draw = &equations->draws[d];
-        *entry++ = entry_of(equations, draw->plus, draw->plus);
-        *entry++ = entry_of(equations, draw->minus, draw->minus);
-        *entry++ = entry_of(equations, draw->plus, draw->minus);
-        *entry++ = entry_of(equations, draw->minus, draw->plus);
+        *entry++ = tc_equations_entry(equations, draw->plus, draw->plus);
+        *entry++ = tc_equations_entry(equations, draw->minus, draw->minus);
+        *entry++ = tc_equations_entry(equations, draw->plus, draw->minus);
+        *entry++ = tc_equations_entry(equations, draw->minus, draw->plus);
     }
 }
 
@@ -141,24 +145,13 @@ void tc_equations_set_conditions(tc_equations *equations, const tc_conditions *c
         draw->current = CMPLX(p * law->p.i, -q * law->q.i) * inverse;
         draw->power = CMPLX(p * law->p.p, -q * law->q.p);
     }
-}
-
-static void set_tapped(tc_tapped *tapped, double setting) {
-    const tc_branch *branch = tapped->branch;
-    tc_complex_curve weights[TC_MOST_TERMS];
-    tc_tap_weights(&branch->law, setting, weights);
-    for (int cell = 0; cell < branch->size * branch->size; cell++) {
-        tc_complex_curve sum = {0};
-        for (int k = 0; k < branch->law.terms; k++) {
-            sum.value += weights[k].value * branch->y[k][cell];
-            sum.slope += weights[k].slope * branch->y[k][cell];
-            sum.curvature += weights[k].curvature * branch->y[k][cell];
-        }
-        tapped->y[cell] = sum.value;
-        tapped->slope[cell] = sum.slope;
-        tapped->curvature[cell] = sum.curvature;
+    for (int k = 0; k < network->forced_leg_count; k++) {
+        const tc_forced_leg *forced = &network->forced_legs[k];
+        tc_draw *draw = &equations->draws[forced->leg];
+        tc_draw_clear(draw);
+        draw->forced = -forced->current * conditions->current_factors[forced->source];
     }
-    tapped->setting = setting;
+    tc_followers_set_conditions(equations);
 }
 
 bool tc_equations_set_controls(tc_equations *equations, const double *x) {
@@ -167,7 +160,8 @@ bool tc_equations_set_controls(tc_equations *equations, const double *x) {
     for (int t = 0; t < equations->tapped_count; t++) {
         tc_tapped *tapped = &equations->tapped[t];
         if (tapped->setting != x[tapped->branch->control]) {
-            set_tapped(tapped, x[tapped->branch->control]);
+            tapped->setting = x[tapped->branch->control];
+            tc_branch_admittance(tapped->branch, tapped->setting, tapped->y);
             changed = true;
         }
     }
@@ -244,7 +238,7 @@ TC_INLINE void add_linear_currents(const tc_equations *equations, double complex
         residual[equations->shunts[e].row] += equations->shunts[e].y * v[equations->shunts[e].column];
     for (int t = 0; t < equations->tapped_count; t++) {
         const tc_branch *branch = equations->tapped[t].branch;
-        const double complex *y = equations->tapped[t].y;
+        const double complex *y = equations->tapped[t].y.value;
         for (int i = 0; i < branch->size; i++)
             for (int j = 0; j < branch->size; j++)
                 residual[branch->nodes[i]] += *y++ * v[branch->nodes[j]];
@@ -261,7 +255,7 @@ TC_VECTORISED void tc_equations_residual(const tc_equations *equations, bool lin
         const tc_draw *draw = &equations->draws[d];
         double complex u = v[draw->plus] - v[draw->minus];
         double s = linear ? tc_square(draw->v_rated) : tc_inner(u, u);
-        double complex current = tc_draw_admittance(draw, s).value * u;
+        double complex current = tc_draw_admittance(draw, s).value * u + draw->forced;
         residual[draw->plus] += current;
         if (draw->minus != TC_GROUND)
             residual[draw->minus] -= current;
@@ -270,15 +264,13 @@ TC_VECTORISED void tc_equations_residual(const tc_equations *equations, bool lin
     for (int s = 0; s < network->source_count; drop += network->sources[s++].size)
         for (int i = 0; i < network->sources[s].size; i++)
             residual[network->sources[s].nodes[i]] -= tc_source_current(equations, s, drop, i);
+    if (!linear)
+        tc_followers_add_residual(equations, residual);
     residual[TC_GROUND] = 0;
 }
 
 TC_INLINE tc_block as_block(double complex y) {
     return (tc_block){creal(y), cimag(y), -cimag(y), creal(y)};
-}
-
-TC_INLINE void add_block(tc_block *to, double sign, tc_block block) {
-    TC_AT(&to->xx, 0) += sign * TC_AT(&block.xx, 0);
 }
 
 TC_INLINE tc_block draw_block(const tc_draw *draw, double complex u) {
@@ -298,26 +290,28 @@ TC_VECTORISED void tc_equations_assemble(tc_equations *equations, bool linear) {
     for (int t = 0; t < equations->tapped_count; t++) {
         const tc_tapped *tapped = &equations->tapped[t];
         for (int cell = 0; cell < tapped->branch->size * tapped->branch->size; cell++)
-            add_block(&jacobian[tapped->entries[cell]], 1, as_block(tapped->y[cell]));
+            tc_block_add(&jacobian[tapped->entries[cell]], 1, as_block(tapped->y.value[cell]));
     }
     for (int s = 0; s < network->source_count; s++) {
         const tc_source *source = &network->sources[s];
         const double complex *y = equations->conditions->sources[s].y;
         for (int i = 0; i < source->size; i++)
             for (int j = 0; j < source->size; j++)
-                add_block(&jacobian[entry_of(equations, source->nodes[i], source->nodes[j])], 1,
-                          as_block(*y++));
+                tc_block_add(&jacobian[tc_equations_entry(equations, source->nodes[i], source->nodes[j])], 1,
+                             as_block(*y++));
     }
     for (int d = 0; d < equations->draw_count; d++) {
         const tc_draw *draw = &equations->draws[d];
         const int *entry = TC_ROW(equations->draw_entries, d, 4);
         tc_block block = linear ? as_block(tc_draw_admittance(draw, tc_square(draw->v_rated)).value)
                                 : draw_block(draw, equations->v[draw->plus] - equations->v[draw->minus]);
-        add_block(&jacobian[entry[0]], 1, block);
+        tc_block_add(&jacobian[entry[0]], 1, block);
         if (draw->minus != TC_GROUND) {
-            add_block(&jacobian[entry[1]], 1, block);
-            add_block(&jacobian[entry[2]], -1, block);
-            add_block(&jacobian[entry[3]], -1, block);
+            tc_block_add(&jacobian[entry[1]], 1, block);
+            tc_block_add(&jacobian[entry[2]], -1, block);
+            tc_block_add(&jacobian[entry[3]], -1, block);
         }
     }
+    if (!linear)
+        tc_followers_add_jacobian(equations);
 }

@@ -13,15 +13,20 @@
 typedef struct {
     int plus, minus;
     double complex impedance, current, power;
+    double complex forced;  /* A current that it draws as well. */
     const tc_load_law *law; /* With a law, `power` is conj(rated power). */
     double v_rated;
 } tc_draw;
+
+TC_INLINE void tc_draw_clear(tc_draw *draw) {
+    *draw = (tc_draw){.plus = draw->plus, .minus = draw->minus, .v_rated = draw->v_rated};
+}
 
 /* A controlled branch at its present setting. */
 typedef struct {
     const tc_branch *branch;
     double setting;
-    double complex *y, *slope, *curvature;
+    tc_admittance y;
     int *entries;
 } tc_tapped;
 
@@ -37,6 +42,7 @@ typedef struct {
 
     tc_draw *draws; /* The load legs, then the unit legs. */
     int draw_count;
+    struct tc_following *followings; /* Per follower; see followers.h. */
     tc_tapped *tapped;
     int tapped_count;
     int *tapped_index; /* Per branch. */
@@ -51,6 +57,9 @@ typedef struct {
 } tc_equations;
 
 void tc_equations_init(tc_equations *equations, tc_arena *arena, const tc_network *network);
+
+/* The position of a block in the Jacobian. Those that touch the ground go to one that no solver reads. */
+int tc_equations_entry(const tc_equations *equations, int row, int column);
 
 /* Borrows the conditions. Call it again whenever they change. */
 void tc_equations_set_conditions(tc_equations *equations, const tc_conditions *conditions);

@@ -1,6 +1,8 @@
 #include "flow/flow.h"
 
-enum { MOST_ITERATIONS = 40 };
+#include "flow/followers.h"
+
+enum { MOST_ITERATIONS = 40, MOST_SETBACKS = 4, PATIENCE_WITH_KINKS = 3, MOST_BISECTIONS = 20 };
 
 #define TOLERANCE 2e-11      /* pu: the estimated error of the voltages that are returned */
 #define NOISE_CEILING 3e-7   /* pu: a section that only stray admittance grounds does not settle below this */
@@ -8,13 +10,18 @@ enum { MOST_ITERATIONS = 40 };
 #define LARGEST_STEP 0.25    /* pu: longer steps are cut, or they may reach the low-voltage solution */
 #define SAGGING 0.85         /* pu: the low-voltage solution has a node below this */
 #define SAME_SOLUTION 0.01   /* pu */
+#define TOLERATED_SHARE 0.2  /* Of a step, by which it may miss its mark where there are kinks. */
 
 tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *backend) {
     tc_flow *flow = TC_NEW(arena, tc_flow, 1);
     tc_equations_init(&flow->equations, arena, network);
     flow->step = TC_NEW(arena, double complex, network->node_count);
+    flow->next_step = TC_NEW(arena, double complex, network->has_kinks ? network->node_count : 0);
     flow->confirmed = TC_NEW(arena, double, network->node_count);
     flow->lu = backend ? backend : &tc_lu_tree;
+    for (int f = 0; f < network->follower_count; f++)
+        if (tc_follower_regulates(&network->followers[f])) /* Its equation needs a search for pivots. */
+            flow->lu = &tc_lu_klu;
     flow->lu_state = flow->lu->create(arena, &flow->equations.pattern);
     if (!flow->lu_state) {
         flow->lu = &tc_lu_klu;
@@ -59,6 +66,7 @@ static void move(tc_flow *flow, double share) {
         for (int i = 0; i < network->sources[s].size; i++)
             *drop++ += share * flow->step[network->sources[s].nodes[i]];
     tc_equations_place_sources(equations);
+    tc_followers_update(equations);
 }
 
 static double step_size(const tc_flow *flow) {
@@ -72,10 +80,48 @@ static double step_size(const tc_flow *flow) {
     return isfinite(sum) ? sqrt(largest) : INFINITY;
 }
 
+bool tc_flow_switch_limits(tc_flow *flow, double step) {
+    if (!tc_followers_switch(&flow->equations, step < TC_FLOW_SETTLED))
+        return false;
+    flow->lu->forget(flow->lu_state);
+    flow->factored = false;
+    return true;
+}
+
+static double share_taken(double size) {
+    return size > LARGEST_STEP ? LARGEST_STEP / size : 1;
+}
+
+/* How much of flow->step is still to go from here, by the factors that gave it. */
+static double share_left(tc_flow *flow) {
+    tc_equations_residual(&flow->equations, false, flow->next_step);
+    flow->lu->solve(flow->lu_state, flow->next_step);
+    double along = 0;
+    double whole = 0;
+    for (int node = 1; node < flow->equations.network->node_count; node++) {
+        along += tc_inner(flow->step[node], flow->next_step[node]);
+        whole += tc_inner(flow->step[node], flow->step[node]);
+    }
+    return along / whole;
+}
+
+/* Whole steps can jump to and fro over the steep part of a curve for ever. One that has overshot is bisected.
+ */
+static void undo_overshoot(tc_flow *flow, double taken) {
+    double left = share_left(flow);
+    if (left > -TOLERATED_SHARE)
+        return;
+    for (int k = 0; k < MOST_BISECTIONS && fabs(left) > TOLERATED_SHARE; k++) {
+        taken /= 2;
+        move(flow, copysign(taken, left));
+        left = share_left(flow);
+    }
+}
+
 double tc_flow_take_step(tc_flow *flow) {
     double size = step_size(flow);
     if (isfinite(size))
-        move(flow, size > LARGEST_STEP ? LARGEST_STEP / size : 1);
+        move(flow, share_taken(size));
     return size;
 }
 
@@ -84,6 +130,7 @@ bool tc_flow_start(tc_flow *flow) {
     memset(equations->v, 0, (size_t)equations->network->node_count * sizeof *equations->v);
     memset(equations->source_drop, 0, (size_t)equations->source_conductors * sizeof *equations->source_drop);
     tc_equations_place_sources(equations);
+    tc_followers_start(equations);
     if (!factor(flow, true))
         return false;
     tc_equations_residual(equations, true, flow->step);
@@ -93,15 +140,24 @@ bool tc_flow_start(tc_flow *flow) {
 }
 
 static bool iterate(tc_flow *flow, bool refactor) {
+    bool has_kinks = flow->equations.network->has_kinks;
+    int patience = has_kinks ? PATIENCE_WITH_KINKS : 1;
     double previous = INFINITY;
     int setbacks = 0;
-    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+    for (int iteration = 0; iteration < patience * MOST_ITERATIONS; iteration++) {
         if (refactor && !tc_flow_factor(flow))
             return false;
         tc_flow_find_step(flow);
         double size = tc_flow_take_step(flow);
         if (!isfinite(size))
             return false;
+        if (has_kinks && size > NOISE_CEILING)
+            undo_overshoot(flow, share_taken(size));
+        if (tc_flow_switch_limits(flow, size)) {
+            refactor = true;
+            previous = INFINITY;
+            continue;
+        }
         /* What is left is about the next step, and that shrinks at least as this one did. */
         double contraction = isfinite(previous) ? size / previous : 1;
         if (size * tc_clamp(contraction, 1e-4, 1) < TOLERANCE)
@@ -109,7 +165,7 @@ static bool iterate(tc_flow *flow, bool refactor) {
         if (refactor && isfinite(previous) && contraction > 0.5) {
             if (size < NOISE_CEILING)
                 return true;
-            if (contraction > 1 && ++setbacks > 4)
+            if (contraction > 1 && ++setbacks > patience * MOST_SETBACKS)
                 return false;
         }
         refactor = isfinite(previous) && contraction > SLOW_CONTRACTION;
@@ -143,6 +199,7 @@ bool tc_flow_solve(tc_flow *flow, const double *x) {
         /* A regulator is so stiff that the factors of another tap position are no guide. */
         bool retapped = tc_equations_set_controls(&flow->equations, x);
         tc_equations_place_sources(&flow->equations);
+        tc_followers_update(&flow->equations);
         if (iterate(flow, retapped || !flow->factored) && !may_be_low_solution(flow))
             return true;
     }
@@ -174,14 +231,21 @@ double complex tc_flow_leg_power(const tc_flow *flow, int load_leg) {
     const tc_draw *draw = &flow->equations.draws[load_leg];
     double complex u = flow->equations.v[draw->plus] - flow->equations.v[draw->minus];
     double s = tc_inner(u, u);
-    return conj(tc_draw_admittance(draw, s).value) * s;
+    return conj(tc_draw_admittance(draw, s).value) * s + u * conj(draw->forced);
 }
 
-double tc_flow_drawn_power(const tc_flow *flow) {
-    double drawn = 0;
-    for (int leg = 0; leg < flow->equations.network->load_leg_count; leg++)
-        drawn += creal(tc_flow_leg_power(flow, leg));
-    return drawn;
+double complex tc_flow_follower_power(const tc_flow *flow, int follower) {
+    return flow->equations.followings[follower].output.value;
+}
+
+double tc_flow_cost_of_draws(const tc_flow *flow, const tc_cost_terms *terms) {
+    const tc_network *network = flow->equations.network;
+    double cost = 0;
+    for (int leg = 0; leg < network->load_leg_count && terms->drawn != 0; leg++)
+        cost += terms->drawn * creal(tc_flow_leg_power(flow, leg));
+    for (int f = 0; f < network->follower_count; f++)
+        cost += terms->follower_prices[f] * creal(tc_flow_follower_power(flow, f));
+    return cost;
 }
 
 double tc_flow_unit_voltage(const tc_flow *flow, int unit) {

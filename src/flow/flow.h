@@ -3,6 +3,10 @@
 #define TC_FLOW_FLOW_H
 
 #include "flow/equations.h"
+#include "model/cost.h"
+
+/* pu: a limit of Q is left only once the steps are this short. */
+#define TC_FLOW_SETTLED 1e-3
 
 typedef struct {
     tc_equations equations; /* equations.v holds the solution. */
@@ -10,7 +14,7 @@ typedef struct {
     void *lu_state;
     bool solved;   /* equations.v is a solution, and so a start for the next solve. */
     bool factored; /* lu_state holds the factors of some Jacobian. */
-    double complex *step;
+    double complex *step, *next_step;
     double *confirmed; /* Per node: its magnitude in the last solution that was found from nothing. */
     long version;      /* Rises whenever the voltages or the conditions change. */
 } tc_flow;
@@ -37,12 +41,18 @@ bool tc_flow_factor(tc_flow *flow);      /* Factors the Jacobian at the present 
 void tc_flow_find_step(tc_flow *flow);   /* step = J^-1 F */
 double tc_flow_take_step(tc_flow *flow); /* v -= step; returns the largest change. */
 
+/* After a step of this size, moves the regulators onto or off their limits. Returns whether any changed. */
+bool tc_flow_switch_limits(tc_flow *flow, double step);
+
 /* What follows reads the last solution. */
 
 double complex tc_flow_source_power(const tc_flow *flow);
 double tc_flow_source_voltage(const tc_flow *flow); /* The mean over the sources' nodes. */
 double complex tc_flow_leg_power(const tc_flow *flow, int load_leg);
-double tc_flow_drawn_power(const tc_flow *flow); /* Summed over the load legs. */
+double complex tc_flow_follower_power(const tc_flow *flow, int follower);
+
+/* The terms of a cost that are in the load legs' and the followers' active power. */
+double tc_flow_cost_of_draws(const tc_flow *flow, const tc_cost_terms *terms);
 
 /* The mean voltage across a unit's legs, in pu of their rating. */
 double tc_flow_unit_voltage(const tc_flow *flow, int unit);

@@ -5,6 +5,7 @@
  *
  * Every term is of the form p q' + q p'. Each function here adds only p q', and the sum is mirrored at the
  * end. */
+#include "flow/followers.h"
 #include "flow/sensitivity.h"
 
 #include <assert.h>
@@ -45,10 +46,10 @@ static void add_tapped_row(const assembly *work, const tc_tapped *tapped, int ro
     for (int j = 0; j < branch->size; j++) {
         int cell = row * branch->size + j;
         const double *dv = TC_ROW(work->sensitivity->dv, branch->nodes[j], 2 * work->stride);
-        tc_add_projection(by_control, weight * conj(tapped->slope[cell]), dv, work->stride);
+        tc_add_projection(by_control, weight * conj(tapped->y.slope[cell]), dv, work->stride);
         by_control[column.index] +=
             0.5 * column.factor *
-            tc_inner(weight, tapped->curvature[cell] * work->equations->v[branch->nodes[j]]);
+            tc_inner(weight, tapped->y.curvature[cell] * work->equations->v[branch->nodes[j]]);
     }
 }
 
@@ -86,12 +87,6 @@ static void weigh_ammeter(const assembly *work, const tc_ammeter *ammeter, doubl
                        ammeter->row, direction);
 }
 
-/* k a b' for two phasors, as a real 2x2 matrix. */
-static tc_block outer_product(double k, double complex a, double complex b) {
-    return (tc_block){k * creal(a) * creal(b), k * cimag(a) * creal(b), k * creal(a) * cimag(b),
-                      k * cimag(a) * cimag(b)};
-}
-
 /* For the lengths a and b of the negative and the positive sequence,
  *     d2(a / b) = d2a / b - a d2b / b^2 - 2 da db / b^2 + 2 a db^2 / b^3. */
 static void weigh_unbalance(const assembly *work, int first_node, double weight) {
@@ -109,8 +104,8 @@ static void weigh_unbalance(const assembly *work, int first_node, double weight)
     weigh_length(work, -weight * a / (b * b), positive.weights, positive.nodes, 3, of_positive);
     double complex along_a = negative.value / a;
     double complex along_b = positive.value / b;
-    add_bilinear(work, of_negative, outer_product(-2 * weight / (b * b), along_a, along_b), of_positive);
-    add_bilinear(work, of_positive, outer_product(2 * weight * a / (b * b * b), along_b, along_b),
+    add_bilinear(work, of_negative, tc_outer_product(-2 * weight / (b * b), along_a, along_b), of_positive);
+    add_bilinear(work, of_positive, tc_outer_product(2 * weight * a / (b * b * b), along_b, along_b),
                  of_positive);
 }
 
@@ -128,13 +123,23 @@ TC_INLINE void weigh_drawn_power(const assembly *work, const tc_draw *draw, doub
     tc_sensitivity *sensitivity = work->sensitivity;
     double complex u = work->equations->v[draw->plus] - work->equations->v[draw->minus];
     tc_curve power = tc_draw_power(draw, tc_inner(u, u));
-    sensitivity->adjoint[draw->plus] -= 2 * weight * power.slope * u;
-    sensitivity->adjoint[draw->minus] += 2 * weight * power.slope * u;
-    tc_block m = outer_product(4 * weight * power.curvature, u, u);
+    sensitivity->adjoint[draw->plus] -= weight * (2 * power.slope * u + draw->forced);
+    sensitivity->adjoint[draw->minus] += weight * (2 * power.slope * u + draw->forced);
+    tc_block m = tc_outer_product(4 * weight * power.curvature, u, u);
     m.xx += 2 * weight * power.slope;
     m.yy += 2 * weight * power.slope;
     const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
     add_bilinear(work, du, m, du);
+}
+
+/* f = weight P(v) for a follower. add_follower takes its curvature. */
+static void weigh_follower(const assembly *work, const tc_following *own, double weight) {
+    for (int l = 0; l < own->follower->leg_count; l++) {
+        double complex slope =
+            weight * creal(own->output.slope) * tc_following_direction(own, l, work->equations->v);
+        work->sensitivity->adjoint[own->draws[l].plus] -= slope;
+        work->sensitivity->adjoint[own->draws[l].minus] += slope;
+    }
 }
 
 /* f = Re(conj(weight i) v) for each conductor, with di = -Y dv. */
@@ -174,6 +179,45 @@ TC_INLINE void add_draw(const assembly *work, const tc_draw *draw) {
     add_bilinear(work, du, m, du);
 }
 
+/* A follower's part of L is weight P(t) - Re(S(t) g), where g is the mean of mu / u over its legs. add_draw
+ * has the part in which S stands still. The rest is L' d2t + L'' dt^2 - 2 dt Re(S' dg). A regulator's t is
+ * linear, and its own equation adds mu d2v for the mean voltage v. */
+static void add_follower(const assembly *work, const tc_following *own, double weight) {
+    const tc_sensitivity *sensitivity = work->sensitivity;
+    const double complex *v = work->equations->v;
+    const tc_follower *follower = own->follower;
+    double *dt = TC_ROW(sensitivity->scratch, 2, work->stride);
+    double *other = TC_ROW(sensitivity->scratch, 3, work->stride);
+    tc_zero(dt, 2 * work->stride);
+    double complex g = 0;
+    for (int l = 0; l < follower->leg_count; l++) {
+        const tc_draw *draw = &own->draws[l];
+        double complex u = v[draw->plus] - v[draw->minus];
+        double complex part = (sensitivity->adjoint[draw->plus] - sensitivity->adjoint[draw->minus]) /
+                              (u * follower->leg_count);
+        const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
+        tc_add_projection(dt, tc_following_direction(own, l, v), du, work->stride);
+        tc_add_projection(other, conj(own->output.slope * part / u), du, work->stride);
+        g += part;
+    }
+    double by_voltage = creal(own->output.slope * (weight - g));
+    if (tc_follower_regulates(follower)) {
+        tc_copy(dt, TC_ROW(sensitivity->dv, follower->node, 2 * work->stride), work->stride);
+        by_voltage = tc_following_holds(own) ? creal(sensitivity->adjoint[follower->node]) : 0;
+    }
+    tc_axpy(other, creal(own->output.curvature * (weight - g)) / 2, dt, work->stride);
+    for (int a = 0; a < work->size; a++)
+        tc_axpy(TC_ROW(work->half, a, work->stride), dt[a], other, work->stride);
+    for (const tc_draw *draw = own->draws; draw < own->draws + follower->leg_count; draw++)
+        add_magnitude_curvature(
+            work, by_voltage / (draw->v_rated * follower->leg_count), v[draw->plus] - v[draw->minus],
+            tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch));
+}
+
+static double follower_weight(const tc_weighting *weighting, int follower) {
+    return weighting->terms ? weighting->terms->follower_prices[follower] - weighting->terms->drawn : 0;
+}
+
 TC_INLINE void add_power_control(const assembly *work, int control, double complex per_mw, const double *du) {
     tc_column column = tc_sensitivity_column(work->sensitivity, control);
     tc_add_projection(TC_ROW(work->half, column.index, work->stride),
@@ -204,8 +248,11 @@ TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_
     memset(sensitivity->adjoint, 0, (size_t)network->node_count * sizeof *sensitivity->adjoint);
 
     weigh_source_power(&work, weighting->power);
-    for (int leg = 0; leg < network->load_leg_count && weighting->drawn != 0; leg++)
-        weigh_drawn_power(&work, &equations->draws[leg], weighting->drawn);
+    double drawn = weighting->terms ? weighting->terms->drawn : 0;
+    for (int leg = 0; leg < network->load_leg_count && drawn != 0; leg++)
+        weigh_drawn_power(&work, &equations->draws[leg], drawn);
+    for (int f = 0; f < network->follower_count; f++)
+        weigh_follower(&work, &equations->followings[f], follower_weight(weighting, f));
     for (int k = 0; k < weighting->count; k++)
         weigh_meter(&work, &network->meters[weighting->meters[k]], weighting->weights[k]);
     sensitivity->adjoint[TC_GROUND] = 0;
@@ -213,6 +260,9 @@ TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_
 
     for (int d = 0; d < equations->draw_count; d++)
         add_draw(&work, &equations->draws[d]);
+    for (int f = 0; f < network->follower_count; f++)
+        if (equations->followings[f].output.slope != 0)
+            add_follower(&work, &equations->followings[f], follower_weight(weighting, f));
     for (int l = 0; l < network->unit_leg_count; l++)
         add_unit_leg(&work, &network->unit_legs[l]);
     for (int index = 0; index < equations->tapped_count; index++) {

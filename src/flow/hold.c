@@ -7,7 +7,6 @@
 enum { MOST_ITERATIONS = 60 };
 
 #define TOLERANCE 1e-10 /* pu */
-#define SETTLED 1e-3    /* pu: limits of Q are looked at only once the steps are this short */
 
 struct tc_hold {
     tc_sensitivity *sensitivity;
@@ -122,7 +121,8 @@ bool tc_hold_solve(tc_hold *hold, const double *targets, double *x) {
         double size = tc_flow_take_step(flow);
         if (!isfinite(size))
             return false;
-        bool switched = size < SETTLED && switch_limits(hold, targets, x);
+        bool switched = size < TC_FLOW_SETTLED && switch_limits(hold, targets, x);
+        switched |= tc_flow_switch_limits(flow, size);
         tc_equations_set_controls(&flow->equations, x);
         if (!switched && size < sqrt(TOLERANCE) / 100) {
             flow->solved = true;

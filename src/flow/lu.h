@@ -13,6 +13,16 @@ typedef struct {
     double xx, yx, xy, yy;
 } tc_block;
 
+TC_INLINE void tc_block_add(tc_block *to, double sign, tc_block block) {
+    TC_AT(&to->xx, 0) += sign * TC_AT(&block.xx, 0);
+}
+
+/* k a b' for two phasors. */
+TC_INLINE tc_block tc_outer_product(double k, double complex a, double complex b) {
+    return (tc_block){k * creal(a) * creal(b), k * cimag(a) * creal(b), k * creal(a) * cimag(b),
+                      k * cimag(a) * cimag(b)};
+}
+
 /* Compressed columns. Rows are ascending within a column, and every diagonal block is present. */
 typedef struct {
     int size;

@@ -13,7 +13,7 @@ const double complex *tc_ammeter_row(const tc_flow *flow, const tc_ammeter *amme
     if (ammeter->y)
         return ammeter->y;
     const tc_tapped *tapped = &flow->equations.tapped[flow->equations.tapped_index[ammeter->branch]];
-    return TC_ROW(tapped->y, ammeter->row, ammeter->size);
+    return TC_ROW(tapped->y.value, ammeter->row, ammeter->size);
 }
 
 double complex tc_ammeter_current(const tc_flow *flow, const tc_ammeter *ammeter) {

@@ -1,5 +1,7 @@
 #include "flow/sensitivity.h"
 
+#include "flow/followers.h"
+
 #include <assert.h>
 
 tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_decisions *decisions,
@@ -46,7 +48,7 @@ static void set_right_sides(tc_sensitivity *sensitivity) {
     for (int t = 0; t < equations->tapped_count; t++) {
         const tc_branch *branch = equations->tapped[t].branch;
         for (int i = 0; i < branch->size; i++) {
-            const double complex *slope = TC_ROW(equations->tapped[t].slope, i, branch->size);
+            const double complex *slope = TC_ROW(equations->tapped[t].y.slope, i, branch->size);
             add_entry(sensitivity, branch->nodes[i], branch->control,
                       -tc_row_times_voltages(slope, branch->nodes, branch->size, v));
         }
@@ -150,7 +152,7 @@ void tc_sensitivity_current(const tc_sensitivity *sensitivity, const tc_ammeter 
     if (ammeter->y)
         return;
     const tc_tapped *tapped = &equations->tapped[equations->tapped_index[ammeter->branch]];
-    double complex direct = tc_row_times_voltages(TC_ROW(tapped->slope, ammeter->row, ammeter->size),
+    double complex direct = tc_row_times_voltages(TC_ROW(tapped->y.slope, ammeter->row, ammeter->size),
                                                   ammeter->nodes, ammeter->size, equations->v);
     add_to_column(sensitivity, rows, tapped->branch->control, direct);
 }
@@ -211,16 +213,26 @@ TC_VECTORISED void tc_sensitivity_meters(const tc_sensitivity *sensitivity, doub
     }
 }
 
-/* dP = P'(s) ds, with ds = 2 Re(conj(u) du) */
-TC_VECTORISED void tc_sensitivity_add_drawn(const tc_sensitivity *sensitivity, double weight,
+/* dP = P'(s) ds + Re(conj(forced) du), with ds = 2 Re(conj(u) du) */
+TC_VECTORISED void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, const tc_cost_terms *terms,
                                             double *gradient) {
     assert(sensitivity->version == sensitivity->flow->version);
     const tc_equations *equations = &sensitivity->flow->equations;
-    for (int leg = 0; leg < equations->network->load_leg_count; leg++) {
+    for (int leg = 0; leg < equations->network->load_leg_count && terms->drawn != 0; leg++) {
         const tc_draw *draw = &equations->draws[leg];
         double complex u = equations->v[draw->plus] - equations->v[draw->minus];
-        tc_add_projection(gradient, 2 * weight * tc_draw_power(draw, tc_inner(u, u)).slope * u,
+        tc_add_projection(gradient,
+                          terms->drawn * (2 * tc_draw_power(draw, tc_inner(u, u)).slope * u + draw->forced),
                           tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch),
                           sensitivity->stride);
+    }
+    for (int f = 0; f < equations->network->follower_count; f++) {
+        const tc_following *own = &equations->followings[f];
+        double slope = (terms->follower_prices[f] - terms->drawn) * creal(own->output.slope);
+        for (int l = 0; l < own->follower->leg_count && slope != 0; l++)
+            tc_add_projection(gradient, slope * tc_following_direction(own, l, equations->v),
+                              tc_sensitivity_across(sensitivity, own->draws[l].plus, own->draws[l].minus,
+                                                    sensitivity->scratch),
+                              sensitivity->stride);
     }
 }

@@ -22,10 +22,10 @@ typedef struct {
 } tc_sensitivity;
 
 /* The function whose Hessian is wanted:
- * Re(conj(power) S) + drawn * (the load legs' active power) + the sum of weights[k] * reading[meters[k]]. */
+ * Re(conj(power) S) + tc_flow_cost_of_draws(terms) + the sum of weights[k] * reading[meters[k]]. */
 typedef struct {
     double complex power;
-    double drawn;
+    const tc_cost_terms *terms; /* Or NULL. */
     int count;
     const int *meters;
     const double *weights;
@@ -47,8 +47,9 @@ void tc_sensitivity_predict(const tc_sensitivity *sensitivity, const double *cha
  * the next row of `turns`: how z moves across its own direction, on the meter's scale. */
 void tc_sensitivity_meters(const tc_sensitivity *sensitivity, double *gradients, double *turns);
 
-/* gradient += weight times that of the load legs' active power */
-void tc_sensitivity_add_drawn(const tc_sensitivity *sensitivity, double weight, double *gradient);
+/* gradient += that of tc_flow_cost_of_draws */
+void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, const tc_cost_terms *terms,
+                              double *gradient);
 
 void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_weighting *weighting, double *hessian);
 

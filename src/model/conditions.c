@@ -13,6 +13,8 @@ tc_conditions *tc_conditions_create(tc_arena *arena, const tc_network *network) 
     }
     conditions->load_power = TC_NEW(arena, double complex, network->load_count);
     conditions->load_laws = TC_NEW(arena, tc_load_law, network->load_count);
+    conditions->followers = TC_NEW(arena, tc_follower_state, network->follower_count);
+    conditions->current_factors = TC_NEW(arena, double, network->current_source_count);
     conditions->units = TC_NEW(arena, tc_unit_state, network->unit_count);
     conditions->limits.lower = TC_NEW(arena, double, network->meter_count);
     conditions->limits.upper = TC_NEW(arena, double, network->meter_count);

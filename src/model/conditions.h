@@ -17,6 +17,12 @@ typedef struct {
     double held_voltage; /* The terminal voltage that Q must keep; NaN if Q is free. */
 } tc_unit_state;
 
+typedef struct {
+    tc_supply supply;
+    double target; /* The voltage that it regulates to. */
+    double price;  /* Per MWh. */
+} tc_follower_state;
+
 typedef enum { TC_OBJECTIVE_COST, TC_OBJECTIVE_LOSSES, TC_OBJECTIVE_ENERGY } tc_objective;
 
 /* The range that each meter must stay in. */
@@ -34,6 +40,9 @@ typedef struct {
     tc_source_state *sources;
     double complex *load_power; /* Per load, at rated voltage. */
     tc_load_law *load_laws;
+    tc_follower_state *followers;
+    double *current_factors;   /* Per current source. */
+    double held_cost_per_hour; /* Of the output of the other units that take no schedule. */
     tc_unit_state *units;
     double *lower, *upper, *initial; /* Per control. */
 } tc_conditions;
@@ -54,6 +63,13 @@ void tc_unit_q_range(const tc_network *network, const tc_conditions *conditions,
 
 /* Moves x to within every device's limits. */
 void tc_clip_settings(const tc_network *network, const tc_conditions *conditions, double *x);
+
+/* What a follower would give if its voltage asked for nothing. */
+static inline double tc_follower_available(const tc_network *network, const tc_conditions *conditions,
+                                           int follower) {
+    return tc_min(creal(conditions->followers[follower].supply.power),
+                  network->followers[follower].response.rating);
+}
 
 /* Positive if the reading is outside the meter's range. */
 TC_INLINE double tc_limit_excess(const tc_limits *limits, int meter, double reading) {

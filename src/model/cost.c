@@ -3,7 +3,8 @@
 #define KWH_PER_MWH 1000
 
 void tc_cost_terms_init(tc_cost_terms *terms, tc_arena *arena, const tc_network *network) {
-    *terms = (tc_cost_terms){.prices = TC_NEW(arena, double, network->control_count)};
+    *terms = (tc_cost_terms){.follower_prices = TC_NEW(arena, double, network->follower_count),
+                             .prices = TC_NEW(arena, double, network->control_count)};
 }
 
 static void price_output(tc_cost_terms *terms, const tc_network *network, const tc_conditions *conditions,
@@ -25,10 +26,17 @@ static void set_money(tc_cost_terms *terms, const tc_network *network, const tc_
         price_output(terms, network, conditions, u, hours * conditions->units[u].price - spilled);
         terms->constant += spilled * conditions->units[u].available;
     }
+    terms->constant += hours * conditions->held_cost_per_hour;
+    for (int f = 0; f < network->follower_count; f++) {
+        double spilled = network->followers[f].is_renewable ? hours * conditions->curtailment_price : 0;
+        terms->follower_prices[f] = hours * conditions->followers[f].price - spilled;
+        terms->constant += spilled * tc_follower_available(network, conditions, f);
+    }
 }
 
 void tc_cost_terms_clear(tc_cost_terms *terms, const tc_network *network) {
-    *terms = (tc_cost_terms){.prices = terms->prices};
+    *terms = (tc_cost_terms){.follower_prices = terms->follower_prices, .prices = terms->prices};
+    tc_zero(terms->follower_prices, network->follower_count);
     tc_zero(terms->prices, network->control_count);
 }
 

@@ -6,7 +6,8 @@
 #ifndef TC_MODEL_NETWORK_H
 #define TC_MODEL_NETWORK_H
 
-#include "model/law.h"
+#include "base/arena.h"
+#include "model/response.h"
 
 enum { TC_GROUND = 0, TC_NONE = -1, TC_MOST_CONDUCTORS = 48 };
 
@@ -28,14 +29,31 @@ typedef struct {
     double complex *y;
 } tc_line;
 
-/* Any other linear element: i = Y v over its nodes. With a control, Y follows `law`. */
+/* An admittance matrix at each of some consecutive whole settings, and the spline through them. */
+typedef struct {
+    int count;
+    double first;
+    double complex *values, *bends;
+} tc_positions;
+
+/* Any other linear element: i = Y v over its nodes. With a control, Y follows `positions` or else `law`. */
 typedef struct {
     int size;
     int *nodes;
     double complex *y[TC_MOST_TERMS];
     int control;
     tc_tap_law law;
+    const tc_positions *positions;
 } tc_branch;
+
+/* A matrix and its derivatives by the setting. */
+typedef struct {
+    double complex *value, *slope, *curvature;
+} tc_admittance;
+
+/* In branch.c: */
+void tc_positions_fit(tc_positions *positions, tc_arena *arena, int cells); /* Finds the bends. */
+void tc_branch_admittance(const tc_branch *branch, double setting, tc_admittance y);
 
 /* A Thevenin equivalent. Power is measured where it enters `nodes`. */
 typedef struct {
@@ -57,6 +75,27 @@ typedef struct {
     int bus;
     bool generates; /* A fixed generator, whose power is no part of the demand. */
 } tc_load;
+
+/* A fixed generator whose output follows the mean voltage across its legs, by curves or by regulating it. */
+typedef struct {
+    const char *name;
+    int load;
+    int first_leg, leg_count; /* Among the load legs. */
+    tc_response response;
+    bool is_renewable;
+    int node; /* If it regulates, the internal node whose value is its Q over mvar_per_pu. Else TC_GROUND. */
+    double mvar_per_pu;
+} tc_follower;
+
+static inline bool tc_follower_regulates(const tc_follower *follower) {
+    return follower->node != TC_GROUND;
+}
+
+/* A load leg that injects a given current, whatever its voltage. */
+typedef struct {
+    int leg, source;
+    double complex current; /* pu, where its source's factor is 1. */
+} tc_forced_leg;
 
 /* A device with continuous decisions, or one phase of it where its phases are set apart. */
 typedef struct {
@@ -112,12 +151,16 @@ typedef struct {
     int node_count, line_count, branch_count, source_count;
     int load_count, load_leg_count, unit_count, unit_leg_count;
     int control_count, decision_count, ammeter_count, element_count, meter_count, three_phase_count;
+    int follower_count, forced_leg_count, current_source_count;
+    bool has_kinks; /* Some follower has a curve or a limit, so the power flow is only piecewise smooth. */
     tc_node *nodes;
     tc_line *lines;
     tc_branch *branches;
     tc_source *sources;
     tc_load *loads;
     tc_leg *load_legs;
+    tc_follower *followers;
+    tc_forced_leg *forced_legs;
     tc_unit *units;
     tc_leg *unit_legs;
     tc_control *controls;
@@ -127,6 +170,11 @@ typedef struct {
     const char **meter_names;
     int *three_phase_nodes; /* The first node of each limited bus that has three phases. */
 } tc_network;
+
+/* The results give each follower's Q after the controls, and before that its P if a curve sets it. */
+static inline bool tc_follower_reports_p(const tc_follower *follower) {
+    return follower->response.volt_watt.count > 0;
+}
 
 static inline bool tc_meter_is_voltage(const tc_meter *meter) {
     return meter->kind == TC_METER_VOLTAGE || meter->kind == TC_METER_HELD_VOLTAGE;

@@ -85,8 +85,7 @@ bool tc_problem_evaluate(tc_problem *problem, tc_point *point) {
     for (int r = problem->first_group_row; r < problem->row_count; r++)
         tc_group_average(problem, r, point->rows, NULL);
     point->network = tc_inner(source_prices(problem, point), point->source_power) + problem->terms.constant;
-    if (problem->terms.drawn != 0)
-        point->network += problem->terms.drawn * tc_flow_drawn_power(problem->flow);
+    point->network += tc_flow_cost_of_draws(problem->flow, &problem->terms);
     tc_problem_price(problem, point);
     return true;
 }
@@ -134,8 +133,7 @@ bool tc_problem_gradients(tc_problem *problem, const tc_point *point, tc_gradien
     tc_zero(gradients->network, stride);
     tc_axpy(gradients->network, creal(prices), problem->sensitivity->source_p, stride);
     tc_axpy(gradients->network, cimag(prices), problem->sensitivity->source_q, stride);
-    if (problem->terms.drawn != 0)
-        tc_sensitivity_add_drawn(problem->sensitivity, problem->terms.drawn, gradients->network);
+    tc_sensitivity_add_draws(problem->sensitivity, &problem->terms, gradients->network);
     tc_sensitivity_meters(problem->sensitivity, gradients->rows, gradients->turns);
     for (int r = problem->network->meter_count; r < problem->first_group_row; r++)
         differentiate_row(problem, r, gradients);
@@ -173,7 +171,7 @@ void tc_problem_hessian(tc_problem *problem, const tc_point *point, bool with_ob
                         const int *rows, const double *multipliers, double *hessian) {
     assert(point->version == problem->flow->version);
     tc_weighting weighting = {with_objective ? source_prices(problem, point) : 0,
-                              with_objective ? problem->terms.drawn : 0, 0, problem->weighted_meters,
+                              with_objective ? &problem->terms : NULL, 0, problem->weighted_meters,
                               problem->meter_weights};
     for (int k = 0; k < count; k++) {
         const tc_row *row = &problem->rows[rows[k]];

@@ -50,7 +50,7 @@ TC_INLINE void measure_effects(const tc_problem *problem, double *restrict effec
         const tc_branch *branch = equations->tapped[t].branch;
         tc_column column = tc_sensitivity_column(problem->sensitivity, branch->control);
         if (problem->network->controls[branch->control].kind == TC_CONTROL_TAP)
-            effects[column.index] = tc_max(column.factor * branch->law.step, effects[column.index]);
+            effects[column.index] = tc_max(column.factor * fabs(branch->law.step), effects[column.index]);
     }
 }
 

@@ -72,7 +72,11 @@ static bool search_concave(tc_solver *solver) {
 
 static bool is_concave_at_incumbent(tc_expander *expander) {
     const tc_problem *problem = expander->problem;
-    if (problem->auxiliary != TC_AUXILIARY_ABSOLUTE_Q || !isfinite(expander->tree->cost))
+    if (!isfinite(expander->tree->cost))
+        return false;
+    if (problem->network->has_kinks)
+        return true;
+    if (problem->auxiliary != TC_AUXILIARY_ABSOLUTE_Q)
         return false;
     tc_copy(expander->point.x, expander->tree->best, problem->decision_count);
     return tc_problem_evaluate(expander->problem, &expander->point) &&

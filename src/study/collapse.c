@@ -18,6 +18,8 @@ static bool solves_at(scaling *work, double share) {
     const tc_network *network = work->operation->network;
     for (int load = 0; load < network->load_count; load++)
         work->scaled.load_power[load] = share * work->whole->load_power[load];
+    for (int f = 0; f < network->follower_count; f++)
+        work->scaled.followers[f].supply.power = share * work->whole->followers[f].supply.power;
     for (int u = 0; u < network->unit_count; u++)
         work->scaled.units[u].available = share * work->whole->units[u].available;
     for (int c = 0; c < network->control_count; c++) {
@@ -78,6 +80,8 @@ void tc_operation_record_collapse(tc_operation *operation, const tc_conditions *
     work.scaled.load_power = TC_NEW(scratch, double complex, network->load_count);
     work.scaled.units =
         tc_clone(scratch, conditions->units, (size_t)network->unit_count, sizeof *conditions->units);
+    work.scaled.followers = tc_clone(scratch, conditions->followers, (size_t)network->follower_count,
+                                     sizeof *conditions->followers);
     work.scaled.lower = TC_NEW(scratch, double, controls);
     work.scaled.initial = TC_NEW(scratch, double, controls);
     double nose = find_nose(&work);

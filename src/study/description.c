@@ -10,6 +10,22 @@ static const char *units_of(const tc_network *network, const tc_control *control
     return tc_control_states_voltage(network, control) ? "pu" : units[control->kind];
 }
 
+static void add_control(tc_arena *arena, tc_layout *layout, const char *name, const char *units) {
+    layout->control_units[layout->axes[TC_CONTROL_AXIS].count] = units;
+    add_label(arena, &layout->axes[TC_CONTROL_AXIS], name);
+}
+
+static void describe_controls(tc_arena *arena, const tc_network *network, tc_layout *layout) {
+    layout->control_units = TC_NEW(arena, const char *, network->control_count + 2 * network->follower_count);
+    for (int c = 0; c < network->control_count; c++)
+        add_control(arena, layout, network->controls[c].name, units_of(network, &network->controls[c]));
+    for (int f = 0; f < network->follower_count; f++) {
+        if (tc_follower_reports_p(&network->followers[f]))
+            add_control(arena, layout, tc_format(arena, "%s.p_kw", network->followers[f].name), "kW");
+        add_control(arena, layout, tc_format(arena, "%s.q_kvar", network->followers[f].name), "kvar");
+    }
+}
+
 void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *layout) {
     static const char *const objectives[] = {"cost", "losses", "energy"};
     static const char *const limit_units[TC_METER_KINDS] = {"pu", "pu", "A", "%"};
@@ -23,11 +39,7 @@ void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *
     layout->follows_plan = variant->plan != NULL;
     layout->closed_loop = variant->plant != NULL;
     layout->voltages = variant->voltages;
-    layout->control_units = TC_NEW(arena, const char *, network->control_count);
-    for (int c = 0; c < network->control_count; c++) {
-        add_label(arena, &layout->axes[TC_CONTROL_AXIS], network->controls[c].name);
-        layout->control_units[c] = units_of(network, &network->controls[c]);
-    }
+    describe_controls(arena, network, layout);
     for (int node = 0; node < network->node_count; node++)
         if (!network->nodes[node].internal)
             add_label(arena, &layout->axes[TC_NODE_AXIS], network->nodes[node].name);

@@ -145,7 +145,9 @@ static void apply_sources(const tc_grid_and_loads *rules, const tc_feeder *feede
     for (int s = 0; s < feeder->network.source_count; s++) {
         const tc_source *source = &feeder->network.sources[s];
         tc_source_state *state = &conditions->sources[s];
-        state->v_pu = rules->sets_voltage ? tc_value_at(rules->v_pu, period) : feeder->sources[s].v_pu;
+        state->v_pu = rules->sets_voltage
+                          ? tc_value_at(rules->v_pu, period)
+                          : feeder->sources[s].v_pu * tc_value_at(feeder->source_shapes[s], period);
         double complex impedance = CMPLX(tc_value_at(rules->r_pu, period), tc_value_at(rules->x_pu, period));
         if (rules->sets_impedance)
             tc_source_set_impedance(source, state, impedance * tc_grid_impedance_unit(rules, source));
@@ -158,6 +160,8 @@ static void apply_sources(const tc_grid_and_loads *rules, const tc_feeder *feede
 void tc_grid_and_loads_apply(const tc_grid_and_loads *rules, const tc_feeder *feeder, long period,
                              tc_conditions *conditions) {
     apply_sources(rules, feeder, period, conditions);
+    for (int s = 0; s < feeder->network.current_source_count; s++)
+        conditions->current_factors[s] = tc_value_at(feeder->current_shapes[s], period);
     double scale = tc_value_at(rules->scale, period);
     tc_dependence p = dependence_at(&rules->p_law, period);
     tc_dependence q = dependence_at(&rules->q_law, period);

@@ -91,7 +91,7 @@ double tc_operation_cost(const tc_operation *operation) {
     double cost = tc_inner(terms->source, source) + terms->absolute_q * fabs(cimag(source)) + terms->constant;
     for (int c = 0; c < operation->network->control_count; c++)
         cost += terms->prices[c] * operation->x[c];
-    return terms->drawn == 0 ? cost : cost + terms->drawn * tc_flow_drawn_power(operation->flow);
+    return cost + tc_flow_cost_of_draws(operation->flow, terms);
 }
 
 void tc_operation_setpoints(const tc_operation *operation, double *setpoints) {

@@ -1,4 +1,5 @@
 /* The conditions of one period: the study's values, times the sample's draws, within the given schedule. */
+#include "study/supply.h"
 #include "study/variant.h"
 
 static void set_control_ranges(const tc_feeder *feeder, long period, tc_conditions *conditions) {
@@ -11,15 +12,47 @@ static void set_control_ranges(const tc_feeder *feeder, long period, tc_conditio
     }
 }
 
-static void set_units(const tc_feeder *feeder, long period, tc_conditions *conditions) {
-    for (int u = 0; u < feeder->network.unit_count; u++) {
-        const tc_unit_rule *rule = &feeder->unit_rules[u];
-        double available = rule->share * tc_value_at(rule->available_kw, period) / 1000;
-        conditions->units[u] =
-            (tc_unit_state){rule->rating, rule->type == TC_GENERATOR ? rule->rating : available,
-                            tc_value_at(rule->price, period),
-                            rule->holds_voltage ? tc_value_at(rule->held_voltage, period) : NAN};
-    }
+static double weather_of(const tc_variant *variant, int device) {
+    return variant->sampler ? tc_sampler_weather(variant->sampler, device) : 1;
+}
+
+static void set_held_units(const tc_variant *variant, long period, tc_conditions *conditions) {
+    const tc_feeder *feeder = variant->feeder;
+    conditions->held_cost_per_hour = 0;
+    for (int h = 0; h < feeder->held_count; h++)
+        tc_set_held_unit(feeder, &feeder->held_rules[h], period,
+                         weather_of(variant, feeder->held_rules[h].device), conditions);
+}
+
+/* A control that starts from what its unit would give unscheduled also stays there with `fixed: true`. */
+static void start_at(const tc_feeder *feeder, int control, double mw, tc_conditions *conditions) {
+    if (control == TC_NONE || !feeder->control_rules[control].starts_as_held)
+        return;
+    const tc_control_rule *rule = &feeder->control_rules[control];
+    conditions->initial[control] =
+        tc_clamp(mw / tc_control_mw(&feeder->network, control), rule->lower, rule->upper);
+    if (rule->fixed)
+        conditions->lower[control] = conditions->upper[control] = conditions->initial[control];
+}
+
+static void set_unit(const tc_variant *variant, int u, long period, tc_conditions *conditions) {
+    const tc_feeder *feeder = variant->feeder;
+    const tc_unit_rule *rule = &feeder->unit_rules[u];
+    const tc_unit *unit = &feeder->network.units[u];
+    const tc_inverter *inverter = rule->inverter;
+    tc_supply supply = tc_supply_of(inverter, period, weather_of(variant, rule->device));
+    double available = inverter->is_renewable ? rule->share * creal(supply.power) : 0;
+    conditions->units[u] =
+        (tc_unit_state){rule->rating, rule->type == TC_GENERATOR ? rule->rating : available,
+                        tc_value_at(inverter->price, period),
+                        rule->holds_voltage ? tc_value_at(rule->held_voltage, period) : NAN};
+    double complex unscheduled = rule->share * tc_respond(&inverter->response, &supply, 1).value;
+    start_at(feeder, unit->p_control, creal(unscheduled), conditions);
+    start_at(feeder, unit->q_control, cimag(unscheduled), conditions);
+    double steps_per_mvar = rule->share / tc_control_mw(&feeder->network, unit->q_control);
+    double *ends[] = {&conditions->lower[unit->q_control], &conditions->upper[unit->q_control]};
+    for (int e = 0; e < TC_COUNT(ends); e++)
+        *ends[e] = tc_clamp(*ends[e], steps_per_mvar * supply.q_min, steps_per_mvar * supply.q_max);
 }
 
 static void set_limits(const tc_feeder *feeder, tc_conditions *conditions) {
@@ -69,11 +102,13 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
     conditions->v_min = tc_value_at(variant->v_min, period);
     conditions->v_max = tc_value_at(variant->v_max, period);
     tc_grid_and_loads_apply(rules, feeder, period, conditions);
-    set_units(feeder, period, conditions);
     if (variant->sampler)
         tc_sampler_apply(variant->sampler, sample, period, conditions);
-    set_limits(feeder, conditions);
+    set_held_units(variant, period, conditions);
     set_control_ranges(feeder, period, conditions);
+    for (int u = 0; u < feeder->network.unit_count; u++)
+        set_unit(variant, u, period, conditions);
+    set_limits(feeder, conditions);
     narrow_unit_ranges(&feeder->network, conditions);
     if (variant->plan)
         tc_plan_fix_discrete(variant->plan, period, conditions);

@@ -27,6 +27,21 @@ static void record_powers(const tc_operation *operation, double *row) {
     row[TC_CURTAILED] = 1000 * tc_curtailed_power(network, operation->conditions, operation->x);
 }
 
+static void record_followers(const tc_operation *operation, double *row) {
+    const tc_network *network = operation->network;
+    double *cell = row + TC_SETPOINT + network->control_count;
+    for (int f = 0; f < network->follower_count; f++) {
+        const tc_follower *follower = &network->followers[f];
+        double complex kva = 1000 * tc_flow_follower_power(operation->flow, f);
+        if (tc_follower_reports_p(follower))
+            *cell++ = creal(kva);
+        *cell++ = cimag(kva) + 0.0;
+        double unused = 1000 * tc_follower_available(network, operation->conditions, f) - creal(kva);
+        if (follower->is_renewable)
+            row[TC_CURTAILED] = fmax(row[TC_CURTAILED], 0) + tc_max(unused, 0);
+    }
+}
+
 static int worst_first(const void *left, const void *right) {
     const tc_violation *a = left;
     const tc_violation *b = right;
@@ -158,6 +173,7 @@ void tc_operation_record(tc_operation *operation, const tc_layout *layout, doubl
     record_limits(operation, row);
     record_extremes(operation, row);
     tc_operation_setpoints(operation, row + TC_SETPOINT);
+    record_followers(operation, row);
     if (layout->sizes[TC_VM] > 0)
         record_voltages(operation, layout, row);
     if (layout->sizes[TC_CURRENT] > 0)

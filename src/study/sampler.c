@@ -149,13 +149,13 @@ void tc_sampler_apply(tc_sampler *sampler, long sample, long period, tc_conditio
     for (int load = 0; load < feeder->network.load_count; load++)
         conditions->load_power[load] *=
             factor(sampler, quantity_of_load(feeder, load), sampler->load_draws[load]);
-    for (int u = 0; u < feeder->network.unit_count; u++) {
-        const tc_unit_rule *rule = &feeder->unit_rules[u];
-        conditions->units[u].available *=
-            factor(sampler, quantity_of_device(rule->type), sampler->device_draws[rule->device]);
-    }
     conditions->energy_price *= factor(sampler, PRICE, 1);
     conditions->reactive_price *= factor(sampler, PRICE, 1);
     for (int s = 0; s < feeder->network.source_count; s++)
         conditions->sources[s].v_pu *= factor(sampler, SOURCE, 1 + s);
+}
+
+double tc_sampler_weather(const tc_sampler *sampler, int device) {
+    return factor(sampler, quantity_of_device(sampler->feeder->devices[device].type),
+                  sampler->device_draws[device]);
 }

@@ -174,6 +174,44 @@ static void put_continuous_devices(maker *make) {
         tc_buffer_print(&make->study, "  - {name: \"d?\", together: true}\n");
 }
 
+static void put_followers(maker *make) {
+    static const char *const kinds[] = {
+        "pv, p_kw: 500, volt_var: {v_pu: [0.92, 0.98, 1.02, 1.08], q_share: [0.44, 0, 0, -0.44]}",
+        "pv, p_kw: 900, price: 10, volt_var: {v_pu: [0.97, 1.03], q_share: [0.6, -0.6], of: headroom}, "
+        "volt_watt: {v_pu: [0.99, 1.06], p_share: [1, 0.2], of: available}",
+        "pv, p_kw: 1500, volt_var: {v_pu: [0.9, 1.05], q_share: [0.5, -0.5]}",
+        "wind, p_kw: 700, power_factor: -0.9, priority: p, volt_watt: {v_pu: [1, 1.05], p_share: [1, 0]}",
+        "generator, initial: {p_kw: 150}, regulates_v_pu: 0.995, q_min_kvar: -300",
+        "generator, initial: {p_kw: 150}, regulates_v_pu: 1.01"};
+    tc_buffer *out = &make->study;
+    for (int f = whole(make->random, 1, 4); f > 0; f--) {
+        tc_buffer_print(out, "  - {name: f%d, type: %s", f,
+                        kinds[whole(make->random, 0, TC_COUNT(kinds) - 1)]);
+        put(make, out, "s_kva", 200, 1500);
+        tc_buffer_print(out, ", bus: %d", whole(make->random, 2, make->buses));
+        put_connection(make, out);
+        tc_buffer_print(out, "}\n");
+    }
+    tc_buffer_print(&make->network, "current_sources: [{bus: %d, current_a: 5",
+                    whole(make->random, 2, make->buses));
+    put(make, &make->network, "angle_deg", -180, 180);
+    tc_buffer_print(&make->network, "}]\n");
+}
+
+static void put_tabled_bank(maker *make) {
+    int steps = whole(make->random, 1, 5);
+    tc_buffer_print(&make->study,
+                    "  - {name: uneven, type: capacitor, steps: %d, nodes: [\"%d%s\"], table: [{at: 0}",
+                    steps, make->buses, make->phases == 3 ? ".2" : "");
+    double siemens = 0;
+    for (int step = 1; step <= steps; step++) {
+        siemens += uniform(make->random, 0.5e-3, 1.5e-3);
+        tc_buffer_print(&make->study, ", {at: %d, g_s: %.5g, b_s: %.5g}", step, siemens / 50, siemens);
+    }
+    tc_buffer_print(&make->study, "]}\n");
+    make->settings_left /= steps + 1;
+}
+
 static void put_limits(maker *make) {
     tc_buffer *out = &make->study;
     tc_buffer_print(out, "limits: {v_max_pu: 1.05, fallback: %s",
@@ -236,6 +274,10 @@ study_texts random_study(tc_arena *arena, rng *random, study_size size) {
     put_limits(&make);
     put_objective(&make);
     tc_buffer_print(out, "devices:\n");
+    if (size.has_followers) {
+        put_followers(&make);
+        put_tabled_bank(&make);
+    }
     put_discrete_devices(&make);
     put_continuous_devices(&make);
     make_profile(&make, size.periods);

@@ -50,6 +50,7 @@ tc_engine *engine_of(tc_arena *arena, study_texts texts);
 typedef struct {
     double most_settings; /* Of the taps and steps. */
     int periods;
+    bool has_followers; /* And current sources, and a bank with a table. */
 } study_size;
 
 /* random_feeder.c: a small study, balanced or not and radial or meshed, with all kinds of device, load, limit

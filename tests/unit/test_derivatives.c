@@ -102,8 +102,8 @@ static void check_derivatives(tc_arena *arena, rng *random, const tc_engine *eng
     }
 }
 
-static tc_engine *random_engine(tc_arena *arena, rng *random) {
-    tc_engine *engine = engine_of(arena, random_study(arena, random, (study_size){1e9, 1}));
+static tc_engine *random_engine(tc_arena *arena, rng *random, bool has_followers) {
+    tc_engine *engine = engine_of(arena, random_study(arena, random, (study_size){1e9, 1, has_followers}));
     engine->conditions->reactive_absolute = false;
     return engine;
 }
@@ -112,7 +112,7 @@ static void derivatives_agree_with_finite_differences(tc_arena *arena) {
     for (long round = rounds(300).first; round < rounds(300).end; round++) {
         tc_arena *scratch = tc_arena_create(arena);
         rng random = rng_for((int)round);
-        check_derivatives(scratch, &random, random_engine(scratch, &random),
+        check_derivatives(scratch, &random, random_engine(scratch, &random, round % 4 >= 2),
                           round % 2 ? &tc_lu_klu : &tc_lu_tree);
         tc_arena_destroy(scratch);
     }
@@ -121,7 +121,7 @@ static void derivatives_agree_with_finite_differences(tc_arena *arena) {
 static void both_factorisations_balance_the_currents(tc_arena *arena) {
     for (long round = rounds(200).first; round < rounds(200).end; round++) {
         rng random = rng_for((int)round);
-        const tc_engine *engine = random_engine(arena, &random);
+        const tc_engine *engine = random_engine(arena, &random, false);
         const double *x = inner_point(arena, &random, engine);
         probe tree = make_probe(arena, engine, &tc_lu_tree);
         probe klu = make_probe(arena, engine, &tc_lu_klu);

@@ -202,6 +202,10 @@ static void finds_the_same_over_many_warm_periods(tc_arena *arena) {
     assert_true(check_studies(arena, 40, (study_size){200, 40}, "{screen: false}").optimal > 0);
 }
 
+static void finds_the_same_with_curves_and_regulating_generators(tc_arena *arena) {
+    assert_true(check_studies(arena, 60, (study_size){300, 2, true}, "{}").optimal > 0);
+}
+
 static void finds_the_same_with_ipopt(tc_arena *arena) {
     assert_true(check_studies(arena, 4, (study_size){100, 2}, "{subproblem: ipopt}").fallen_back > 0);
 }
@@ -209,6 +213,7 @@ static void finds_the_same_with_ipopt(tc_arena *arena) {
 int main(int count, char **words) {
     const struct CMUnitTest tests[] = {TEST(finds_what_enumeration_finds_with_the_screen_at_every_node),
                                        TEST(finds_the_same_over_many_warm_periods),
+                                       TEST(finds_the_same_with_curves_and_regulating_generators),
                                        TEST(finds_the_same_with_ipopt)};
     if (count > 1)
         cmocka_set_test_filter(words[1]);

@@ -1,0 +1,92 @@
+/* Units that take no schedule. Each is a fixed generator, and a follower too if its voltage moves it. */
+#include "feeder/builder.h"
+
+/* The share of 1 pu that a regulator's node has at its full Q: about as much as that Q moves a voltage. */
+#define FULL_Q_PU 0.01
+
+static const tc_doc *regulated_voltage(const tc_builder *builder, const tc_device *device) {
+    const tc_doc *own = tc_doc_get(device->doc, "regulates_v_pu");
+    const tc_doc *fixed = tc_doc_get(tc_doc_get(device->doc, "fixed"), "v_pu");
+    bool is_limited = builder->uses_own_reactive_limits && tc_doc_get(device->doc, "reactive_limits");
+    return fixed && (own || is_limited) ? fixed : own;
+}
+
+bool tc_unit_follows_voltage(const tc_builder *builder, const tc_device *device) {
+    return regulated_voltage(builder, device) || tc_doc_get(device->doc, "volt_var") ||
+           tc_doc_get(device->doc, "volt_watt");
+}
+
+static bool is_at_a_source(const tc_network *network, int bus) {
+    for (int s = 0; s < network->source_count; s++)
+        if (network->nodes[network->sources[s].nodes[0]].bus == bus)
+            return true;
+    return false;
+}
+
+static void add_regulation(tc_builder *builder, const tc_device *device, const tc_inverter *inverter, int bus,
+                           tc_follower *follower) {
+    tc_network *network = builder->network;
+    const tc_response *response = &inverter->response;
+    if (response->volt_var.count > 0 || response->volt_watt.count > 0)
+        tc_reject(device->doc->place, "\"%s\" can regulate its voltage or follow curves, not both",
+                  device->name);
+    double range = tc_min(inverter->q_max - inverter->q_min, 2 * response->rating);
+    if (isinf(range) && is_at_a_source(builder->network, bus))
+        tc_reject(device->doc->place,
+                  "\"%s\" would regulate a source's voltage without limit; give it q_min_kvar and q_max_kvar",
+                  device->name);
+    const double least_mvar = 1e-3;
+    double full_q = tc_min(range, builder->load_mva > 0 ? builder->load_mva : 1);
+    follower->mvar_per_pu = tc_max(full_q, least_mvar) / FULL_Q_PU;
+    follower->node = network->node_count;
+    *TC_PUSH(builder->arena, network->nodes, network->node_count) =
+        (tc_node){device->name, bus, 0, true, true, true};
+}
+
+static void build_follower(tc_builder *builder, const tc_device *device, tc_held_rule *rule,
+                           const tc_legs *legs) {
+    tc_network *network = builder->network;
+    const tc_inverter *inverter = rule->inverter;
+    tc_follower follower = {device->name, rule->load,         network->load_leg_count - legs->count,
+                            legs->count,  inverter->response, inverter->is_renewable};
+    const tc_doc *target = regulated_voltage(builder, device);
+    if (target) {
+        rule->target = tc_doc_value(target, builder->options->profile, TC_VOLTAGE);
+        rule->target_shape = tc_read_shape(builder, tc_doc_get(device->doc, "v_shape"), (tc_value){1, NULL});
+        add_regulation(builder, device, inverter, legs->bus, &follower);
+    }
+    network->has_kinks |= !target || isfinite(inverter->q_min) || isfinite(inverter->q_max) ||
+                          isfinite(inverter->response.rating);
+    rule->follower = network->follower_count;
+    *TC_PUSH(builder->arena, network->followers, network->follower_count) = follower;
+}
+
+static void leave_unclipped(tc_inverter *inverter, bool regulates) {
+    inverter->response.rating = INFINITY;
+    inverter->p_max = INFINITY;
+    if (!regulates) {
+        inverter->q_min = -INFINITY;
+        inverter->q_max = INFINITY;
+    }
+}
+
+void tc_build_held_unit(tc_builder *builder, int device_index, tc_inverter *inverter) {
+    const tc_device *device = &builder->feeder->devices[device_index];
+    const tc_doc *doc = device->doc;
+    bool follows = tc_unit_follows_voltage(builder, device);
+    tc_doc_allow(tc_doc_get(doc, "initial"), "p_kw q_kvar");
+    if (tc_field_flag(doc, "held_unclipped", false))
+        leave_unclipped(inverter, regulated_voltage(builder, device));
+    tc_legs legs = tc_read_legs(builder, doc);
+    tc_load_rule load = {.power = -CMPLX(inverter->p_kw.constant, inverter->q_kvar) / 1000,
+                         .p_shape = inverter->p_shape,
+                         .q_shape = inverter->q_shape,
+                         .scaling = TC_SCALES_NEITHER,
+                         .law = tc_read_load_law(follows ? NULL : doc),
+                         .needs_cutover = tc_field_flag(tc_doc_get(doc, "cutover"), "always", false)};
+    tc_held_rule rule = {device_index, builder->network->load_count, TC_NONE, inverter};
+    tc_add_load(builder, doc, &legs, (tc_load){device->name, legs.bus, true}, load);
+    if (follows)
+        build_follower(builder, device, &rule, &legs);
+    *TC_PUSH(builder->arena, builder->feeder->held_rules, builder->feeder->held_count) = rule;
+}
