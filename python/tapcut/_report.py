@@ -309,8 +309,7 @@ class _Report:
 
     def method(self) -> str:
         facts = self.data.attrs
-        with _results.group(self.data, "inputs") as inputs:
-            study = str(inputs.text[0].values)[:MOST_STUDY_LETTERS]
+        study = _results.study_text(self.data)[:MOST_STUDY_LETTERS]
         text = (
             f"Solved by tapcut {facts['program_version']} on the exact AC equations, "
             f"in {facts['wall_time_s']:.3g} s on "

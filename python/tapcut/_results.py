@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -84,6 +85,14 @@ def group(dataset: xr.Dataset, name: str) -> xr.Dataset:
     return xr.open_dataset(
         dataset.encoding["source"], engine="h5netcdf", group=name, cache=False, create_default_indexes=False
     )
+
+
+def study_text(dataset: xr.Dataset) -> str:
+    """The study file. Through h5py, which leaves the other inputs unread; they may be very large."""
+    if "source" not in dataset.encoding:
+        raise TapcutError("this needs a dataset from tapcut.open, or a selection of one")
+    with h5py.File(dataset.encoding["source"], "r") as file:
+        return str(file["inputs/text"][0].decode(errors="replace"))
 
 
 def in_parts(variable: xr.DataArray, dimension: str = "scenario") -> Iterator[xr.DataArray]:

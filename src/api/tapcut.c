@@ -49,12 +49,11 @@ static void open_study(void *context) {
     if (!call->text)
         tc_raise(TC_ERR_INPUT, "the study's path is NULL");
     handle->arena = tc_arena_create(NULL);
-    tc_files *files = tc_files_open(handle->arena, call->text);
+    tc_files *files = tc_files_open(tc_arena_create(handle->arena), call->text);
     for (const char *const *override = call->overrides; override && *override; override++)
         tc_files_override(files, *override);
     tc_files_override(files, "output.voltages=full");
-    tc_study *study = tc_study_load(handle->arena, files);
-    tc_study_validate(study);
+    tc_study *study = tc_study_open(handle->arena, files);
     if (study->layout.closed_loop)
         tc_raise(TC_ERR_INPUT, "%s: a study with a plant can only be run by the command", call->text);
     tc_engine *engine = tc_engine_create(handle->arena, study);

@@ -37,6 +37,7 @@ bool tc_parse_arguments(tc_arena *arena, int count, char **words, const char *al
 int tc_report_error(const tc_error *error); /* Prints it, and returns its exit status. */
 void tc_print_warnings(const tc_files *files);
 tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments); /* Checks every sweep point. */
+tc_study *tc_open_study_by_rules(tc_arena *arena, const tc_arguments *arguments, tc_input_rules rules);
 const char *tc_library_versions(tc_arena *arena);
 
 /* The cases that --scenario and --period select within a span; a period alone is of the span's first

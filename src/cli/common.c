@@ -50,16 +50,19 @@ static const char *results_as_csv(tc_arena *arena, const char *path) {
     return text;
 }
 
-tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments) {
-    tc_files *files = tc_files_open(arena, arguments->operands.names[0]);
+tc_study *tc_open_study_by_rules(tc_arena *arena, const tc_arguments *arguments, tc_input_rules rules) {
+    tc_files *files = tc_files_open(tc_arena_create(arena), arguments->operands.names[0]);
+    files->rules = rules;
     files->convert = results_as_csv;
     for (int i = 0; i < arguments->overrides.count; i++)
         tc_files_override(files, arguments->overrides.names[i]);
     if (arguments->branches)
         tc_files_override(files, "output.branches=true");
-    tc_study *study = tc_study_load(arena, files);
-    tc_study_validate(study);
-    return study;
+    return tc_study_open(arena, files);
+}
+
+tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments) {
+    return tc_open_study_by_rules(arena, arguments, TC_PRESENT_RULES);
 }
 
 const char *tc_library_versions(tc_arena *arena) {

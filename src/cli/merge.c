@@ -1,4 +1,5 @@
 #include "cli/cli.h"
+#include "study/periods.h"
 
 #include <stdlib.h>
 
@@ -16,6 +17,7 @@ typedef struct {
     long shard_count; /* Into how many the study was split, or 0 if they do not agree. */
     tc_provenance provenance;
     tc_buffer rank_figures;
+    const tc_results *firsts[TC_PRESENT_RULES + 1]; /* The first shard that was read by each set of rules. */
 } merger;
 
 /* The N of the "--shard I/N" that made a file, or 0. */
@@ -25,20 +27,48 @@ static long split_of(const tc_results *results) {
     return slash ? strtol(slash + 1, NULL, 10) : 0;
 }
 
+static _Noreturn void reject_stranger(const char *path, const char *other) {
+    tc_reject((tc_place){path, 0},
+              "this is a shard of a different study than \"%s\": their inputs or --set options differ",
+              other);
+}
+
+/* Shards of an earlier version go with newer ones if their periods are the same by today's rules. */
+static tc_study *load_study(tc_arena *arena, const merger *work) {
+    const tc_results *old = work->firsts[TC_FIRST_RULES];
+    const tc_results *recent = work->firsts[TC_PRESENT_RULES];
+    tc_study *study = tc_study_load(arena, (recent ? recent : old)->files);
+    if (!old || !recent)
+        return study;
+    tc_arena *scratch = tc_arena_create(arena);
+    tc_files *again = tc_files_copy(tc_arena_create(scratch), old->files, NULL);
+    again->rules = TC_PRESENT_RULES;
+    if (tc_files_fingerprint(tc_study_open(scratch, again)->files) != tc_files_fingerprint(recent->files))
+        reject_stranger(old->path, recent->path);
+    if (!tc_periods_agree(tc_study_load(scratch, old->files), study))
+        tc_reject(
+            (tc_place){old->path, 0},
+            "an earlier tapcut gave this shard's periods other lengths or rows than \"%s\" has; run this "
+            "shard again",
+            recent->path);
+    tc_arena_destroy(scratch);
+    return study;
+}
+
 static void survey(tc_arena *arena, merger *work, tc_labels paths) {
     work->shards = TC_NEW(arena, shard, paths.count);
-    const tc_results *first = tc_results_open(arena, paths.names[0]);
-    work->study = tc_study_load(arena, first->files);
-    work->shard_count = split_of(first);
-    work->provenance.libraries = first->provenance.libraries;
     for (int i = 0; i < paths.count; i++) {
         tc_arena *scratch = tc_arena_create(arena);
-        const tc_results *results = i == 0 ? first : tc_results_open(scratch, paths.names[i]);
-        if (tc_files_fingerprint(results->files) != tc_files_fingerprint(work->study->files))
-            tc_reject(
-                (tc_place){paths.names[i], 0},
-                "this is a shard of a different study than \"%s\": their inputs or --set options differ",
-                paths.names[0]);
+        const tc_results *results = tc_results_open(scratch, paths.names[i]);
+        const tc_results **first = &work->firsts[results->files->rules];
+        if (!*first)
+            *first = results;
+        if (tc_files_fingerprint(results->files) != tc_files_fingerprint((*first)->files))
+            reject_stranger(results->path, (*first)->path);
+        if (i == 0) {
+            work->shard_count = split_of(results);
+            work->provenance.libraries = results->provenance.libraries;
+        }
         if (split_of(results) != work->shard_count)
             work->shard_count = 0;
         work->shards[work->count++] = (shard){paths.names[i], results->span};
@@ -46,8 +76,10 @@ static void survey(tc_arena *arena, merger *work, tc_labels paths) {
         work->provenance.rank_count += results->provenance.rank_count;
         tc_buffer_append(&work->rank_figures, results->provenance.rank_figures,
                          (size_t)results->provenance.rank_count * TC_RANK_FIGURES * sizeof(double));
-        tc_arena_destroy(scratch);
+        if (results != *first)
+            tc_arena_destroy(scratch);
     }
+    work->study = load_study(arena, work);
     work->provenance.rank_figures = (double *)work->rank_figures.bytes;
 }
 

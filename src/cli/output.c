@@ -37,9 +37,11 @@ static tc_span choose_span(tc_arena *arena, const tc_study *study, const tc_argu
 /* NULL if these are the same inputs and cases. */
 static const char *find_change(tc_arena *arena, const tc_files *now, tc_span span, const tc_files *before,
                                tc_span span_before) {
-    if (tc_files_fingerprint(now) == tc_files_fingerprint(before))
-        return span.first == span_before.first && span.end == span_before.end ? NULL
-                                                                              : "the shard or scenario";
+    if (tc_files_fingerprint(now) == tc_files_fingerprint(before)) {
+        if (span.first != span_before.first || span.end != span_before.end)
+            return "the shard or scenario";
+        return now->rules == before->rules ? NULL : "the way in which tapcut reads times";
+    }
     for (int i = 0; i < now->count && i < before->count; i++)
         if (!tc_text_equal(now->files[i].text, before->files[i].text))
             return tc_format(arena, "\"%s\"", now->files[i].path);
@@ -81,12 +83,45 @@ static void resume(tc_arena *arena, tc_study *study, tc_output *output, const tc
     tc_arena_destroy(scratch);
 }
 
+typedef struct {
+    const tc_arguments *arguments;
+    bool is_by_first_rules;
+} earlier_run;
+
+/* A finished run counts only while its inputs are unchanged, since --force may start a new one in its place.
+ */
+static void look_for_earlier_run(tc_arena *arena, void *context) {
+    earlier_run *earlier = context;
+    const char *output = tc_output_name(arena, earlier->arguments);
+    tc_manifest manifest;
+    if (tc_parts_read_manifest(arena, output, &manifest)) {
+        earlier->is_by_first_rules = manifest.files->rules == TC_FIRST_RULES;
+    } else if (tc_disk_exists(output) && tc_is_results_file(output)) {
+        const tc_results *results = tc_results_open(arena, output);
+        if (results->files->rules != TC_FIRST_RULES)
+            return;
+        const tc_study *study = tc_open_study_by_rules(arena, earlier->arguments, TC_FIRST_RULES);
+        earlier->is_by_first_rules =
+            !find_change(arena, study->files, choose_span(arena, study, earlier->arguments), results->files,
+                         results->span);
+    }
+}
+
+tc_study *tc_output_study(tc_arena *arena, const tc_arguments *arguments) {
+    earlier_run earlier = {arguments, false};
+    tc_error ignored; /* Whatever is wrong comes up again when the study is opened or the output is locked. */
+    if (arguments->resume)
+        tc_try_scoped(look_for_earlier_run, &earlier, &ignored);
+    return tc_open_study_by_rules(arena, arguments,
+                                  earlier.is_by_first_rules ? TC_FIRST_RULES : TC_PRESENT_RULES);
+}
+
 tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
     tc_output output = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
                         .may_replace = arguments->force};
     tc_labels inputs = {study->files->count, TC_NEW(arena, const char *, study->files->count)};
     for (int i = 0; i < inputs.count; i++)
-        inputs.names[i] = study->files->files[i].path;
+        inputs.names[i] = study->files->files[i].source;
     tc_guard_output(output.path, inputs, arguments->force || arguments->resume);
     tc_parts_lock(arena, output.path);
 

@@ -9,7 +9,7 @@
 
 /* What rank 0 tells the others before the packed inputs. */
 typedef struct {
-    int32_t has_work, exit_status, keeps_worst_fallback;
+    int32_t has_work, exit_status, keeps_worst_fallback, input_rules;
     int64_t attempt; /* Makes the journals' names new. */
 } briefing;
 
@@ -54,7 +54,7 @@ static void prepare(void *context) {
     run *self = context;
     self->progress =
         tc_progress_create(self->arguments->progress, self->arguments->quiet || self->arguments->log_search);
-    self->study = tc_open_study(self->arena, self->arguments);
+    self->study = tc_output_study(self->arena, self->arguments);
     self->output = tc_output_lock(self->arena, self->study, self->arguments);
     tc_warn_of_unlikely_data(self->arena, self->study);
     tc_print_warnings(self->study->files);
@@ -155,6 +155,7 @@ static briefing brief(run *self, tc_buffer *message) {
         else
             news.exit_status = tc_report_error(&error);
         news.keeps_worst_fallback = self->output.keeps_worst_fallback;
+        news.input_rules = (int32_t)(self->study ? self->study->files->rules : TC_PRESENT_RULES);
         tc_buffer_append(message, &news, sizeof news);
         if (news.has_work && tc_comm_size(self->comm) > 1)
             tc_files_pack(self->study->files, message);
@@ -176,6 +177,7 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
     tc_files *files = self.study
                           ? self.study->files
                           : tc_files_unpack(arena, message.bytes + sizeof news, message.length - sizeof news);
+    files->rules = (tc_input_rules)news.input_rules;
     tc_job job = tc_job_create(&(tc_job_setup){arena, files, self.study, tc_output_name(arena, arguments),
                                                tc_format(arena, "%lld-%d", (long long)news.attempt, rank),
                                                arguments->checkpoint_s, news.keeps_worst_fallback,

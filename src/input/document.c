@@ -14,6 +14,13 @@ tc_doc *tc_doc_append(tc_arena *arena, tc_doc *parent, tc_doc *item) {
     return item;
 }
 
+void tc_doc_keep_capital_nulls(tc_doc *doc) {
+    if (doc->kind == TC_DOC_NULL && doc->text[0] == 'N')
+        doc->kind = TC_DOC_SCALAR;
+    for (int i = 0; i < doc->count; i++)
+        tc_doc_keep_capital_nulls(doc->items[i]);
+}
+
 static int position_of(const tc_doc *map, const char *key) {
     for (int i = 0; i < map->count; i++)
         if (tc_text_equal(map->items[i]->key, key))

@@ -25,6 +25,9 @@ const char *tc_yaml_version(void);
 tc_doc *tc_doc_create(tc_arena *arena, tc_doc_kind kind, const char *key, tc_place place);
 tc_doc *tc_doc_append(tc_arena *arena, tc_doc *parent, tc_doc *item); /* While building; returns the item. */
 
+/* By TC_FIRST_RULES, Null and NULL are names. Makes them so in a tree that has just been parsed. */
+void tc_doc_keep_capital_nulls(tc_doc *doc);
+
 /* NULL if the map is NULL, or has no such key or only an empty value for it. */
 const tc_doc *tc_doc_get(const tc_doc *map, const char *key);
 

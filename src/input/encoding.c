@@ -1,6 +1,7 @@
-#include "input/files.h"
+#include "input/encoding.h"
 
 #include <iconv.h>
+#include <stdlib.h>
 #include <string.h>
 
 typedef struct {
@@ -25,28 +26,50 @@ static encoding detect(const char *bytes, size_t length) {
     return (encoding){"UTF-8", "", 0};
 }
 
+enum { LONGEST_CHARACTER = 4 };
+
+struct tc_decoder {
+    const char *path;
+    const char *encoding; /* NULL before the first part. */
+    char *text;           /* Grown by realloc, which moves a large block without copying it. */
+    size_t length, capacity;
+};
+
+static void release(void *decoder) {
+    free(((tc_decoder *)decoder)->text);
+}
+
+tc_decoder *tc_decoder_create(tc_arena *arena, const char *path) {
+    tc_decoder *decoder = TC_NEW(arena, tc_decoder, 1);
+    decoder->path = path;
+    tc_arena_defer(arena, release, decoder);
+    return decoder;
+}
+
+static void make_room(tc_decoder *decoder, size_t bytes) {
+    size_t needed = decoder->length + bytes + 1;
+    if (needed <= decoder->capacity)
+        return;
+    char *larger = realloc(decoder->text, needed + needed / 8);
+    if (!larger)
+        tc_raise(TC_ERR_MEMORY, "out of memory");
+    decoder->text = larger;
+    decoder->capacity = needed + needed / 8;
+}
+
 /* Converts as much as is valid, and returns how many bytes that was. */
-static size_t convert(const char *from, const char *bytes, size_t length, tc_buffer *text) {
+static size_t convert(tc_decoder *decoder, const char *from, const char *bytes, size_t length) {
     iconv_t converter = iconv_open("UTF-8", from);
     if ((intptr_t)converter == -1)
         tc_raise(TC_ERR_IO, "this system cannot decode %s", from);
     char *in = (char *)bytes;
-    char *out = text->bytes + text->length;
+    char *out = decoder->text + decoder->length;
     size_t in_left = length;
-    size_t out_left = text->capacity - text->length - 1;
+    size_t out_left = decoder->capacity - decoder->length - 1;
     iconv(converter, &in, &in_left, &out, &out_left);
     iconv_close(converter);
-    text->length = (size_t)(out - text->bytes);
+    decoder->length = (size_t)(out - decoder->text);
     return length - in_left;
-}
-
-/* A byte that is not UTF-8 is taken for Windows-1252, so a file in that code page reads whole, and so does a
- * UTF-8 file with one pasted word. Only names and comments can hold such bytes; numbers read the
- * same in all. */
-static void convert_mixed(const char *bytes, size_t length, tc_buffer *text) {
-    for (size_t done = 0; (done += convert("UTF-8", bytes + done, length - done, text)) < length; done++)
-        if (convert("WINDOWS-1252", bytes + done, 1, text) == 0)
-            text->bytes[text->length++] = '?';
 }
 
 static bool is_ascii(const char *bytes, size_t length) {
@@ -56,43 +79,74 @@ static bool is_ascii(const char *bytes, size_t length) {
     return all < 0x80;
 }
 
-static char *unify_line_ends(tc_arena *arena, const char *bytes, size_t length, const char *path) {
+/* A byte that is not UTF-8 is taken for Windows-1252, so a file in that code page reads whole, and so does a
+ * UTF-8 file with one pasted word. Only names and comments can hold such bytes; numbers read the
+ * same in all. */
+static size_t convert_mixed(tc_decoder *decoder, const char *bytes, size_t length, bool is_last) {
+    if (is_ascii(bytes, length)) {
+        memcpy(decoder->text + decoder->length, bytes, length);
+        decoder->length += length;
+        return length;
+    }
+    for (size_t done = 0;; done++) {
+        done += convert(decoder, "UTF-8", bytes + done, length - done);
+        if (length - done < (is_last ? 1 : LONGEST_CHARACTER))
+            return done;
+        if (convert(decoder, "WINDOWS-1252", bytes + done, 1) == 0)
+            decoder->text[decoder->length++] = '?';
+    }
+}
+
+/* Returns the length of the byte-order mark. */
+static size_t start(tc_decoder *decoder, const char *bytes, size_t length) {
+    tc_place place = {decoder->path, 0};
+    if (length >= 4 && memcmp(bytes, "PK\3\4", 4) == 0)
+        tc_reject(place, "this is a zip archive, or a workbook whose name does not end in .xlsx; save the "
+                         "sheet as CSV or .xlsx");
+    if (length >= 4 && memcmp(bytes, "\xd0\xcf\x11\xe0", 4) == 0)
+        tc_reject(place, "this is a workbook in Excel's old format; save the sheet as CSV or .xlsx");
+    encoding found = detect(bytes, length);
+    decoder->encoding = found.name;
+    return found.mark_length;
+}
+
+size_t tc_decoder_add(tc_decoder *decoder, const char *bytes, size_t length, bool is_last) {
+    size_t done = decoder->encoding ? 0 : start(decoder, bytes, length);
+    make_room(decoder, 3 * length);
+    if (done == length)
+        return done;
+    if (tc_text_equal(decoder->encoding, "UTF-8"))
+        return done + convert_mixed(decoder, bytes + done, length - done, is_last);
+    done += convert(decoder, decoder->encoding, bytes + done, length - done);
+    if (length - done >= (is_last ? 1 : LONGEST_CHARACTER))
+        tc_reject((tc_place){decoder->path, 0}, "it starts as %s text but does not go on so",
+                  decoder->encoding);
+    return done;
+}
+
+char *tc_decoder_finish(tc_decoder *decoder) {
     const char dos_end_of_file = 0x1a;
-    if (length > 0 && bytes[length - 1] == dos_end_of_file)
+    char *text = decoder->text;
+    size_t length = decoder->length;
+    if (length > 0 && text[length - 1] == dos_end_of_file)
         length--;
-    char *text = TC_NEW(arena, char, length + 1);
     char *out = text;
     long line = 1;
     for (size_t i = 0; i < length; i++) {
-        if (bytes[i] == '\0')
-            tc_reject((tc_place){path, line}, "this is not a text file: it holds a zero byte");
-        if (bytes[i] == '\r' && i + 1 < length && (bytes[i + 1] == '\n' || bytes[i + 1] == '\r') &&
-            memchr(bytes + i, '\n', length - i < 3 ? length - i : 3))
+        if (text[i] == '\0')
+            tc_reject((tc_place){decoder->path, line}, "this is not a text file: it holds a zero byte");
+        if (text[i] == '\r' && i + 1 < length && (text[i + 1] == '\n' || text[i + 1] == '\r') &&
+            memchr(text + i, '\n', length - i < 3 ? length - i : 3))
             continue;
-        *out = (char)(bytes[i] == '\r' ? '\n' : bytes[i]);
+        *out = (char)(text[i] == '\r' ? '\n' : text[i]);
         line += *out++ == '\n';
     }
+    *out = '\0';
     return text;
 }
 
 char *tc_decode_text(tc_arena *arena, const char *bytes, size_t length, const char *path) {
-    if (length >= 4 && memcmp(bytes, "PK\3\4", 4) == 0)
-        tc_reject((tc_place){path, 0}, "this is a workbook or another zip archive; save the sheet as CSV");
-    encoding found = detect(bytes, length);
-    bytes += found.mark_length;
-    length -= found.mark_length;
-    bool is_utf8 = tc_text_equal(found.name, "UTF-8");
-    if (is_utf8 && is_ascii(bytes, length))
-        return unify_line_ends(arena, bytes, length, path);
-
-    tc_buffer text = {.arena = tc_arena_create(arena)};
-    tc_buffer_extend(&text, 3 * length);
-    text.length = 0;
-    if (is_utf8)
-        convert_mixed(bytes, length, &text);
-    else if (convert(found.name, bytes, length, &text) < length)
-        tc_reject((tc_place){path, 0}, "it starts as %s text but does not go on so", found.name);
-    char *result = unify_line_ends(arena, text.bytes, text.length, path);
-    tc_arena_destroy(text.arena);
-    return result;
+    tc_decoder *decoder = tc_decoder_create(arena, path);
+    tc_decoder_add(decoder, bytes, length, true);
+    return tc_decoder_finish(decoder);
 }

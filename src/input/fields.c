@@ -1,6 +1,8 @@
 #include "input/fields.h"
 
+#include <ctype.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -72,15 +74,35 @@ const char *tc_doc_text(const tc_doc *doc) {
     return doc->text;
 }
 
+/* YAML also spells numbers as 1_000, 0x1F, 0o17 and 0b11. */
+static bool parse_yaml_number(const char *text, double *number) {
+    char plain[64];
+    size_t length = 0;
+    if (strlen(text) >= sizeof plain || *text == '_')
+        return false;
+    for (; *text; text++)
+        if (*text != '_')
+            plain[length++] = *text;
+    plain[length] = '\0';
+    const char *digits = plain + (*plain == '-' || *plain == '+');
+    if (digits[0] != '0' || !digits[1] || !strchr("xob", digits[1]) || !isxdigit((unsigned char)digits[2]))
+        return tc_parse_number(plain, number);
+    char *end;
+    int base = digits[1] == 'x' ? 16 : digits[1] == 'o' ? 8 : 2;
+    *number = (*plain == '-' ? -1 : 1) * (double)strtoull(digits + 2, &end, base);
+    return !*end;
+}
+
 double tc_doc_number(const tc_doc *doc, tc_range range) {
     double number;
-    if (!tc_parse_number(tc_doc_text(doc), &number) || !tc_in_range(number, range))
+    const char *text = tc_doc_text(doc);
+    if (!(tc_parse_number(text, &number) || parse_yaml_number(text, &number)) || !tc_in_range(number, range))
         tc_reject(doc->place, "%s is \"%.80s\"; expected %s", doc->key, doc->text, range.description);
     return number;
 }
 
 bool tc_doc_flag(const tc_doc *doc) {
-    int position = find_word("false true no yes off on", tc_doc_text(doc), strncasecmp);
+    int position = find_word("false true no yes off on n y", tc_doc_text(doc), strncasecmp);
     if (position < 0)
         tc_reject(doc->place, "%s is \"%.80s\"; expected true or false", doc->key, doc->text);
     return position % 2;

@@ -1,15 +1,21 @@
 #include "input/files.h"
 
+#include "input/workbook.h"
+
 #include <errno.h>
 #include <stdarg.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum { BYTES_AT_ONCE = 1 << 16 };
+
+#define TOO_LARGE "it is larger than the limit of 512 MiB"
+
 tc_files *tc_files_create(tc_arena *arena) {
     tc_files *files = TC_NEW(arena, tc_files, 1);
     files->arena = arena;
+    files->rules = TC_PRESENT_RULES;
     return files;
 }
 
@@ -23,38 +29,97 @@ static _Noreturn void reject_unreadable(const char *path, tc_place mention, cons
     tc_reject((tc_place){path, 0}, "cannot read it: %s", reason);
 }
 
-static char *read_text(tc_arena *arena, const char *path, tc_place mention) {
+char *tc_read_stream(tc_arena *arena, FILE *stream, const char *path, tc_place mention) {
+    tc_decoder *decoder = tc_decoder_create(arena, path);
+    tc_arena *scratch = tc_arena_create(arena);
+    char *part = TC_NEW(scratch, char, BYTES_AT_ONCE);
+    size_t total = 0;
+    size_t left = 0;
+    do {
+        size_t length = left + fread(part + left, 1, BYTES_AT_ONCE - left, stream);
+        if (ferror(stream))
+            reject_unreadable(path, mention, strerror(errno));
+        total += length - left;
+        if (total > TC_MOST_FILE_BYTES)
+            reject_unreadable(path, mention, TOO_LARGE);
+        left = length - tc_decoder_add(decoder, part, length, feof(stream));
+        memmove(part, part + length - left, left);
+    } while (!feof(stream));
+    tc_arena_destroy(scratch);
+    return tc_decoder_finish(decoder);
+}
+
+static void check_readable(const char *path, tc_place mention) {
     struct stat status;
     if (stat(path, &status) != 0)
         reject_unreadable(path, mention, strerror(errno));
     if (!S_ISREG(status.st_mode) && !S_ISFIFO(status.st_mode))
         reject_unreadable(path, mention, S_ISDIR(status.st_mode) ? "it is a folder" : "it is not a file");
+    if (status.st_size > TC_MOST_FILE_BYTES)
+        reject_unreadable(path, mention, TOO_LARGE);
+}
+
+static char *read_text(tc_arena *arena, const char *path, tc_place mention) {
+    check_readable(path, mention);
+    tc_arena *scratch = tc_arena_create(arena);
     FILE *stream = fopen(path, "rb");
     if (!stream)
         reject_unreadable(path, mention, strerror(errno));
-    tc_buffer raw = {.arena = tc_arena_create(arena)};
-    tc_arena_defer(raw.arena, close_stream, stream);
-    size_t wanted = (size_t)status.st_size + 4096;
-    do {
-        if (status.st_size > TC_MOST_FILE_BYTES || raw.length > TC_MOST_FILE_BYTES)
-            reject_unreadable(path, mention, "it is larger than the limit of 512 MiB");
-        size_t got = fread(tc_buffer_extend(&raw, wanted), 1, wanted, stream);
-        raw.length -= wanted - got;
-    } while (!feof(stream) && !ferror(stream));
-    if (ferror(stream))
-        reject_unreadable(path, mention, strerror(errno));
-    char *text = tc_decode_text(arena, raw.bytes, raw.length, path);
-    tc_arena_destroy(raw.arena);
+    tc_arena_defer(scratch, close_stream, stream);
+    char *text = tc_read_stream(arena, stream, path, mention);
+    tc_arena_destroy(scratch);
     return text;
 }
 
-static void add(tc_files *files, const char *name, const char *path, const char *text) {
-    *TC_PUSH(files->arena, files->files, files->count) =
-        (tc_file){tc_format(files->arena, "%s", name), path, text};
+static tc_file add(tc_files *files, tc_file file) {
+    *TC_PUSH(files->arena, files->files, files->count) = file;
+    return file;
 }
 
 void tc_files_add(tc_files *files, const char *name, const char *text) {
-    add(files, name, tc_format(files->arena, "%s", name), text);
+    const char *copy = tc_format(files->arena, "%s", name);
+    add(files, (tc_file){copy, copy, text, copy});
+}
+
+/* Where a file is; it has no text yet. */
+static tc_file locate(const tc_files *files, const char *name) {
+    tc_arena *arena = files->arena;
+    size_t workbook = tc_workbook_name_length(name);
+    int length = (int)(workbook ? workbook : strlen(name));
+    char *source = tc_format(arena, "%s%.*s", name[0] == '/' ? "" : files->folder, length, name);
+    if (access(source, F_OK) != 0) /* Perhaps it was written on Windows. */
+        for (char *c = strchr(source, '\\'); c; c = strchr(c, '\\'))
+            *c = '/';
+    return (tc_file){tc_format(arena, "%s", name), tc_format(arena, "%s%s", source, name + length), NULL,
+                     source};
+}
+
+tc_file tc_files_get_table(tc_files *files, const char *name, tc_place mention, const char *const *expected,
+                           int expected_count) {
+    for (int i = 0; i < files->count; i++)
+        if (tc_text_equal(files->files[i].name, name))
+            return files->files[i];
+    if (!files->folder)
+        tc_reject(mention, "\"%s\" is not among the stored inputs", name);
+    tc_file file = locate(files, name);
+    if (tc_workbook_name_length(name) > 0) {
+        check_readable(file.source, mention);
+        file.text = tc_workbook_read(files, file, expected, expected_count);
+    } else if (files->convert) {
+        file.text = files->convert(files->arena, file.path);
+    }
+    if (!file.text)
+        file.text = read_text(files->arena, file.path, mention);
+    return add(files, file);
+}
+
+tc_file tc_files_get(tc_files *files, const char *name, tc_place mention) {
+    if (tc_workbook_name_length(name) > 0 && files->folder)
+        tc_reject(
+            mention,
+            "\"%s\" is a workbook; a pandapower network must be converted first, with \"tapcut import\"",
+            name);
+    return tc_files_get_table(files, name, mention, NULL, 0);
 }
 
 tc_files *tc_files_open(tc_arena *arena, const char *path) {
@@ -62,23 +127,24 @@ tc_files *tc_files_open(tc_arena *arena, const char *path) {
     const char *slash = strrchr(path, '/');
     const char *name = slash ? slash + 1 : path;
     files->folder = tc_text_copy(arena, path, (size_t)(name - path));
-    add(files, name, tc_format(arena, "%s", path), read_text(arena, path, (tc_place){NULL, 0}));
+    tc_files_get_table(files, name, (tc_place){NULL, 0}, NULL, 0);
     return files;
 }
 
-tc_file tc_files_get(tc_files *files, const char *name, tc_place mention) {
-    for (int i = 0; i < files->count; i++)
-        if (tc_text_equal(files->files[i].name, name))
-            return files->files[i];
-    if (!files->folder)
-        tc_reject(mention, "\"%s\" is not among the stored inputs", name);
-    char *path = tc_format(files->arena, "%s%s", name[0] == '/' ? "" : files->folder, name);
-    if (access(path, F_OK) != 0) /* Perhaps it was written on Windows. */
-        for (char *c = strchr(path, '\\'); c; c = strchr(c, '\\'))
-            *c = '/';
-    const char *text = files->convert ? files->convert(files->arena, path) : NULL;
-    add(files, name, path, text ? text : read_text(files->arena, path, mention));
-    return files->files[files->count - 1];
+tc_files *tc_files_copy(tc_arena *arena, const tc_files *files, const char *const *texts) {
+    tc_files *copy = tc_files_create(arena);
+    copy->rules = files->rules;
+    for (int i = 0; i < files->count; i++) {
+        tc_file file = files->files[i];
+        const char *text = texts && texts[i] ? texts[i] : file.text;
+        add(copy, (tc_file){tc_format(arena, "%s", file.name), tc_format(arena, "%s", file.path),
+                            tc_text_copy(arena, text, strlen(text)), tc_format(arena, "%s", file.source)});
+    }
+    for (int i = 0; i < files->override_count; i++)
+        tc_files_override(copy, files->overrides[i]);
+    for (int i = 0; i < files->warning_count; i++)
+        *TC_PUSH(arena, copy->warnings, copy->warning_count) = tc_format(arena, "%s", files->warnings[i]);
+    return copy;
 }
 
 void tc_files_override(tc_files *files, const char *assignment) {
@@ -92,6 +158,10 @@ void tc_files_warn(tc_files *files, tc_place place, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
+    /* The cause may quote a user's text, which must not steer a terminal. */
+    for (char *c = cause; *c; c++)
+        if ((unsigned char)*c < ' ' || *c == 0x7f)
+            *c = '?';
     const char *warning = place.line ? tc_format(files->arena, "%s:%ld: %s", place.file, place.line, cause)
                                      : tc_format(files->arena, "%s: %s", place.file, cause);
     for (int i = 0; i < files->warning_count; i++)

@@ -31,19 +31,17 @@ static const column_names column_functions[] = {
 
 const tc_matrix *tc_matlab_get(const tc_matlab *script, const char *name) {
     int index = tc_names_find(&script->names, name);
-    return index < 0 ? NULL : &script->values[index];
+    return index < 0 ? NULL : &script->variables[index].value;
 }
 
 static void set(tc_matlab *script, const char *name, tc_matrix value) {
     if (tc_names_add(&script->names, name, script->value_count))
-        (void)TC_PUSH(script->arena, script->values, script->value_count);
-    script->values[tc_names_find(&script->names, name)] = value;
+        (void)TC_PUSH(script->arena, script->variables, script->value_count);
+    script->variables[tc_names_find(&script->names, name)] = (tc_matlab_variable){name, value};
 }
 
 static void set_scalar(tc_matlab *script, const char *name, double value) {
-    tc_matrix scalar = tc_matlab_matrix(script, 1, 1);
-    scalar.cells[0] = value;
-    set(script, name, scalar);
+    set(script, name, tc_matlab_scalar(script, value));
 }
 
 void tc_matlab_reject(const tc_matlab *script, const char *expected) {
@@ -150,7 +148,8 @@ static void assign_part(tc_matlab *script, const char *name) {
     if (!target || target->is_text)
         tc_reject(place, "cannot evaluate this statement: \"%s\" is not a matrix that the file has defined",
                   name);
-    tc_matrix selection = tc_matlab_selection(script, target);
+    tc_matrix changed = *target;
+    tc_matrix selection = tc_matlab_selection(script, &changed, true);
     if (!tc_matlab_accept(script, "="))
         tc_matlab_reject(script, "=");
     tc_matrix value = tc_matlab_expression(script);
@@ -161,10 +160,6 @@ static void assign_part(tc_matlab *script, const char *name) {
         !(is_scalar || (value.rows * value.columns == count && (is_vector || value.rows == selection.rows))))
         tc_reject(place, "cannot assign %d by %d values to %d by %d places", value.rows, value.columns,
                   selection.rows, selection.columns);
-    /* Another variable may share the cells. */
-    tc_matrix changed = tc_matlab_matrix(script, target->rows, target->columns);
-    memcpy(changed.cells, target->cells, (size_t)target->rows * (size_t)target->columns * sizeof(double));
-    changed.lines = target->lines;
     for (int i = 0; i < count; i++)
         changed.cells[(int)selection.cells[i]] = value.cells[is_scalar ? 0 : i];
     set(script, name, changed);

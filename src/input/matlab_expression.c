@@ -6,9 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Bounds the memory and time that a file can ask for. */
-enum { MOST_CELLS_MADE = 100000000 };
-
 typedef struct {
     tc_matlab *script;
     bool in_brackets; /* There a space may part two values. */
@@ -34,42 +31,9 @@ static const infix operators[] = {
     {"^", POWER, '^', true},
 };
 
-static double is_infinite(double x) {
-    return isinf(x) != 0;
-}
-
-static const struct {
-    const char *name;
-    double (*apply)(double);
-} functions[] = {{"sqrt", sqrt}, {"sin", sin},     {"cos", cos},     {"tan", tan},          {"asin", asin},
-                 {"acos", acos}, {"atan", atan},   {"abs", fabs},    {"exp", exp},          {"log", log},
-                 {"ceil", ceil}, {"floor", floor}, {"round", round}, {"isinf", is_infinite}};
-
-static _Noreturn void refuse(const tc_matlab *script, const char *cause) {
-    tc_reject((tc_place){script->path, script->line}, "cannot evaluate this: %s", cause);
-}
-
-static int size_of(const tc_matrix *matrix) {
-    return matrix->rows * matrix->columns;
-}
-
-tc_matrix tc_matlab_matrix(tc_matlab *script, int rows, int columns) {
-    script->cells_made += (long)rows * columns;
-    if (script->cells_made > MOST_CELLS_MADE)
-        refuse(script, "the file computes more than 100 million numbers");
-    return (tc_matrix){rows, columns, TC_NEW(script->arena, double, (size_t)rows *(size_t)columns),
-                       NULL, false,   false};
-}
-
-static tc_matrix scalar(tc_matlab *script, double value) {
-    tc_matrix matrix = tc_matlab_matrix(script, 1, 1);
-    matrix.cells[0] = value;
-    return matrix;
-}
-
 static tc_matrix range(tc_matlab *script, double first, double last) {
-    if (!(last - first < MOST_CELLS_MADE))
-        refuse(script, "the range is too long");
+    if (!(last - first < TC_MOST_CELLS_MADE))
+        tc_matlab_refuse(script, "the range is too long");
     tc_matrix matrix = tc_matlab_matrix(script, 1, last < first ? 0 : (int)(last - first) + 1);
     for (int i = 0; i < matrix.columns; i++)
         matrix.cells[i] = first + i;
@@ -108,24 +72,24 @@ static double compute(char operation, double a, double b) {
 }
 
 static tc_matrix combine(tc_matlab *script, const infix *op, tc_matrix a, tc_matrix b) {
-    bool a_scalar = size_of(&a) == 1;
-    bool b_scalar = size_of(&b) == 1;
+    bool a_scalar = tc_matrix_size(&a) == 1;
+    bool b_scalar = tc_matrix_size(&b) == 1;
     if (a.is_text || b.is_text)
-        refuse(script, "arithmetic on text");
+        tc_matlab_refuse(script, "arithmetic on text");
     if (op->operation == ':') {
         if (!a_scalar || !b_scalar)
-            refuse(script, "a range with a step, or between matrices");
+            tc_matlab_refuse(script, "a range with a step, or between matrices");
         return range(script, a.cells[0], b.cells[0]);
     }
     bool elementwise =
         op->operation == '*' ? a_scalar || b_scalar : b_scalar && (a_scalar || op->operation == '/');
     if (op->needs_scalar && !elementwise)
-        refuse(script, "a product, quotient or power of matrices");
+        tc_matlab_refuse(script, "a product, quotient or power of matrices");
     if (!a_scalar && !b_scalar && (a.rows != b.rows || a.columns != b.columns))
-        refuse(script, "the sizes of two matrices differ");
+        tc_matlab_refuse(script, "the sizes of two matrices differ");
     tc_matrix result =
         a_scalar ? tc_matlab_matrix(script, b.rows, b.columns) : tc_matlab_matrix(script, a.rows, a.columns);
-    for (int i = 0; i < size_of(&result); i++)
+    for (int i = 0; i < tc_matrix_size(&result); i++)
         result.cells[i] = compute(op->operation, a.cells[a_scalar ? 0 : i], b.cells[b_scalar ? 0 : i]);
     result.logical = op->level <= COMPARISON;
     return result;
@@ -138,24 +102,20 @@ static void expect(tc_matlab *script, const char *symbol) {
         tc_matlab_reject(script, symbol);
 }
 
-/* The positions, from 1 and by columns, of the entries that are not 0. */
-static tc_matrix find(tc_matlab *script, tc_matrix mask) {
-    tc_matrix positions = tc_matlab_matrix(script, size_of(&mask), 1);
-    positions.rows = 0;
-    for (int i = 0; i < size_of(&mask); i++)
-        if (mask.cells[i % mask.rows * mask.columns + i / mask.rows] != 0)
-            positions.cells[positions.rows++] = i + 1;
-    return positions;
-}
-
-static tc_matrix read_index(tc_matlab *script, int end) {
+/* *size is that of the dimension. An assignment may make it larger. */
+static tc_matrix read_index(tc_matlab *script, int *size, bool assigns) {
+    int end = *size;
     tc_matrix index = tc_matlab_accept(script, ":") ? range(script, 1, end)
                                                     : read_expression((context){script, false, end}, OR);
     if (index.logical)
-        index = find(script, index);
-    for (int i = 0; i < size_of(&index); i++)
-        if (!(index.cells[i] >= 1 && index.cells[i] <= end) || index.cells[i] != floor(index.cells[i]))
-            refuse(script, "an index lies outside its matrix");
+        index = tc_matlab_find(script, index);
+    for (int i = 0; i < tc_matrix_size(&index); i++) {
+        double position = index.cells[i];
+        if (!(position >= 1 && position <= (assigns ? TC_MOST_CELLS_MADE : end)) ||
+            position != floor(position))
+            tc_matlab_refuse(script, "an index lies outside its matrix");
+        *size = position > *size ? (int)position : *size;
+    }
     return index;
 }
 
@@ -168,38 +128,39 @@ static bool has_second_index(const char *text) {
     return false;
 }
 
-tc_matrix tc_matlab_selection(tc_matlab *script, const tc_matrix *target) {
+tc_matrix tc_matlab_selection(tc_matlab *script, tc_matrix *target, bool assigns) {
     bool is_row = target->rows == 1;
     bool has_two = has_second_index(script->next);
     if (!has_two && !is_row && target->columns != 1)
-        refuse(script, "a single index into a matrix");
-    tc_matrix rows = has_two || !is_row ? read_index(script, target->rows) : scalar(script, 1);
+        tc_matlab_refuse(script, "a single index into a matrix");
+    int height = target->rows;
+    int width = target->columns;
+    tc_matrix rows = has_two || !is_row ? read_index(script, &height, assigns) : tc_matlab_scalar(script, 1);
     tc_matlab_accept(script, ",");
-    tc_matrix columns = has_two || is_row ? read_index(script, target->columns) : scalar(script, 1);
+    tc_matrix columns = has_two || is_row ? read_index(script, &width, assigns) : tc_matlab_scalar(script, 1);
     expect(script, ")");
-    tc_matrix selection = tc_matlab_matrix(script, size_of(&rows), size_of(&columns));
-    for (int i = 0; i < size_of(&selection); i++)
+    if (assigns) /* Always a copy, since another variable may share the cells. */
+        *target = tc_matlab_enlarge(script, *target, height, width);
+    tc_matrix selection = tc_matlab_matrix(script, tc_matrix_size(&rows), tc_matrix_size(&columns));
+    for (int i = 0; i < tc_matrix_size(&selection); i++)
         selection.cells[i] = (rows.cells[i / selection.columns] - 1) * target->columns +
                              columns.cells[i % selection.columns] - 1;
     return selection;
 }
 
-static tc_matrix call(tc_matlab *script, const char *name) {
-    int f = 0;
-    while (f < TC_COUNT(functions) && !tc_text_equal(functions[f].name, name))
-        f++;
-    if ((f == TC_COUNT(functions) && !tc_text_equal(name, "find")) || !tc_matlab_accept(script, "("))
+static tc_matrix call(context at, const char *name) {
+    tc_matlab *script = at.script;
+    const tc_matlab_function *function = tc_matlab_function_named(name);
+    if (!function || !tc_matlab_accept(script, "("))
         tc_reject((tc_place){script->path, script->line},
                   "cannot evaluate \"%s\": it is no known variable or function", name);
-    tc_matrix argument = read_expression((context){script, false, -1}, OR);
+    tc_matrix arguments[2];
+    int count = 0;
+    do
+        arguments[count++] = read_expression((context){script, false, at.end}, OR);
+    while (count < TC_COUNT(arguments) && tc_matlab_accept(script, ","));
     expect(script, ")");
-    if (f == TC_COUNT(functions))
-        return find(script, argument);
-    tc_matrix result = tc_matlab_matrix(script, argument.rows, argument.columns);
-    for (int i = 0; i < size_of(&result); i++)
-        result.cells[i] = functions[f].apply(argument.cells[i]);
-    result.logical = functions[f].apply == is_infinite;
-    return result;
+    return tc_matlab_call(script, function, arguments, count);
 }
 
 static tc_matrix read_named(context at, const char *name) {
@@ -211,26 +172,26 @@ static tc_matrix read_named(context at, const char *name) {
     tc_matlab *script = at.script;
     const tc_matrix *variable = tc_matlab_get(script, name);
     if (variable && (at.in_brackets ? *script->next == '(' : true) && tc_matlab_accept(script, "(")) {
-        tc_matrix part = tc_matlab_selection(script, variable);
-        for (int i = 0; i < size_of(&part); i++)
+        tc_matrix whole = *variable;
+        tc_matrix part = tc_matlab_selection(script, &whole, false);
+        for (int i = 0; i < tc_matrix_size(&part); i++)
             part.cells[i] = variable->cells[(int)part.cells[i]];
         return part;
     }
     if (variable)
         return *variable;
     if (at.end >= 0 && tc_text_equal(name, "end"))
-        return scalar(script, at.end);
+        return tc_matlab_scalar(script, at.end);
     for (int c = 0; c < TC_COUNT(constants); c++)
         if (tc_text_equal(name, constants[c].name))
-            return scalar(script, constants[c].value);
-    return call(script, name);
+            return tc_matlab_scalar(script, constants[c].value);
+    return call(at, name);
 }
 
 static tc_matrix read_brackets(context at) {
     tc_matlab *script = at.script;
     tc_matrix matrix = {0};
-    int count = 0;
-    int row_start = 0;
+    tc_buffer parts = {.arena = script->arena}; /* Of the row that is being read. */
     at.in_brackets = true;
     for (bool closed = false; !closed;) {
         tc_matlab_skip_spaces(script);
@@ -238,22 +199,18 @@ static tc_matrix read_brackets(context at) {
         closed = tc_matlab_accept(script, "]");
         if (!closed && !tc_matlab_accept(script, ";") && !tc_matlab_accept(script, "\n")) {
             tc_matrix part = read_expression(at, OR);
-            if (part.rows > 1 || part.is_text)
-                refuse(script, "text, or a matrix of several rows, inside brackets");
-            for (int i = 0; i < size_of(&part); i++)
-                *TC_PUSH(script->arena, matrix.cells, count) = part.cells[i];
+            if (part.is_text)
+                tc_matlab_refuse(script, "text inside brackets");
+            if (tc_matrix_size(&part) > 0)
+                tc_buffer_append(&parts, &part, sizeof part);
             tc_matlab_accept(script, ",");
-        } else if (count > row_start) {
-            if (matrix.rows > 0 && count - row_start != matrix.columns)
-                tc_reject((tc_place){script->path, line},
-                          "this row has %d values, and those before it have %d", count - row_start,
-                          matrix.columns);
-            matrix.columns = count - row_start;
-            row_start = count;
-            *TC_PUSH(script->arena, matrix.lines, matrix.rows) = line;
+        } else if (parts.length > 0) {
+            tc_matlab_add_rows(script, &matrix, (const tc_matrix *)parts.bytes,
+                               (int)(parts.length / sizeof(tc_matrix)), line);
+            parts.length = 0;
         }
     }
-    return count ? matrix : tc_matlab_matrix(script, 0, 0);
+    return matrix.rows ? matrix : tc_matlab_matrix(script, 0, 0);
 }
 
 static void skip_string(tc_matlab *script, char quote) {
@@ -296,7 +253,7 @@ static tc_matrix read_operand(context at) {
         script->next = end - (end[-1] == '.' && *end && strchr("*/^.", *end));
         if (isalpha((unsigned char)*script->next))
             tc_matlab_reject(script, "the end of a real number");
-        return scalar(script, value);
+        return tc_matlab_scalar(script, value);
     }
     if (!first || !strchr("+-~(['\"{", first))
         tc_matlab_reject(script, "a value");
@@ -304,7 +261,7 @@ static tc_matrix read_operand(context at) {
     if (first == '+')
         return read_expression(at, POWER);
     if (first == '-' || first == '~')
-        return combine(script, first == '-' ? &negation : &denial, scalar(script, 0),
+        return combine(script, first == '-' ? &negation : &denial, tc_matlab_scalar(script, 0),
                        read_expression(at, POWER));
     if (first == '[')
         return read_brackets(at);
@@ -334,8 +291,11 @@ static const infix *next_operator(context at) {
 static tc_matrix read_expression(context at, precedence lowest) {
     tc_matlab *script = at.script;
     if (++script->depth > TC_MOST_NESTING)
-        refuse(script, "it is nested too deeply");
+        tc_matlab_refuse(script, "it is nested too deeply");
     tc_matrix value = read_operand(at);
+    /* After a space, a quote starts a string. */
+    for (; *script->next == '\'' && !isspace((unsigned char)script->next[-1]); script->next++)
+        value = tc_matlab_transpose(script, value);
     for (const infix *op = next_operator(at); op && op->level >= lowest; op = next_operator(at)) {
         script->next += strlen(op->symbol);
         value = combine(script, op, value, read_expression(at, op->level + 1));

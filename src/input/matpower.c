@@ -1,24 +1,27 @@
 #include "input/matpower.h"
 
-#include "input/matlab.h"
+#include "input/fields.h"
+#include "input/matpower_parts.h"
 
 #include <math.h>
-
-enum { BUS_I, BUS_TYPE, PD, QD, GS, BS, VM = 7, VA, BASE_KV, BUS_COLUMNS, VMAX = 11, VMIN };
-enum { GEN_BUS, PG, QG, VG = 5, GEN_STATUS = 7, GEN_COLUMNS };
-enum { F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP = 8, SHIFT, BR_STATUS, BRANCH_COLUMNS };
-enum { PV_BUS = 2, REFERENCE_BUS = 3, ISOLATED_BUS = 4 };
 
 /* MATPOWER's power flow does not enforce reactive limits, so a generator that holds a voltage gets none to
  * speak of. */
 #define UNLIMITED_KVAR 1e9
+
+/* Of the generators in service at one bus. */
+typedef struct {
+    bool is_running;
+    double voltage;
+} bus_generation;
 
 typedef struct {
     tc_arena *arena;
     const tc_matlab *script;
     const tc_matrix *buses, *generators, *branches;
     tc_names bus_rows;
-    double *set_voltages; /* Per bus: that of its generators in service, or 0. */
+    bus_generation *generation; /* Per bus. */
+    tc_row_state *bus_states, *generator_states, *branch_states;
     tc_doc *network;
 } translation;
 
@@ -96,7 +99,9 @@ static void translate_generators(translation *work) {
         double type = row_of(work->buses, bus)[BUS_TYPE];
         if (generator[GEN_STATUS] <= 0 || type == ISOLATED_BUS)
             continue;
-        work->set_voltages[bus] = generator[VG];
+        work->generator_states[g] = type == REFERENCE_BUS ? TC_ROW_OF_SOURCE : TC_ROW_IN_SERVICE;
+        work->generation[bus].is_running = true;
+        work->generation[bus].voltage = generator[VG];
         if (type != REFERENCE_BUS)
             add_power(work, "generators", place, tc_format(work->arena, "gen%d", g + 1),
                       as_text(work, generator[GEN_BUS]), generator[PG], generator[QG]);
@@ -121,6 +126,7 @@ static void translate_bus(const translation *work, int row) {
     const char *name = as_text(work, bus[BUS_I]);
     if (bus[BUS_TYPE] == ISOLATED_BUS)
         return;
+    work->bus_states[row] = TC_ROW_IN_SERVICE;
     /* Everything else is in pu, so a case with no voltage base can have any. */
     tc_doc *element = add_element(work, "buses", place, name);
     put_number(work, element, "kv", bus[BASE_KV] == 0 ? 1 : bus[BASE_KV]);
@@ -129,7 +135,7 @@ static void translate_bus(const translation *work, int row) {
         add_power(work, "loads", place, name, name, bus[PD], bus[QD]);
     if (bus[GS] != 0 || bus[BS] != 0)
         add_power(work, "shunts", place, name, name, bus[GS], -bus[BS]);
-    double voltage = work->set_voltages[row];
+    double voltage = work->generation[row].voltage;
     if (bus[BUS_TYPE] == REFERENCE_BUS) {
         tc_doc *source = add_element(work, "sources", place, name);
         put_text(work, source, "bus", name);
@@ -155,6 +161,7 @@ static void translate_branches(const translation *work) {
         const double *to = row_of(work->buses, bus_row(work, branch[T_BUS], place));
         if (branch[BR_STATUS] == 0 || from[BUS_TYPE] == ISOLATED_BUS || to[BUS_TYPE] == ISOLATED_BUS)
             continue;
+        work->branch_states[b] = TC_ROW_IN_SERVICE;
         const char *name = tc_format(work->arena, "%.17g-%.17g", branch[F_BUS], branch[T_BUS]);
         if (!tc_names_add(&taken, name, b))
             name = tc_format(work->arena, "%s#%d", name, b + 1);
@@ -176,18 +183,33 @@ static void translate_branches(const translation *work) {
     }
 }
 
-const tc_doc *tc_matpower_read(tc_arena *arena, tc_file file) {
+/* MATPOWER would make a PV bus the reference in silence, which moves the point where power is bought. */
+static void check_bus_types(const translation *work) {
+    for (int row = 0; row < work->buses->rows; row++) {
+        const double *bus = row_of(work->buses, row);
+        tc_place place = place_of(work, work->buses, row);
+        if (!tc_in_range(bus[BUS_TYPE], (tc_range){PQ_BUS, ISOLATED_BUS, true, NULL}))
+            tc_reject(place, "BUS_TYPE is %g; expected 1, 2, 3 or 4", bus[BUS_TYPE]);
+        if (bus[BUS_TYPE] == REFERENCE_BUS && !work->generation[row].is_running)
+            tc_reject(
+                place,
+                "reference bus %g has no generator in service, so nothing supplies it; give it one with "
+                "GEN_STATUS 1, or make another bus the reference",
+                bus[BUS_I]);
+    }
+}
+
+const tc_doc *tc_matpower_read(tc_arena *arena, tc_files *files, tc_file file) {
     translation work = {.arena = arena, .script = tc_matlab_run(arena, file), .bus_rows = {.arena = arena}};
     work.network = tc_doc_create(arena, TC_DOC_MAP, "the case", (tc_place){file.path, 1});
     put_number(&work, work.network, "base_mva", need_field(&work, "baseMVA", 1)->cells[0]);
     work.buses = need_field(&work, "bus", BUS_COLUMNS);
     work.generators = need_field(&work, "gen", GEN_COLUMNS);
     work.branches = need_field(&work, "branch", BRANCH_COLUMNS);
-    const tc_matrix *dc_lines = field(&work, "dcline");
-    if (dc_lines && dc_lines->rows > 0)
-        tc_reject(place_of(&work, dc_lines, 0), "the case has DC lines, which tapcut cannot represent");
-
-    work.set_voltages = TC_NEW(arena, double, work.buses->rows);
+    work.generation = TC_NEW(arena, bus_generation, work.buses->rows);
+    work.bus_states = TC_NEW(arena, tc_row_state, work.buses->rows);
+    work.generator_states = TC_NEW(arena, tc_row_state, work.generators->rows);
+    work.branch_states = TC_NEW(arena, tc_row_state, work.branches->rows);
     for (int row = 0; row < work.buses->rows; row++)
         if (!tc_names_add(&work.bus_rows, as_text(&work, row_of(work.buses, row)[BUS_I]), row))
             tc_reject(place_of(&work, work.buses, row), "duplicate bus %g", row_of(work.buses, row)[BUS_I]);
@@ -195,5 +217,11 @@ const tc_doc *tc_matpower_read(tc_arena *arena, tc_file file) {
     for (int row = 0; row < work.buses->rows; row++)
         translate_bus(&work, row);
     translate_branches(&work);
+    if (files->rules != TC_FIRST_RULES) {
+        check_bus_types(&work);
+        tc_matpower_survey(work.script, (tc_case_table){work.buses, work.bus_states},
+                           (tc_case_table){work.generators, work.generator_states},
+                           (tc_case_table){work.branches, work.branch_states}, files);
+    }
     return work.network;
 }

@@ -7,13 +7,20 @@ bool tc_network_is_yaml(tc_file file) {
     return !tc_text_ends_with(file.name, ".dss") && !tc_text_ends_with(file.name, ".m");
 }
 
-const tc_doc *tc_network_read(tc_arena *arena, tc_file file) {
+const tc_doc *tc_parse_yaml_file(tc_arena *arena, const tc_files *files, tc_file file) {
+    tc_doc *doc = tc_doc_parse(arena, file.text, file.path, true);
+    if (files->rules == TC_FIRST_RULES)
+        tc_doc_keep_capital_nulls(doc);
+    return doc;
+}
+
+const tc_doc *tc_network_read(tc_arena *arena, tc_files *files, tc_file file) {
     if (tc_network_is_yaml(file))
-        return tc_network_check(tc_doc_parse(arena, file.text, file.path, true));
+        return tc_network_check(tc_parse_yaml_file(arena, files, file));
     if (tc_text_ends_with(file.name, ".dss"))
         tc_reject((tc_place){file.path, 0},
                   "an OpenDSS model must be converted first, with \"tapcut import\"");
-    return tc_matpower_read(arena, file);
+    return tc_matpower_read(arena, files, file);
 }
 
 const tc_doc *tc_network_check(const tc_doc *doc) {

@@ -1,250 +1,53 @@
 #include "input/table.h"
 
-#include "base/names.h"
-
 #include <ctype.h>
 #include <string.h>
-#include <strings.h>
 
-enum { HEADER_SEARCH_ROWS = 100, MOST_COLUMNS = 1000000 };
-
-static const char *skip_line(const char *text) {
-    text += strcspn(text, "\n");
-    return text + (*text == '\n');
-}
-
-/* Of the first lines that hold a digit: how many there are, and how many hold the
- * character outside quotes. */
-static bool is_on_most_lines(const char *text, char wanted) {
-    int lines = 0;
-    int holding = 0;
-    for (; *text && lines < 2 * HEADER_SEARCH_ROWS; text = skip_line(text)) {
-        bool quoted = false;
-        bool found = false;
-        bool has_digit = false;
-        for (const char *c = text; *c && *c != '\n' && *text != '#'; c++) {
-            quoted ^= *c == '"';
-            found |= !quoted && *c == wanted;
-            has_digit |= isdigit((unsigned char)*c) != 0;
-        }
-        lines += has_digit;
-        holding += has_digit && found;
-    }
-    return holding > 0 && 2 * holding >= lines;
-}
-
-/* A comma is the last choice, because it may be the decimal mark. */
-static char find_separator(const char *text) {
-    for (const char *candidate = "\t;|"; *candidate; candidate++)
-        if (is_on_most_lines(text, *candidate))
-            return *candidate;
-    return ',';
-}
-
-static char *trimmed(char *cell) {
-    while (isspace((unsigned char)*cell) || strncmp(cell, "\xc2\xa0", 2) == 0)
-        cell += *cell == '\xc2' ? 2 : 1;
-    char *end = cell + strlen(cell);
-    while (end > cell &&
-           (isspace((unsigned char)end[-1]) || (end - cell >= 2 && strcmp(end - 2, "\xc2\xa0") == 0))) {
-        end -= end[-1] == '\xa0' ? 2 : 1;
-        *end = '\0';
-    }
-    return cell;
-}
-
-typedef struct {
-    char *next;
-    long line;
-} cursor;
-
-/* Unquotes one cell in place. Returns the character that ended it. */
-static char split_cell(const tc_table *table, cursor *at, char **cell) {
-    char *in = at->next + strspn(at->next, " ");
-    char *out = *cell = in;
-    if (*in == '"') {
-        tc_place opening = {table->path, at->line};
-        for (in++; *in != '"' || in[1] == '"'; in++) {
-            if (!*in)
-                tc_reject(opening, "a quoted cell is never closed");
-            in += *in == '"';
-            at->line += *in == '\n';
-            *out++ = *in;
-        }
-        in++;
-    }
-    while (*in && *in != '\n' && *in != table->separator)
-        *out++ = *in++;
-    char ending = *in;
-    at->next = in + (ending != '\0');
-    at->line += ending == '\n';
-    *out = '\0';
-    *cell = trimmed(*cell);
-    return ending;
-}
-
-/* Empty cells at the end of a row are dropped, so an empty row has none. */
-static void split_rows(tc_table *table, const char *text, long first_line) {
-    cursor at = {tc_text_copy(table->arena, text, strlen(text)), first_line};
-    table->rows = TC_NEW(table->arena, tc_table_row, 0);
-    table->row_count = 0;
-    while (*at.next) {
-        if (at.next[0] == '#' && (at.next[1] == ' ' || at.next[1] == '#' || at.next[1] == '\n')) {
-            at = (cursor){(char *)skip_line(at.next), at.line + 1};
-            continue;
-        }
-        tc_table_row row = {.line = at.line};
-        char ending;
-        do {
-            if (row.count == MOST_COLUMNS)
-                tc_reject((tc_place){table->path, row.line}, "more than %d columns", MOST_COLUMNS);
-            ending = split_cell(table, &at, TC_PUSH(table->arena, row.cells, row.count));
-        } while (ending && ending != '\n');
-        while (row.count > 0 && !*row.cells[row.count - 1])
-            row.count--;
-        *TC_PUSH(table->arena, table->rows, table->row_count) = row;
-    }
-}
-
-static char folded(char c) {
-    return (char)(c == ' ' || c == '-' ? '_' : tolower((unsigned char)c));
-}
-
-static char *folded_name(tc_arena *arena, const char *name) {
-    char *copy = tc_text_copy(arena, name, strlen(name));
-    for (char *c = copy; *c; c++)
-        *c = folded(*c);
-    return copy;
-}
-
-/* A row counts by its expected names first, and by its cells of text second. */
-static int find_header(const tc_table *table, const char *const *expected, int expected_count) {
-    tc_names names = {.arena = tc_arena_create(table->arena)};
-    for (int e = 0; e < expected_count; e++)
-        tc_names_add(&names, folded_name(names.arena, expected[e]), e);
-    int header = -1;
-    double best = 0;
-    for (int r = 0; r < table->row_count && r < HEADER_SEARCH_ROWS; r++) {
-        double score = 0;
-        for (int c = 0; c < table->rows[r].count; c++) {
-            const char *cell = table->rows[r].cells[c];
-            if (tc_names_find(&names, folded_name(names.arena, cell)) >= 0)
-                score += MOST_COLUMNS;
-            else
-                score += *cell && !strchr("0123456789+-.", *cell);
-        }
-        if (score > best) {
-            best = score;
-            header = r;
-        }
-    }
-    tc_arena_destroy(names.arena);
-    return header;
-}
-
-/* Only units that no column would have to be rescaled for. */
-static bool is_plain_unit(const char *cell) {
-    static const char *const units[] = {"pu", "p.u.", "kW", "kvar", "deg", "h", "$", "EUR", "\u20ac"};
-    for (int u = 0; u < TC_COUNT(units); u++)
-        if (strcasecmp(cell, units[u]) == 0)
-            return true;
-    return tc_text_ends_with(cell, "/mwh") || tc_text_ends_with(cell, "/mvarh");
-}
-
-/* Dashes alone might be a period without values. */
-static bool is_row_of_units(const tc_table_row *row) {
-    bool names_one = false;
-    for (int c = 0; c < row->count; c++) {
-        if (is_plain_unit(row->cells[c]) && !isdigit((unsigned char)*row->cells[c]))
-            names_one = true;
-        else if (*row->cells[c] && !tc_text_equal(row->cells[c], "-"))
-            return false;
-    }
-    return names_one;
-}
-
-/* Units in brackets, or a rule of dashes. */
-static bool is_decoration(const tc_table_row *row) {
-    for (int c = 0; c < row->count; c++) {
-        const char *cell = row->cells[c];
-        bool is_rule = strlen(cell) >= 3 && !cell[strspn(cell, "-=:")];
-        bool is_unit = (*cell == '[' || *cell == '(') && !isdigit((unsigned char)cell[1]);
-        if (*cell && !is_rule && !is_unit)
-            return false;
-    }
-    return true;
-}
-
-static void reject_total(const tc_table *table) {
-    static const char *const words[] = {"total", "totals", "grand total", "sum", "average", "mean"};
-    const tc_table_row *last = &table->rows[table->row_count - 1];
-    for (int c = 0; c < last->count; c++)
-        for (int w = 0; w < TC_COUNT(words); w++)
-            if (strcasecmp(last->cells[c], words[w]) == 0 && table->row_count > 1 &&
-                strcasecmp(tc_table_cell(table, table->row_count - 2, c), words[w]) != 0)
-                tc_reject(tc_table_place(table, table->row_count - 1),
-                          "the last row is marked \"%s\", so it seems not to be data; remove it",
-                          last->cells[c]);
-}
-
-static void keep_data_rows(tc_table *table, int header) {
-    int kept = 0;
-    long gap = 0;
-    table->header = table->rows[header];
-    for (int r = header + 1; r < table->row_count; r++) {
-        tc_table_row row = table->rows[r];
-        if (row.count == 0 && kept > 0 && !gap)
-            gap = row.line;
-        if (is_decoration(&row) || (kept == 0 && is_row_of_units(&row)))
-            continue;
-        if (gap && table->header.count == 1)
-            tc_reject((tc_place){table->path, gap}, "column \"%.80s\" has an empty cell",
-                      table->header.cells[0]);
-        if (row.count > table->header.count)
-            tc_reject(
-                (tc_place){table->path, row.line},
-                "this row has %d cells, and the header on line %ld has %d; with decimal commas, separate "
-                "the cells by semicolons",
-                row.count, table->header.line, table->header.count);
-        table->rows[kept++] = row;
-    }
-    table->row_count = kept;
-    if (kept == 0)
-        tc_reject(tc_table_place(table, -1), "there are no rows below the header");
-    reject_total(table);
-}
-
-tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expected, int expected_count) {
+tc_table *tc_table_create(tc_arena *arena, const tc_table_part *parts, int part_count, int row_count) {
     tc_table *table = TC_NEW(arena, tc_table, 1);
-    *table = (tc_table){.arena = arena, .path = file.path};
-    bool declared = strncasecmp(file.text, "sep=", 4) == 0 && file.text[4] && file.text[5] == '\n';
-    const char *text = declared ? skip_line(file.text) : file.text;
-    table->separator = (char)(declared ? file.text[4] : find_separator(text));
-    split_rows(table, text, 1 + declared);
-    int header = find_header(table, expected, expected_count);
-    if (header >= 0 && table->rows[header].count == 1 && table->separator == ',' &&
-        is_on_most_lines(text, ',')) {
-        /* One column has no separator, so its commas are decimal marks, unless they only pad the rows. */
-        bool has_second_cell = false;
-        for (int r = header + 1; r < table->row_count; r++)
-            has_second_cell |= table->rows[r].count > 1;
-        table->separator = has_second_cell ? ';' : ',';
-        split_rows(table, text, 1 + declared);
-        header = find_header(table, expected, expected_count);
+    *table = (tc_table){.arena = arena,
+                        .path = parts[0].sheet->path,
+                        .header = {.line = parts[0].sheet->header.line},
+                        .row_count = row_count,
+                        .part_count = part_count,
+                        .parts = tc_clone(arena, parts, (size_t)part_count, sizeof *parts)};
+    for (int p = 0; p < part_count; p++) {
+        const tc_sheet *sheet = parts[p].sheet;
+        if (p > 0)
+            table->path = tc_format(arena, "%s or %s", table->path, sheet->path);
+        for (int c = 0; c < sheet->header.count; c++)
+            *TC_PUSH(arena, table->header.cells, table->header.count) = sheet->header.cells[c];
     }
-    if (header < 0)
-        tc_reject((tc_place){file.path, 1},
-                  table->row_count ? "there is no header row with the columns' names" : "the file is empty");
-    keep_data_rows(table, header);
     table->numbers = TC_NEW(arena, double *, table->header.count);
-    tc_table_find_decimal_mark(table);
     return table;
 }
 
-static bool is_same_name(const char *a, const char *b) {
-    for (; *a && folded(*a) == folded(*b); a++)
-        b++;
-    return !*a && !*b;
+tc_table *tc_table_of_sheet(tc_arena *arena, tc_sheet *sheet) {
+    return tc_table_create(arena, &(tc_table_part){sheet, NULL}, 1, sheet->row_count);
+}
+
+tc_table *tc_table_parse(tc_arena *arena, tc_file file, const char *const *expected, int expected_count) {
+    return tc_table_of_sheet(arena, tc_sheet_parse(arena, file, expected, expected_count));
+}
+
+/* The part that has a column of the table. *column becomes its position there. */
+static const tc_table_part *part_with(const tc_table *table, int *column) {
+    const tc_table_part *part = table->parts;
+    for (; *column >= part->sheet->header.count; part++)
+        *column -= part->sheet->header.count;
+    return part;
+}
+
+static int row_in(const tc_table_part *part, int row) {
+    return part->rows && row >= 0 ? part->rows[row] : row;
+}
+
+static _Noreturn void reject_duplicate(const tc_table *table, const char *name, int first, int second) {
+    const tc_sheet *one = part_with(table, &first)->sheet;
+    const tc_sheet *other = part_with(table, &second)->sheet;
+    if (one != other)
+        tc_reject(tc_sheet_place(other, -1), "duplicate column \"%.80s\"; it is in %s too", name, one->path);
+    tc_reject(tc_sheet_place(one, -1), "duplicate column \"%.80s\"", name);
 }
 
 static int find_column(const tc_table *table, const char *name, bool (*matches)(const char *, const char *)) {
@@ -253,15 +56,22 @@ static int find_column(const tc_table *table, const char *name, bool (*matches)(
         if (!matches(table->header.cells[c], name))
             continue;
         if (found >= 0)
-            tc_reject(tc_table_place(table, -1), "duplicate column \"%.80s\"", name);
+            reject_duplicate(table, name, found, c);
         found = c;
     }
     return found;
 }
 
 int tc_table_find(const tc_table *table, const char *name) {
-    int exact = find_column(table, name, tc_text_equal);
-    return exact >= 0 ? exact : find_column(table, name, is_same_name);
+    int found = find_column(table, name, tc_text_equal);
+    if (found < 0)
+        found = find_column(table, name, tc_is_same_column_name);
+    if (found >= 0) {
+        int column = found;
+        const tc_sheet *sheet = part_with(table, &column)->sheet;
+        sheet->in_use[column] = true;
+    }
+    return found;
 }
 
 int tc_table_need(const tc_table *table, const char *name, tc_place mention) {
@@ -273,11 +83,27 @@ int tc_table_need(const tc_table *table, const char *name, tc_place mention) {
 }
 
 const char *tc_table_cell(const tc_table *table, int row, int column) {
-    return column < table->rows[row].count ? table->rows[row].cells[column] : "";
+    const tc_table_part *part = part_with(table, &column);
+    return tc_format(table->arena, "%s", tc_sheet_cell(part->sheet, row_in(part, row), column));
 }
 
 tc_place tc_table_place(const tc_table *table, int row) {
-    return (tc_place){table->path, row < 0 ? table->header.line : table->rows[row].line};
+    return tc_sheet_place(table->parts->sheet, row_in(table->parts, row));
+}
+
+double tc_table_number(const tc_table *table, int row, int column, tc_range range) {
+    const tc_table_part *part = part_with(table, &column);
+    return tc_sheet_number(part->sheet, row_in(part, row), column, range);
+}
+
+const double *tc_table_column(tc_table *table, int column, tc_range range) {
+    bool is_new = !table->numbers[column];
+    double *numbers = is_new ? TC_NEW(table->arena, double, table->row_count) : table->numbers[column];
+    for (int row = 0; row < table->row_count; row++)
+        if (is_new || !tc_in_range(numbers[row], range))
+            numbers[row] = tc_table_number(table, row, column, range);
+    table->numbers[column] = numbers;
+    return numbers;
 }
 
 tc_value tc_doc_value(const tc_doc *doc, tc_table *profile, tc_range range) {

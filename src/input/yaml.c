@@ -6,12 +6,13 @@
 #include <string.h>
 #include <yaml.h>
 
-enum { MOST_KEYS = 1000, MOST_ALIASED_VALUES = 10000000 };
+enum { MOST_KEYS = 1000, MOST_MERGED_MAPS = 100, MOST_ALIASED_VALUES = 10000000 };
 
 typedef struct {
     tc_doc *doc;
     long size;
     int height;
+    long position; /* Of its value among all, in the order in which they start. */
 } anchored;
 
 typedef struct {
@@ -89,37 +90,103 @@ static tc_doc *read_alias(reader *in, const char *key, int depth) {
 
 static tc_doc *read_value(reader *in, const char *key, int depth);
 
+static bool has_tag(const reader *in, const char *tag) {
+    return in->event.data.scalar.tag && tc_text_equal((const char *)in->event.data.scalar.tag, tag);
+}
+
+/* Neither quotes nor a tag say that the present scalar is text. */
+static bool is_bare(const reader *in) {
+    return in->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE && !has_tag(in, YAML_STR_TAG) &&
+           !has_tag(in, "!");
+}
+
+static bool is_merge_key(const reader *in) {
+    return in->event.type == YAML_SCALAR_EVENT &&
+           tc_text_equal((const char *)in->event.data.scalar.value, "<<");
+}
+
+/* The map's own keys win, and then those of the earlier sources. */
+static void merge(reader *in, tc_doc *map, const tc_doc *sources) {
+    const tc_doc *merged = map;
+    for (int i = 0; i < sources->count; i++) {
+        if (sources->items[i]->kind != TC_DOC_MAP)
+            tc_reject(sources->items[i]->place, "<< takes a map, or a list of maps");
+        merged = tc_doc_merge(in->arena, sources->items[i], merged);
+        if (merged->count > 2 * MOST_KEYS)
+            tc_reject(map->place, "more than %d keys in one map", MOST_KEYS);
+    }
+    map->items = merged->items;
+    map->count = merged->count;
+}
+
+static void add_sources(reader *in, tc_doc *sources, tc_doc *value) {
+    int count = value->kind == TC_DOC_LIST ? value->count : 1;
+    if (sources->count + count > MOST_MERGED_MAPS)
+        tc_reject(value->place, "<< merges more than %d maps", MOST_MERGED_MAPS);
+    for (int i = 0; i < count; i++)
+        tc_doc_append(in->arena, sources, value->kind == TC_DOC_LIST ? value->items[i] : value);
+}
+
+static const char *read_key(reader *in, const tc_doc *map, int depth) {
+    tc_place place = place_of(in, in->event.start_mark);
+    const char *key;
+    if (in->event.type == YAML_SCALAR_EVENT && !in->event.data.scalar.anchor) {
+        key = scalar_text(in);
+    } else {
+        const tc_doc *value = read_value(in, map->key, depth);
+        if (value->kind != TC_DOC_SCALAR)
+            tc_reject(place, "a key must be a plain name");
+        key = value->text;
+    }
+    for (int i = 0; i < map->count; i++)
+        if (tc_text_equal(map->items[i]->key, key))
+            tc_reject(place, "duplicate key \"%s\"; it is on line %ld too", key, map->items[i]->place.line);
+    if (map->count == MOST_KEYS)
+        tc_reject(place, "more than %d keys in one map", MOST_KEYS);
+    return key;
+}
+
 static void read_map(reader *in, tc_doc *map, int depth) {
-    const tc_doc *inherited = NULL;
+    tc_doc sources = {.kind = TC_DOC_LIST};
     while (advance(in) != YAML_MAPPING_END_EVENT) {
         tc_place place = place_of(in, in->event.start_mark);
-        if (in->event.type != YAML_SCALAR_EVENT)
-            tc_reject(place, "a key must be a plain name");
-        const char *key = scalar_text(in);
-        for (int i = 0; i < map->count; i++)
-            if (tc_text_equal(map->items[i]->key, key))
-                tc_reject(place, "duplicate key \"%s\"; it is on line %ld too", key,
-                          map->items[i]->place.line);
-        if (map->count == MOST_KEYS)
-            tc_reject(place, "more than %d keys in one map", MOST_KEYS);
+        bool merges = is_merge_key(in);
+        const char *key = read_key(in, map, depth + 1);
         advance(in);
         tc_doc *value = read_value(in, key, depth + 1);
         value->place = place;
-        if (tc_text_equal(key, "<<") && value->kind == TC_DOC_MAP && !inherited)
-            inherited = value;
+        if (merges)
+            add_sources(in, &sources, value);
         else
             tc_doc_append(in->arena, map, value);
     }
-    if (inherited) {
-        const tc_doc *merged = tc_doc_merge(in->arena, inherited, map);
-        map->items = merged->items;
-        map->count = merged->count;
-    }
+    merge(in, map, &sources);
 }
 
-static bool is_null(const reader *in, const char *text) {
-    return in->event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
-           (!*text || tc_text_equal(text, "~") || tc_text_equal(text, "null"));
+static void read_scalar(reader *in, tc_doc *doc) {
+    static const char *const nulls[] = {"", "~", "null", "Null", "NULL"};
+    char *text = scalar_text(in);
+    yaml_scalar_style_t style = in->event.data.scalar.style;
+    /* A value under > or | ends with its line, which is no part of a name or a number. */
+    if (style == YAML_FOLDED_SCALAR_STYLE || style == YAML_LITERAL_SCALAR_STYLE)
+        for (size_t length = strlen(text); length > 0 && text[length - 1] == '\n'; length--)
+            text[length - 1] = '\0';
+    doc->text = text;
+    doc->kind = TC_DOC_SCALAR;
+    for (int n = 0; n < TC_COUNT(nulls); n++)
+        if (is_bare(in) && tc_text_equal(text, nulls[n]))
+            doc->kind = TC_DOC_NULL;
+    if (has_tag(in, YAML_NULL_TAG))
+        *doc = (tc_doc){.kind = TC_DOC_NULL, .key = doc->key, .place = doc->place, .text = "null"};
+}
+
+/* An alias means the anchor of its name that came last, so one inside the value may have taken the name. */
+static void set_anchor(reader *in, const char *name, anchored value) {
+    if (tc_names_add(&in->anchor_names, name, in->anchor_count))
+        (void)TC_PUSH(in->arena, in->anchors, in->anchor_count);
+    anchored *anchor = &in->anchors[tc_names_find(&in->anchor_names, name)];
+    if (value.position >= anchor->position)
+        *anchor = value;
 }
 
 static const char *anchor_of(const reader *in) {
@@ -142,8 +209,7 @@ static tc_doc *read_value(reader *in, const char *key, int depth) {
     in->deepest = 0;
     check_depth(in, depth, doc->place);
     if (in->event.type == YAML_SCALAR_EVENT) {
-        doc->text = scalar_text(in);
-        doc->kind = is_null(in, doc->text) ? TC_DOC_NULL : TC_DOC_SCALAR;
+        read_scalar(in, doc);
     } else if (in->event.type == YAML_SEQUENCE_START_EVENT) {
         doc->kind = TC_DOC_LIST;
         while (advance(in) != YAML_SEQUENCE_END_EVENT)
@@ -151,12 +217,8 @@ static tc_doc *read_value(reader *in, const char *key, int depth) {
     } else {
         read_map(in, doc, depth);
     }
-    if (anchor) {
-        if (!tc_names_add(&in->anchor_names, anchor, in->anchor_count))
-            tc_reject(doc->place, "duplicate anchor &%s", anchor);
-        *TC_PUSH(in->arena, in->anchors, in->anchor_count) =
-            (anchored){doc, in->size - size_before, in->deepest - depth};
-    }
+    if (anchor)
+        set_anchor(in, anchor, (anchored){doc, in->size - size_before, in->deepest - depth, size_before});
     check_depth(in, deepest_before, doc->place);
     return doc;
 }

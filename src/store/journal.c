@@ -48,7 +48,7 @@ tc_journal *tc_journal_create(tc_arena *arena, const char *output, const char *n
                             interval,
                             tc_now(),
                             tc_now(),
-                            .header = {.width = layout->width, .format = TC_PARTS_FORMAT},
+                            .header = {.width = layout->width, .format = TC_JOURNAL_FORMAT},
                             .capacity = tc_batch_capacity(layout),
                             .violations = {.arena = arena}};
     journal->rows = TC_NEW(arena, double, (size_t)journal->capacity *(size_t)layout->width);

@@ -50,7 +50,7 @@ static size_t body_bytes(const tc_journal_header *header) {
 static bool has_known_rows(const tc_journal_index *journals, const tc_journal_header *header) {
     if (header->format == 1)
         return header->width == journals->width - TC_ADDED_VARIABLES;
-    return header->format == TC_PARTS_FORMAT && header->width == journals->width;
+    return header->format == TC_JOURNAL_FORMAT && header->width == journals->width;
 }
 
 static bool read_header(tc_journal_index *journals, int journal, off_t offset, tc_journal_header *header) {

@@ -42,6 +42,7 @@ void tc_metadata_provenance(const tc_hdf *hdf, hid_t file, const tc_study *study
     tc_nc_text(hdf, file, "created", created);
     tc_nc_text(hdf, file, "fingerprint",
                tc_format(hdf->arena, "%016" PRIx64, tc_files_fingerprint(study->files)));
+    put_long(hdf, file, "input_rules", study->files->rules);
     put_long(hdf, file, "first_case", span.first);
     put_long(hdf, file, "end_case", span.end);
     put_long(hdf, file, "scenario_count", study->layout.scenario_count);

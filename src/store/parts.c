@@ -64,7 +64,7 @@ bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *ma
         if (!tc_disk_read_at(file, path, 0, &header, sizeof header) ||
             memcmp(header.magic, MAGIC, sizeof MAGIC) != 0)
             tc_reject((tc_place){path, 0}, "this is not the manifest of a run");
-        if (header.format > TC_PARTS_FORMAT)
+        if (header.format > TC_MANIFEST_FORMAT)
             tc_reject((tc_place){path, 0}, "a newer tapcut began this run, in format %d", header.format);
         bool whole = fstat(file, &status) == 0 && (uint64_t)status.st_size == sizeof header + header.length;
         char *bytes = TC_NEW(scratch, char, whole ? header.length : 0);
@@ -75,6 +75,7 @@ bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *ma
                                   {header.first, header.end},
                                   header.may_replace,
                                   header.format};
+        manifest->files->rules = header.format < 3 ? TC_FIRST_RULES : TC_PRESENT_RULES;
     }
     tc_arena_destroy(scratch);
     return file >= 0;
@@ -102,7 +103,7 @@ void tc_parts_begin(tc_arena *arena, const char *output, const tc_manifest *mani
     tc_files_pack(manifest->files, &packed);
     tc_span span = manifest->span;
     manifest_header header = {MAGIC,
-                              TC_PARTS_FORMAT,
+                              TC_MANIFEST_FORMAT,
                               manifest->may_replace,
                               span.first,
                               span.end,

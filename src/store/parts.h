@@ -9,7 +9,8 @@
 #include "input/files.h"
 #include "store/batch.h"
 
-enum { TC_PARTS_FORMAT = 2 };
+/* A manifest before format 3 holds inputs to be read by TC_FIRST_RULES. */
+enum { TC_JOURNAL_FORMAT = 2, TC_MANIFEST_FORMAT = 3 };
 
 typedef struct {
     tc_files *files;

@@ -65,12 +65,22 @@ static const char *read_text_attribute(const struct tc_reader *reader, const cha
     return take_text(reader->hdf.arena, text);
 }
 
+static tc_input_rules read_rules(const tc_results *results) {
+    long rules = TC_FIRST_RULES;
+    if (H5Aexists(results->reader->file, "input_rules") > 0)
+        read_attribute(results->reader, "input_rules", H5T_NATIVE_LONG, &rules);
+    if (rules != TC_FIRST_RULES && rules != TC_PRESENT_RULES)
+        tc_reject((tc_place){results->path, 0}, "a newer tapcut read its inputs, by rules %ld", rules);
+    return (tc_input_rules)rules;
+}
+
 static void read_inputs(tc_results *results) {
     tc_labels names = read_texts(results->arena, results->reader, "inputs/file");
     tc_labels texts = read_texts(results->arena, results->reader, "inputs/text");
     tc_labels overrides = read_texts(results->arena, results->reader, "inputs/override");
     tc_hdf_check(&results->reader->hdf, names.count == texts.count && names.count > 0 ? 0 : -1);
     results->files = tc_files_create(results->arena);
+    results->files->rules = read_rules(results);
     for (int i = 0; i < names.count; i++)
         tc_files_add(results->files, names.names[i], texts.names[i]);
     for (int i = 0; i < overrides.count; i++)

@@ -1,6 +1,10 @@
 #include "study/study.h"
 
 #include "input/network_file.h"
+#include "input/workbook.h"
+
+/* A smaller profile is stored whole, so that the results hold the very file that was given. */
+enum { LARGE_PROFILE_BYTES = 1 << 20 };
 
 #define STUDY_KEYS                                                                                           \
     "format name network profile date_order period_hours periods source limits loads prices devices solver " \
@@ -9,7 +13,8 @@
 struct tc_parsed_file {
     const char *name;
     const tc_doc *network;
-    tc_table *table;
+    tc_sheet *sheet;
+    tc_table *table; /* Of all its rows, if it is read as something other than a profile. */
 };
 
 const tc_doc *tc_study_network(tc_study *study, const tc_doc *name) {
@@ -17,22 +22,35 @@ const tc_doc *tc_study_network(tc_study *study, const tc_doc *name) {
         if (study->parsed[i].network && tc_text_equal(study->parsed[i].name, tc_doc_text(name)))
             return study->parsed[i].network;
     tc_file file = tc_files_get(study->files, tc_doc_text(name), name->place);
-    const tc_doc *network = tc_network_read(study->arena, file);
+    const tc_doc *network = tc_network_read(study->arena, study->files, file);
     *TC_PUSH(study->arena, study->parsed, study->parsed_count) =
         (struct tc_parsed_file){file.name, network, NULL};
     return network;
 }
 
+static struct tc_parsed_file *parse_sheet(tc_study *study, const tc_doc *name, const char *const *expected,
+                                          int expected_count) {
+    for (int i = 0; i < study->parsed_count; i++)
+        if (study->parsed[i].sheet && tc_text_equal(study->parsed[i].name, tc_doc_text(name)))
+            return &study->parsed[i];
+    tc_file file = tc_files_get_table(study->files, tc_doc_text(name), name->place, expected, expected_count);
+    tc_sheet *sheet = tc_sheet_parse(study->arena, file, expected, expected_count);
+    struct tc_parsed_file *parsed = TC_PUSH(study->arena, study->parsed, study->parsed_count);
+    *parsed = (struct tc_parsed_file){file.name, NULL, sheet};
+    return parsed;
+}
+
+tc_sheet *tc_study_sheet(tc_study *study, const tc_doc *name, const char *const *expected,
+                         int expected_count) {
+    return parse_sheet(study, name, expected, expected_count)->sheet;
+}
+
 tc_table *tc_study_table(tc_study *study, const tc_doc *name, const char *const *expected,
                          int expected_count) {
-    for (int i = 0; i < study->parsed_count; i++)
-        if (study->parsed[i].table && tc_text_equal(study->parsed[i].name, tc_doc_text(name)))
-            return study->parsed[i].table;
-    tc_file file = tc_files_get(study->files, tc_doc_text(name), name->place);
-    tc_table *table = tc_table_parse(study->arena, file, expected, expected_count);
-    *TC_PUSH(study->arena, study->parsed, study->parsed_count) =
-        (struct tc_parsed_file){file.name, NULL, table};
-    return table;
+    struct tc_parsed_file *parsed = parse_sheet(study, name, expected, expected_count);
+    if (!parsed->table)
+        parsed->table = tc_table_of_sheet(study->arena, parsed->sheet);
+    return parsed->table;
 }
 
 static const tc_doc *study_of_network(tc_study *study, tc_file file, const tc_doc *network) {
@@ -47,11 +65,15 @@ static const tc_doc *study_of_network(tc_study *study, tc_file file, const tc_do
 
 static const tc_doc *read_document(tc_study *study) {
     tc_file file = study->files->files[0];
+    if (tc_workbook_name_length(file.name) > 0)
+        tc_reject((tc_place){file.path, 0},
+                  "this is a workbook, and not a study; name it as a study's profile, or convert a "
+                  "pandapower network with \"tapcut import\"");
     const tc_doc *doc =
-        tc_network_is_yaml(file) ? tc_doc_parse(study->arena, file.text, file.path, true) : NULL;
+        tc_network_is_yaml(file) ? tc_parse_yaml_file(study->arena, study->files, file) : NULL;
     if (!doc || tc_doc_get(doc, "buses") || tc_doc_get(doc, "_module"))
-        doc =
-            study_of_network(study, file, doc ? tc_network_check(doc) : tc_network_read(study->arena, file));
+        doc = study_of_network(
+            study, file, doc ? tc_network_check(doc) : tc_network_read(study->arena, study->files, file));
     if (doc->kind != TC_DOC_MAP)
         tc_reject(doc->place, "%s; a study has keys such as \"network\" and \"prices\"",
                   doc->kind == TC_DOC_NULL ? "the file is empty" : "this is not a study");
@@ -132,7 +154,7 @@ tc_study *tc_study_load(tc_arena *arena, tc_files *files) {
         TC_MOST_CASES)
         tc_reject(study->doc->place, "the study has more than %g periods in all", TC_MOST_CASES);
     study->layout.scenario_count = study->point_count * first->sample_count;
-    study->layout.times = tc_variant_times(first, files);
+    study->layout.times = first->times;
     return study;
 }
 
@@ -162,6 +184,34 @@ void tc_study_validate(tc_study *study) {
                       "sweep point %ld has other %s than the first, so they cannot share a results file",
                       point, difference);
     }
+}
+
+/* Per file, the text of a large profile's columns in use, or NULL. NULL if no file has one. */
+static const char **narrow_profiles(const tc_study *study) {
+    const tc_files *files = study->files;
+    const char **texts = TC_NEW(study->arena, const char *, files->count);
+    bool any = false;
+    for (int p = 0; p < study->parsed_count; p++) {
+        const struct tc_parsed_file *parsed = &study->parsed[p];
+        for (int f = 1; f < files->count && parsed->sheet && !parsed->table; f++) {
+            if (tc_text_equal(files->files[f].name, parsed->name) &&
+                strlen(files->files[f].text) > LARGE_PROFILE_BYTES)
+                texts[f] = tc_sheet_narrow(study->arena, parsed->sheet);
+            any |= texts[f] != NULL;
+        }
+    }
+    return any ? texts : NULL;
+}
+
+tc_study *tc_study_open(tc_arena *arena, tc_files *files) {
+    tc_study *study = tc_study_load(files->arena, files);
+    tc_study_validate(study);
+    const char **texts = files->rules == TC_FIRST_RULES ? NULL : narrow_profiles(study);
+    if (!texts)
+        return study;
+    tc_files *narrow = tc_files_copy(arena, files, texts);
+    tc_arena_destroy(files->arena);
+    return tc_study_load(arena, narrow);
 }
 
 const char *tc_study_name(const tc_study *study) {

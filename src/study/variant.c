@@ -1,51 +1,4 @@
-#include "study/study.h"
-
-#define WHOLE_FROM(lowest) ((tc_range){lowest, TC_MOST_CASES, true, "a whole number of " #lowest " or more"})
-
-/* Any word in the study may name a column, and so shows which row of the profile is its header. */
-static void collect_words(tc_arena *arena, const tc_doc *doc, tc_labels *words) {
-    double number;
-    if (doc->kind == TC_DOC_SCALAR && !tc_parse_number(doc->text, &number) &&
-        !tc_text_equal(doc->key, "name") && !tc_text_equal(doc->key, "type") &&
-        !tc_text_equal(doc->key, "profile"))
-        *TC_PUSH(arena, words->names, words->count) = doc->text;
-    for (int i = 0; i < doc->count; i++)
-        collect_words(arena, doc->items[i], words);
-}
-
-static void read_periods(tc_variant *variant, tc_study *study) {
-    const tc_doc *name = tc_doc_get(variant->doc, "profile");
-    if (name) {
-        tc_labels words = {0};
-        collect_words(variant->arena, variant->doc, &words);
-        variant->profile = tc_study_table(study, name, words.names, words.count);
-    }
-    const tc_doc *periods = tc_doc_get(variant->doc, "periods");
-    tc_doc_allow(periods, "first count");
-    long rows = variant->profile ? variant->profile->row_count : 1;
-    variant->first_period = (long)tc_field_number(periods, "first", 0, WHOLE_FROM(0));
-    variant->period_count =
-        (long)tc_field_number(periods, "count", (double)(rows - variant->first_period), WHOLE_FROM(1));
-    if (periods &&
-        (variant->period_count < 1 || (name && variant->first_period + variant->period_count > rows)))
-        tc_reject(periods->place, "these periods go past the study's last, which is %ld", rows - 1);
-    variant->hours = tc_field_value(variant->doc, "period_hours", variant->profile, 1, TC_POSITIVE);
-    tc_field_choice(variant->doc, "date_order", "day_first month_first");
-}
-
-const double *tc_variant_times(const tc_variant *variant, tc_files *warnings) {
-    if (!variant->profile)
-        return NULL;
-    tc_date_order order = TC_DATES_UNKNOWN;
-    if (tc_doc_get(variant->doc, "date_order"))
-        order = TC_DAY_FIRST + tc_field_choice(variant->doc, "date_order", "day_first month_first");
-    const double *times = tc_table_times(variant->profile, order, warnings);
-    double hours = times && variant->profile->row_count > 1 ? (times[1] - times[0]) / 3600 : 1;
-    if (hours > 0 && fabs(hours - 1) > 1e-3 && !tc_doc_get(variant->doc, "period_hours"))
-        tc_files_warn(warnings, tc_table_place(variant->profile, 1),
-                      "the rows are %g h apart, but a period is priced as 1 h; set period_hours", hours);
-    return times ? times + variant->first_period : NULL;
-}
+#include "study/periods.h"
 
 /* Returns the band at its narrowest. The feeder reads the other limits. */
 static tc_band read_band(tc_variant *variant, const tc_doc *limits) {
@@ -98,7 +51,7 @@ static tc_solver_options read_solver(const tc_doc *solver) {
     options.gap = tc_field_number(solver, "gap", options.gap, TC_SHARE);
     options.gap = tc_max(options.gap, 1e-9); /* The power flow itself is no finer. */
     options.time_limit_s = tc_field_number(solver, "time_limit_s", options.time_limit_s, TC_POSITIVE);
-    options.node_limit = tc_field_number(solver, "node_limit", options.node_limit, WHOLE_FROM(1));
+    options.node_limit = tc_field_number(solver, "node_limit", options.node_limit, TC_WHOLE_FROM(1));
     options.subproblem = tc_field_choice(solver, "subproblem", "dense ipopt") ? &tc_qp_ipopt : &tc_qp_dense;
     options.warm = tc_field_choice(solver, "start", "previous zero") == 0;
     options.linear = tc_field_choice(solver, "method", "tra lp") == 1;
@@ -153,7 +106,7 @@ static void read_plant(tc_variant *variant, tc_study *study, const tc_doc *doc) 
 tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc, long point) {
     tc_variant *variant = TC_NEW(arena, tc_variant, 1);
     *variant = (tc_variant){.arena = arena, .point = point, .doc = doc, .sample_count = 1};
-    read_periods(variant, study);
+    tc_periods_read(variant, study);
     read_objective(variant);
     read_output(variant);
     variant->options = read_solver(tc_doc_get(doc, "solver"));
@@ -179,7 +132,7 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
     const tc_doc *monte_carlo = tc_doc_get(doc, "monte_carlo");
     if (monte_carlo) {
         variant->sampler = tc_sampler_read(arena, monte_carlo, variant->feeder);
-        variant->sample_count = (long)tc_field_number(monte_carlo, "samples", TC_REQUIRED, WHOLE_FROM(1));
+        variant->sample_count = (long)tc_field_number(monte_carlo, "samples", TC_REQUIRED, TC_WHOLE_FROM(1));
     }
     if (tc_doc_get(doc, "schedule"))
         variant->plan =

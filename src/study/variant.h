@@ -24,6 +24,7 @@ typedef struct {
     long point;
     const tc_doc *doc;
     tc_table *profile;
+    const double *times; /* Of its periods, or NULL. They last as long as the study. */
     tc_feeder *feeder;
     long first_period, period_count, sample_count;
 
@@ -48,9 +49,6 @@ static inline bool tc_variant_optimises(const tc_variant *variant) {
 struct tc_study;
 
 tc_variant *tc_variant_build(tc_arena *arena, struct tc_study *study, const tc_doc *doc, long point);
-
-/* The times of the variant's periods, or NULL. They last as long as the study. */
-const double *tc_variant_times(const tc_variant *variant, tc_files *warnings);
 
 /* In description.c: fills in all of a layout but the sweep and the times. */
 void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *layout);

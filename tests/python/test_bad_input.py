@@ -32,6 +32,9 @@ FAULTS = [
     ("study.yaml", "network: ieee33.yaml", "network: ieee34.yaml", 'cannot read "ieee34.yaml"'),
     ("study.yaml", "format: 1", "format: " + "[" * 20000, "nested more than 32 deep"),
     ("study.yaml", "format: 1", "format: &a [*a]", "no anchor"),
+    ("study.yaml", "format: 1", "<<: [1]", "<< takes a map, or a list of maps"),
+    ("study.yaml", "profile: day.csv", "profile: []", "a list of 1 to 100 files"),
+    ("study.yaml", "profile: day.csv", "profile: [day.csv, day.csv]", "twice"),
     ("study.yaml", "format: 1", "sweep: {period_hours: [1, -1]}", "positive"),
     ("study.yaml", "format: 1", "sweep: {three_phase: [null, {}]}", "cannot share a results file"),
     (

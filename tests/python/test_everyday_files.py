@@ -98,6 +98,32 @@ def test_a_study_and_a_network_read_the_same(day, form):
     assert list(solve(day).cost) == list(before)
 
 
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("loads: {<<: [{scale: 2}, {scale: 3, exponent_p: 1}]}", "loads: {scale: 2, exponent_p: 1}"),
+        ("loads: {scale: 0.5, <<: [&a {scale: 2}, *a], <<: {exponent_p: 1}}", "loads: {scale: 0.5, exponent_p: 1}"),
+        ("loads: {scale: NULL, exponent_p: Null, exponent_q: !!null '', zip_p: ~}", ""),
+        ("loads: {exponent_p: &a 1, exponent_q: &a 2, scale: *a}", "loads: {exponent_p: 1, exponent_q: 2, scale: 2}"),
+        ("loads: &a {scale: &a 2}\nperiod_hours: *a", "loads: {scale: 2}\nperiod_hours: 2"),
+        ("name: &key scale\nloads: {*key : !!float 2}", "loads: {scale: 2}"),
+        ("name: >\n  A long\n  title\nloads:\n  ? scale\n  : |\n    2", "loads: {scale: 2}"),
+        (
+            "period_hours: 1_000\nloads: {scale: 0x2, exponent_p: 0o1}",
+            "period_hours: 1000\nloads: {scale: 2, exponent_p: 1}",
+        ),
+    ],
+)
+def test_valid_yaml_means_what_its_plain_form_does(text, plain):
+    tapcut("example", "two-bus", "-o", ".")
+
+    def costs(keys):
+        Path("study.yaml").write_text(f"%YAML 1.2\n---\nnetwork: network.yaml\nprices: {{energy: 50}}\n{keys}\n")
+        return list(solve("study.yaml").cost)
+
+    assert costs(text) == costs(plain) and (not plain or costs(plain) != costs(""))
+
+
 @pytest.mark.parametrize("form", ENCODINGS)
 def test_a_matpower_case_reads_the_same(form):
     resave(shutil.copy(REFERENCE / "ieee33.m", "CASE.M"), ENCODINGS[form])
@@ -188,10 +214,6 @@ def test_an_ambiguous_date_gets_a_warning_and_an_option(day):
     assert "time" not in load()
     solve(day, "date_order=day_first")
     assert load().time.values[0] == np.datetime64("2024-02-01")
-
-
-def test_rows_that_are_not_an_hour_apart_get_a_warning(day):
-    assert "0.25 h apart" in with_times(day, pd.date_range("2024-02-01", periods=24, freq="15min").astype(str))
 
 
 def test_paths_with_spaces_and_accents():

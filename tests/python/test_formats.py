@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tapcut as package
-from harness import ROOT, assert_same_costs, load, show, solve, tapcut
+from harness import ROOT, assert_same_costs, load, rejected, show, solve, tapcut
 
 
 def unpack(name):
@@ -17,7 +17,7 @@ def unpack(name):
     Path("unfinished").rename("unfinished.h5.parts")
 
 
-@pytest.mark.parametrize("name", ["1", "1-infeasible"])
+@pytest.mark.parametrize("name", ["1", "1-infeasible", "1-times"])
 def test_results_still_verify_and_an_unfinished_run_still_resumes(name):
     unpack(name)
     tapcut("verify", "finished.h5")
@@ -59,3 +59,27 @@ def test_an_old_shard_merges_with_a_new_one_and_gains_the_newer_variables():
     assert np.isfinite(merged.total_violation_pu).all()
     assert [merged.fallback.values[scenario].max() for scenario in (0, -1)] == [2, 1]
     tapcut("verify", "merged.h5")
+
+
+def test_inputs_that_are_refused_today_keep_their_first_reading():
+    unpack("1-times")
+    assert "repeated" in rejected("check", "study.yaml")
+    assert "reference bus" in rejected("check", "case.m")
+    assert "already finished" in tapcut("run", "study.yaml", "-o", "finished.h5", "--resume").stdout
+    tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume", ranks=2)
+    tapcut("merge", "finished.h5", "-o", "merged.h5")
+    for name in ("unfinished.h5", "merged.h5"):
+        assert (load(name).period_hours == 1).all() and load(name).time.equals(load("finished.h5").time)
+        tapcut("verify", name)
+    tapcut("report", "finished.h5")
+
+
+def test_old_shards_keep_their_lengths_and_do_not_mix_with_others():
+    unpack("1-times")
+    tapcut("merge", "first-shard.h5", "second-shard.h5", "-o", "merged.h5")
+    assert list(load("merged.h5").period_hours.values[0]) == [1] * 4
+    tapcut("verify", "merged.h5")
+    tapcut("run", "quarters.yaml", "--shard", "1/2", "-o", "new.h5")
+    assert "other lengths" in rejected("merge", "first-shard.h5", "new.h5", "-o", "mixed.h5")
+    tapcut("run", "quarters.yaml", "-o", "merged.h5", "--resume", "--force", "--set", "name=again")
+    assert list(load("merged.h5").period_hours.values[0]) == [0.25] * 4

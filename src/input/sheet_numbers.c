@@ -2,7 +2,7 @@
  *
  * "1,234" and "1.234" can each be read in two ways. The rest of the table decides; where it does not, the
  * cell is refused, except that a point in a file separated by commas or tabs is the decimal mark. */
-#include "input/table.h"
+#include "input/sheet.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -75,59 +75,63 @@ static readings read_both_ways(const char *cell) {
     return found;
 }
 
-void tc_table_find_decimal_mark(tc_table *table) {
-    for (int r = 0; r < table->row_count; r++) {
-        for (int c = 0; c < table->rows[r].count; c++) {
-            const char *cell = table->rows[r].cells[c];
-            if (!(strchr(cell, ',') || (!table->has_decimal_point && strchr(cell, '.'))))
+/* Passes over the plain cells that could only show again what is known. */
+static bool may_show_mark(const tc_sheet *sheet, const char *cell) {
+    const char *comma = strchr(cell, ',');
+    if (!comma)
+        return !sheet->has_decimal_point && strchr(cell, '.');
+    return !sheet->has_decimal_comma || cell + strspn(cell, "-0123456789") != comma ||
+           comma[1 + strspn(comma + 1, "0123456789")];
+}
+
+void tc_sheet_find_decimal_mark(tc_sheet *sheet) {
+    for (int r = 0; r < sheet->row_count; r++) {
+        const char *next = sheet->rows[r].start;
+        for (int c = 0; c < sheet->rows[r].count; c++) {
+            const char *cell = tc_sheet_next_cell(sheet, &next);
+            if (!may_show_mark(sheet, cell))
                 continue;
             readings found = read_both_ways(cell);
-            table->has_decimal_point |= found.by_point && !found.by_comma;
-            table->has_decimal_comma |= found.by_comma && !found.by_point;
+            sheet->has_decimal_point |= found.by_point && !found.by_comma;
+            sheet->has_decimal_comma |= found.by_comma && !found.by_point;
         }
     }
 }
 
-static double decide(const tc_table *table, int row, int column, readings found) {
-    const char *cell = tc_table_cell(table, row, column);
-    if (!found.by_comma || (found.by_point && found.point_value == found.comma_value))
-        return found.point_value;
+/* NaN if the cell is no number, or could be either of two. */
+static double read_number(const tc_sheet *sheet, const char *cell) {
+    double number;
+    if (sheet->has_decimal_point && !sheet->has_decimal_comma && tc_parse_number(cell, &number))
+        return number;
+    readings found = read_both_ways(cell);
     if (!found.by_point)
-        return found.comma_value;
-    if (table->has_decimal_point != table->has_decimal_comma)
-        return table->has_decimal_point ? found.point_value : found.comma_value;
-    if (!table->has_decimal_comma && !strchr(cell, ',') && table->separator != ';')
+        return found.by_comma ? found.comma_value : NAN;
+    if (!found.by_comma || found.point_value == found.comma_value)
         return found.point_value;
-    tc_reject(
-        tc_table_place(table, row),
-        "\"%s\" in column \"%.80s\" could be %g or %g; write it with no separator of thousands, or with a "
-        "fourth decimal",
-        cell, table->header.cells[column], found.point_value, found.comma_value);
+    if (sheet->has_decimal_point != sheet->has_decimal_comma)
+        return sheet->has_decimal_point ? found.point_value : found.comma_value;
+    return !sheet->has_decimal_comma && !strchr(cell, ',') && sheet->separator != ';' ? found.point_value
+                                                                                      : NAN;
 }
 
-double tc_table_number(const tc_table *table, int row, int column, tc_range range) {
-    const char *cell = tc_table_cell(table, row, column);
+double tc_sheet_number_or_nan(const tc_sheet *sheet, int row, int column) {
+    return read_number(sheet, tc_sheet_cell(sheet, row, column));
+}
+
+double tc_sheet_number(const tc_sheet *sheet, int row, int column, tc_range range) {
+    const char *cell = tc_sheet_cell(sheet, row, column);
+    double number = read_number(sheet, cell);
+    if (tc_in_range(number, range))
+        return number;
+    tc_place place = tc_sheet_place(sheet, row);
+    const char *name = sheet->header.cells[column];
     if (!*cell)
-        tc_reject(tc_table_place(table, row), "column \"%.80s\" has an empty cell",
-                  table->header.cells[column]);
-    double number = NAN;
-    bool is_plain = table->has_decimal_point && !table->has_decimal_comma && tc_parse_number(cell, &number);
-    if (!is_plain) {
-        readings found = read_both_ways(cell);
-        number = found.by_point || found.by_comma ? decide(table, row, column, found) : NAN;
-    }
-    if (!tc_in_range(number, range))
-        tc_reject(tc_table_place(table, row), "column \"%.80s\" has \"%.80s\"; expected %s",
-                  table->header.cells[column], cell, range.description);
-    return number;
-}
-
-const double *tc_table_column(tc_table *table, int column, tc_range range) {
-    bool is_new = !table->numbers[column];
-    double *numbers = is_new ? TC_NEW(table->arena, double, table->row_count) : table->numbers[column];
-    for (int row = 0; row < table->row_count; row++)
-        if (is_new || !tc_in_range(numbers[row], range))
-            numbers[row] = tc_table_number(table, row, column, range);
-    table->numbers[column] = numbers;
-    return numbers;
+        tc_reject(place, "column \"%.80s\" has an empty cell", name);
+    readings found = read_both_ways(cell);
+    if (isnan(number) && found.by_point && found.by_comma)
+        tc_reject(place,
+                  "\"%s\" in column \"%.80s\" could be %g or %g; write it with no separator of thousands, or "
+                  "with a fourth decimal",
+                  cell, name, found.point_value, found.comma_value);
+    tc_reject(place, "column \"%.80s\" has \"%.80s\"; expected %s", name, cell, range.description);
 }

@@ -1,0 +1,3 @@
+network: network.yaml
+profile: quarters.csv
+prices: {energy: price}
