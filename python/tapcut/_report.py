@@ -255,7 +255,8 @@ class _Report:
         extent = f"The first {MOST_ROWS} periods" if self.periods > MOST_ROWS else "The schedule"
         is_short = self.scenarios == 1 and 1 < self.periods <= 24
         folded = f"<details{' open' if is_short else ''}><summary>{extent} as a table</summary>{listing}</details>"
-        return _picture(plot.schedule(self.data), f"The settings{self.of_first}.") + folded
+        settings = _results.outline(self.data.isel(scenario=[0]), ["setpoint"], ["setpoint"])
+        return _picture(plot.schedule(settings), f"The settings{self.of_first}.") + folded
 
     def binding(self) -> str:
         """The nodes that come closest to the band in the periods that keep it."""
@@ -281,7 +282,8 @@ class _Report:
     def limits(self) -> str:
         if not self.solved:
             return ""
-        parts = [_picture(plot.voltage_envelope(self.data), "The voltages against their limits."), self.binding()]
+        extremes = _results.outline(self.data, ["vm_min_pu", "band_min_pu"], ["vm_max_pu", "band_max_pu"])
+        parts = [_picture(plot.voltage_envelope(extremes), "The voltages against their limits."), self.binding()]
         broken = self.broken
         if len(broken):
             rows = [

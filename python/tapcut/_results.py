@@ -12,6 +12,7 @@ from tapcut._errors import TapcutError
 
 FORMAT = 1
 NUMBERS_AT_ONCE = 4_000_000
+STRETCHES = 500
 STATUSES = ["optimal", "feasible", "infeasible", "failed", "pending"]
 INFEASIBLE = STATUSES.index("infeasible")
 
@@ -100,6 +101,31 @@ def in_parts(variable: xr.DataArray, dimension: str = "scenario") -> Iterator[xr
     step = max(1, NUMBERS_AT_ONCE * length // max(variable.size, 1))
     for first in range(0, length, step):
         yield variable.isel({dimension: slice(first, first + step)}).load()
+
+
+def outline(dataset: xr.Dataset, lowest: list[str], highest: list[str]) -> xr.Dataset:
+    """Some variables of a long run, thinned for a plot. Each stretch of periods becomes two, with a variable's lowest
+    or highest value there; a variable in both lists gets one of each, so that its curve covers the same ground.
+
+    Drawing every period of a year takes hundreds of megabytes, and shows no more.
+    """
+    periods = dataset.sizes["period"]
+    if periods <= 4 * STRETCHES:
+        return dataset
+    stretch_of = np.arange(periods) * STRETCHES // periods
+    firsts = np.searchsorted(stretch_of, np.arange(STRETCHES))
+    thin = dataset.isel(period=np.column_stack([firsts, firsts + periods // STRETCHES // 2]).ravel())
+    for name in {*lowest, *highest}:
+        picks = (np.fmin if name in lowest else np.fmax, np.fmax if name in highest else np.fmin)
+        values, done = np.full(thin[name].shape, np.nan), 0
+        for part in in_parts(dataset[name], "period"):
+            stretches, starts = np.unique(stretch_of[done : done + part.sizes["period"]], return_index=True)
+            for side, pick in enumerate(picks):
+                places = 2 * stretches + side
+                values[:, places] = pick(values[:, places], pick.reduceat(part.values, starts, axis=1))
+            done += part.sizes["period"]
+        thin[name] = (thin[name].dims, values)
+    return thin
 
 
 def totals(dataset: xr.Dataset, name: str = "cost") -> xr.DataArray:

@@ -13,6 +13,8 @@ static double length_of(tc_time_cell time) {
     tc_stamp end = time.end;
     double length = or_zero(end.date - start.date) + or_zero(end.clock) - or_zero(start.clock) -
                     or_zero(end.offset - start.offset);
+    if (length == 0 && isnan(end.clock)) /* From a day to the same. */
+        return TC_DAY;
     if (length <= 0 && length > -TC_HOUR && isnan(end.offset) && tc_clocks_may_go_back(start.date))
         return length + TC_HOUR; /* 02:45 - 02:00 */
     if (length <= 0 && (isnan(end.date) ? length < 0 || end.clock == 0 : end.clock == 0 && start.clock > 0))

@@ -6,13 +6,14 @@
 #include <math.h>
 
 /* MATPOWER's power flow does not enforce reactive limits, so a generator that holds a voltage gets none to
- * speak of. */
+ * speak of, unless the study asks for its `reactive_limits`. */
 #define UNLIMITED_KVAR 1e9
 
 /* Of the generators in service at one bus. */
 typedef struct {
     bool is_running;
     double voltage;
+    double least_mvar, most_mvar; /* That they can give beyond their QG. */
 } bus_generation;
 
 typedef struct {
@@ -22,6 +23,7 @@ typedef struct {
     tc_names bus_rows;
     bus_generation *generation; /* Per bus. */
     tc_row_state *bus_states, *generator_states, *branch_states;
+    bool states_reactive_limits; /* Results by the first rules were solved without them. */
     tc_doc *network;
 } translation;
 
@@ -102,6 +104,8 @@ static void translate_generators(translation *work) {
         work->generator_states[g] = type == REFERENCE_BUS ? TC_ROW_OF_SOURCE : TC_ROW_IN_SERVICE;
         work->generation[bus].is_running = true;
         work->generation[bus].voltage = generator[VG];
+        work->generation[bus].least_mvar += generator[QMIN] - generator[QG];
+        work->generation[bus].most_mvar += generator[QMAX] - generator[QG];
         if (type != REFERENCE_BUS)
             add_power(work, "generators", place, tc_format(work->arena, "gen%d", g + 1),
                       as_text(work, generator[GEN_BUS]), generator[PG], generator[QG]);
@@ -118,6 +122,19 @@ static void translate_voltage_limits(const translation *work, const double *bus,
     if (bus[VMIN] <= highest_limit)
         put_number(work, element, "v_min_pu", fmax(bus[VMIN], 0));
     put_number(work, element, "v_max_pu", fmin(bus[VMAX], highest_limit));
+}
+
+static void translate_reactive_limits(const translation *work, bus_generation generation, tc_doc *device) {
+    bool has_least = fabs(1000 * generation.least_mvar) < UNLIMITED_KVAR;
+    bool has_most = fabs(1000 * generation.most_mvar) < UNLIMITED_KVAR;
+    if (!work->states_reactive_limits || !(has_least || has_most))
+        return;
+    tc_doc *limits = tc_doc_append(work->arena, device,
+                                   tc_doc_create(work->arena, TC_DOC_MAP, "reactive_limits", device->place));
+    if (has_least)
+        put_number(work, limits, "q_min_kvar", 1000 * generation.least_mvar);
+    if (has_most)
+        put_number(work, limits, "q_max_kvar", 1000 * generation.most_mvar);
 }
 
 static void translate_bus(const translation *work, int row) {
@@ -146,6 +163,7 @@ static void translate_bus(const translation *work, int row) {
         put_text(work, device, "type", "var_compensator");
         put_text(work, device, "bus", name);
         put_number(work, device, "q_kvar", UNLIMITED_KVAR);
+        translate_reactive_limits(work, work->generation[row], device);
         put_number(work,
                    tc_doc_append(work->arena, device, tc_doc_create(work->arena, TC_DOC_MAP, "fixed", place)),
                    "v_pu", voltage);
@@ -201,6 +219,7 @@ static void check_bus_types(const translation *work) {
 
 const tc_doc *tc_matpower_read(tc_arena *arena, tc_files *files, tc_file file) {
     translation work = {.arena = arena, .script = tc_matlab_run(arena, file), .bus_rows = {.arena = arena}};
+    work.states_reactive_limits = files->rules != TC_FIRST_RULES;
     work.network = tc_doc_create(arena, TC_DOC_MAP, "the case", (tc_place){file.path, 1});
     put_number(&work, work.network, "base_mva", need_field(&work, "baseMVA", 1)->cells[0]);
     work.buses = need_field(&work, "bus", BUS_COLUMNS);

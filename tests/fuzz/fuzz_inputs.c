@@ -11,6 +11,9 @@ static const char network[] =
     "{kv: 11, buses: [1, 2, 3], sources: [{bus: 1}], loads: [{bus: 3, p_kw: 500}],"
     " lines: [{from: 1, to: 2, r_ohm: 1, x_ohm: 1}, {from: 2, to: 3, r_ohm: 1, x_ohm: 1}]}";
 static const char table[] = "load,price,cb.step\n0.5,40,0\n1,60,1\n";
+static const char joining_study[] =
+    "{network: network.yaml, profile: [loads.csv, table.csv], loads: {scale: load}, prices: {energy: price}}";
+static const char timed_loads[] = "time,load\n2024-03-31 01:00,1\n2024-03-31 03:00,0.5\n";
 
 typedef struct {
     const uint8_t *data;
@@ -22,7 +25,11 @@ static void read_input(tc_arena *arena, void *context) {
     char kind = (char)given->data[0];
     const char *text = tc_decode_text(arena, (const char *)given->data + 1, given->size - 1, "input");
     tc_files *files = tc_files_create(arena);
-    tc_files_add(files, kind == 'm' ? "case.m" : "study.yaml", kind == 's' || kind == 'm' ? text : study);
+    tc_files_add(files, kind == 'm' ? "case.m" : "study.yaml",
+                 kind == 's' || kind == 'm' ? text
+                 : kind == 'j'              ? joining_study
+                                            : study);
+    tc_files_add(files, "loads.csv", timed_loads);
     tc_files_add(files, "network.yaml", kind == 'n' ? text : network);
     tc_files_add(files, "table.csv", kind == 's' || kind == 'n' ? table : text);
     tc_study *loaded = tc_study_load(arena, files);

@@ -9,9 +9,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 from harness import command, load, rejected, show, tapcut
-from timetables import NETWORK, clocks, costs, hours, refusal, run, table, write_study
+from tapcut import _results
+from timetables import NETWORK, clocks, costs, hours, periods, refusal, run, table, write_study
 
 BOTH = ("profile=[loads.csv, prices.csv]", "loads.scale=load")
 
@@ -149,7 +151,7 @@ def test_a_large_profile_is_stored_with_the_columns_in_use(encoding):
     expected = write_wide(300, 600, encoding)
     warnings = tapcut("run", "study.yaml", "-q").stderr
     assert "prices.csv:204: there is a gap" in warnings and warnings.count("\n") == 1
-    assert costs(load().isel(scenario=0)) == expected
+    assert costs(periods()) == expected
     stored = load(group="inputs").text.sel(file="prices.csv").item()
     assert stored.splitlines()[2].endswith(",price,home") and len(stored) < 20_000
     tapcut("verify", "results.h5")
@@ -165,6 +167,15 @@ def test_a_large_profile_goes_through_shards_ranks_and_resuming():
     tapcut("verify", "all.h5")
     Path("prices.csv").write_text(Path("prices.csv").read_text().replace("1.250", "1.251", 1))
     assert '"prices.csv" changed' in rejected("run", "study.yaml", "--shard", "1/2", "--resume")
+
+
+def test_the_outline_of_a_long_run_keeps_its_extremes(monkeypatch):
+    monkeypatch.setattr(_results, "NUMBERS_AT_ONCE", 700)
+    values = np.random.default_rng(1).random((2, 5000))
+    whole = xr.Dataset(dict.fromkeys(("low", "both"), (("scenario", "period"), values)), {"period": range(5000)})
+    thin, stretches = _results.outline(whole, ["low", "both"], ["both"]), values.reshape(2, -1, 10)
+    assert (thin.low.values == stretches.min(axis=2).repeat(2, axis=1)).all()
+    assert (thin.both.values[:, 1::2] == stretches.max(axis=2)).all()
 
 
 def peak_bytes(*arguments):

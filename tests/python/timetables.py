@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 
-from harness import load, rejected, settings, tapcut
+from harness import rejected, settings, tapcut
 
 NETWORK = """kv: 11
 buses: [a, b]
 sources: [{bus: a}]
 lines: [{from: a, to: b, r_ohm: 0.0001, x_ohm: 0.0001}]
 loads: [{bus: b, p_kw: 1000}]
+devices: [{name: cb, type: capacitor, bus: b, q_kvar: 1}]
 """
 STUDY = "network: network.yaml\nprofile: prices.csv\nprices: {energy: price}\n"
 
@@ -28,11 +30,20 @@ def table(header, times, column="price", values=None):
     return f"{header},{column}\n" + "".join(f"{time},{value}\n" for time, value in zip(times, values, strict=True))
 
 
+def periods():
+    """What the results say of the only scenario's periods. Through h5py, which is much quicker than xarray."""
+    with h5py.File("results.h5") as file:
+        columns = {name: file[name][0] for name in ("cost", "period_hours")}
+        if "time" in file:
+            columns["time"] = pd.to_datetime(file["time"][:], unit="s")
+    return pd.DataFrame(columns)
+
+
 def run(text, *overrides, ranks=0):
-    """The only scenario's results, and the warnings."""
+    """The periods, and the warnings."""
     write_study(text)
     warnings = tapcut("run", "study.yaml", "--force", "-q", *settings(*overrides), ranks=ranks).stderr
-    return load().isel(scenario=0), warnings
+    return periods(), warnings
 
 
 def refusal(text, *overrides):
