@@ -16,13 +16,6 @@ bool tc_unit_follows_voltage(const tc_builder *builder, const tc_device *device)
            tc_doc_get(device->doc, "volt_watt");
 }
 
-static bool is_at_a_source(const tc_network *network, int bus) {
-    for (int s = 0; s < network->source_count; s++)
-        if (network->nodes[network->sources[s].nodes[0]].bus == bus)
-            return true;
-    return false;
-}
-
 static void add_regulation(tc_builder *builder, const tc_device *device, const tc_inverter *inverter, int bus,
                            tc_follower *follower) {
     tc_network *network = builder->network;
@@ -31,10 +24,6 @@ static void add_regulation(tc_builder *builder, const tc_device *device, const t
         tc_reject(device->doc->place, "\"%s\" can regulate its voltage or follow curves, not both",
                   device->name);
     double range = tc_min(inverter->q_max - inverter->q_min, 2 * response->rating);
-    if (isinf(range) && is_at_a_source(builder->network, bus))
-        tc_reject(device->doc->place,
-                  "\"%s\" would regulate a source's voltage without limit; give it q_min_kvar and q_max_kvar",
-                  device->name);
     const double least_mvar = 1e-3;
     double full_q = tc_min(range, builder->load_mva > 0 ? builder->load_mva : 1);
     follower->mvar_per_pu = tc_max(full_q, least_mvar) / FULL_Q_PU;

@@ -3,7 +3,7 @@
 #define RELEASE_MARGIN 1e-10 /* pu */
 
 /* On the diagonal of a regulator's equation in the Jacobian alone, so that two on one bus share the work. */
-#define SHARING 1e-8
+#define SHARING 1e-10
 
 /* End 2l is the plus node of leg l, end 2l + 1 its minus node, and the last the regulator's node. */
 static int end_count(const tc_follower *follower) {
@@ -57,7 +57,7 @@ static void respond(tc_following *own, const double complex *v) {
         own->output =
             (tc_complex_curve){CMPLX(creal(own->state->supply.power), q), CMPLX(0, follower->mvar_per_pu), 0};
     } else {
-        own->output = tc_respond(&follower->response, &own->state->supply, own->voltage);
+        own->output = tc_respond_smoothly(&follower->response, &own->state->supply, own->voltage);
     }
     for (int l = 0; l < follower->leg_count; l++)
         own->draws[l].power = -conj(own->output.value) / follower->leg_count;

@@ -60,7 +60,7 @@ static tc_curve with_cutover(const tc_load_law *law, const tc_dependence *depend
     return impedance_at_threshold(law, dependence, v);
 }
 
-tc_curve tc_curve_product(tc_curve a, tc_curve b) {
+static tc_curve product(tc_curve a, tc_curve b) {
     return (tc_curve){a.value * b.value, a.slope * b.value + a.value * b.slope,
                       a.curvature * b.value + 2 * a.slope * b.slope + a.value * b.curvature};
 }
@@ -73,8 +73,8 @@ void tc_law_evaluate(const tc_load_law *law, double v, tc_curve *p, tc_curve *q)
         double s = tanh(steepness * (v - law->v_dropout));
         double slope = steepness * (1 - s * s) / 2;
         tc_curve fade = {(1 + s) / 2, slope, -2 * steepness * s * slope};
-        *p = tc_curve_product(*p, fade);
-        *q = tc_curve_product(*q, fade);
+        *p = product(*p, fade);
+        *q = product(*q, fade);
     }
 }
 

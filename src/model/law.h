@@ -15,8 +15,6 @@ typedef struct {
     double complex value, slope, curvature;
 } tc_complex_curve;
 
-tc_curve tc_curve_product(tc_curve a, tc_curve b);
-
 /* P or Q as a multiple of its rated value: z v^2 + i v + p, or v^exponent. v is in pu of
  * the load's rating. */
 typedef struct {

@@ -10,7 +10,7 @@ typedef struct {
     const double *x, *y;
 } tc_polyline;
 
-tc_curve tc_polyline_at(const tc_polyline *line, double x);
+double tc_polyline_at(const tc_polyline *line, double x);
 
 /* What is kept where P and Q together would pass the rating. */
 typedef enum { TC_KEEPS_Q, TC_KEEPS_P, TC_KEEPS_POWER_FACTOR } tc_priority;
@@ -31,7 +31,10 @@ typedef struct {
     double q_min, q_max;
 } tc_supply;
 
-/* P + jQ at the terminal voltage v, with derivatives in v. */
-tc_complex_curve tc_respond(const tc_response *response, const tc_supply *supply, double v);
+/* P + jQ at the terminal voltage v. */
+double complex tc_respond(const tc_response *response, const tc_supply *supply, double v);
+
+/* The same with its corners rounded, and with derivatives in v. An optimum often lies on a corner. */
+tc_complex_curve tc_respond_smoothly(const tc_response *response, const tc_supply *supply, double v);
 
 #endif

@@ -413,7 +413,9 @@ tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_t
     tra->surrogate->qp.deadline = task->deadline;
     tc_tra_status status = iterate(tra);
     if (status == TC_TRA_FAILED && tc_now() <= task->deadline && evaluate(tra, &tra->point)) {
-        tra->backend = 1 - tra->backend;
+        if (!tra->problem->network
+                 ->has_kinks) /* There it is the region that shrinks, and no QP that fails. */
+            tra->backend = 1 - tra->backend;
         status = iterate(tra);
     }
     return (tc_tra_result){status, &tra->point, &tra->estimate,

@@ -1,9 +1,9 @@
 /* A negative price rewards losses, which are convex in the settings. A local solve is then no bound, and the
- * search for the cost is one of several starts and local moves. */
+ * search for the cost is one of several starts and local moves. Curves and reactive limits bend the cost both
+ * ways, so there that search is a second opinion on the usual one. */
 #include "search/searches.h"
 
-/* Up to the last number of settings, and with no continuous control, all are tried instead. */
-enum { CONCAVE_CORNERS = 12, NODES_PER_CORNER = 60, CONCAVE_ENUMERATION = 2000 };
+enum { CONCAVE_CORNERS = 12, NODES_PER_CORNER = 60 };
 
 double tc_corner(const tc_problem *problem, int corner, int variable) {
     uint32_t hash = ((uint32_t)corner * 0x9e3779b1U + (uint32_t)variable) * 0x85ebca6bU;
@@ -60,8 +60,7 @@ static bool search_concave(tc_solver *solver) {
     const tc_tally *tally = &solver->expander->tree->tally;
     /* Which local minimum a start leads to must not depend on the periods that came before. */
     tc_expander_forget(solver->expander);
-    if (!problem->has_continuous_choice &&
-        tc_decisions_setting_count(problem->decisions) <= CONCAVE_ENUMERATION) {
+    if (tc_is_enumerable(problem)) {
         tc_try_every_setting(solver);
         return !tally->cut_short && !solver->expander->tree->gave_up;
     }

@@ -5,6 +5,8 @@
 /* The further starts of the continuous controls, where the first fails or the cost may be concave. */
 enum { CORNERS = 4 };
 
+enum { MOST_SETTINGS = 2000, MOST_SETTINGS_WITH_SOLVES = 100 };
+
 /* Returns whether any solve came to a conclusion. */
 static bool try_thoroughly(tc_solver *solver) {
     const tc_problem *problem = solver->expander->problem;
@@ -15,7 +17,8 @@ static bool try_thoroughly(tc_solver *solver) {
         if (!problem->discrete[d])
             y[d] = solver->expander->solution[d];
     bool concluded = !isnan(tc_expander_try_setting(solver->expander, y));
-    bool may_be_concave = problem->is_concave || problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
+    bool may_be_concave =
+        problem->is_concave || problem->network->has_kinks || problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
     for (int corner = 0; corner < CORNERS && problem->has_continuous_choice && (may_be_concave || !concluded);
          corner++) {
         for (int d = 0; d < problem->decision_count; d++)
@@ -36,6 +39,13 @@ static bool advance(const tc_problem *problem, double *y) {
             return true;
     }
     return false;
+}
+
+bool tc_is_enumerable(const tc_problem *problem) {
+    double most = !problem->has_continuous_choice ? MOST_SETTINGS
+                  : problem->network->has_kinks   ? MOST_SETTINGS_WITH_SOLVES
+                                                  : 0;
+    return tc_decisions_setting_count(problem->decisions) <= most;
 }
 
 long tc_try_every_setting(tc_solver *solver) {

@@ -60,6 +60,10 @@ static void search_again_in_doubt(tc_solver *solver) {
     const tc_tree *tree = solver->expander->tree;
     bool is_small = (long)problem->first_group_row * problem->decision_count <= MOST_DOUBTED_ENTRIES;
     problem->overlooks_concavity = false;
+    if (problem->network->has_kinks && tc_is_enumerable(problem)) {
+        tc_try_every_setting(solver);
+        return;
+    }
     if (is_small && isfinite(tree->cost))
         tc_search_briefly(solver, tree->best, DOUBTING_NODES);
     if (tree->cost > 0 && (isinf(tree->cost) || (is_small && problem->has_continuous_choice)))

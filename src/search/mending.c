@@ -26,6 +26,7 @@ static bool judge_from_point(const inquiry *work) {
     tc_expander *expander = work->solver->expander;
     const tc_limits *limits = &work->solver->conditions->limits;
     bool has_tangents = tc_surrogate_anchor(expander->surrogate, &expander->point);
+    bool trusts_tangents = has_tangents && !expander->problem->network->has_kinks;
     for (int k = 0; k < work->count; k++) {
         int meter = work->meters[k];
         double reading = expander->point.rows[meter];
@@ -33,7 +34,7 @@ static bool judge_from_point(const inquiry *work) {
         double sign = reading < limits->lower[meter] ? 1 : -1;
         if (excess <= TC_LIMIT_TOLERANCE && expander->point.excess <= TC_FEASIBILITY_TOLERANCE)
             work->verdicts[k] = TC_MENDABLE;
-        else if (work->verdicts[k] == TC_MENDING_UNKNOWN && has_tangents &&
+        else if (work->verdicts[k] == TC_MENDING_UNKNOWN && trusts_tangents &&
                  excess > tc_surrogate_largest_gain(expander->surrogate, meter, sign) + TC_LIMIT_TOLERANCE)
             work->verdicts[k] = TC_BEYOND_MENDING;
     }
@@ -108,6 +109,20 @@ static void push(const inquiry *work, int k) {
     }
 }
 
+/* A bound on the violation that is posed. */
+static double least_violation(tc_solver *solver) {
+    tc_tree *tree = solver->expander->tree;
+    const tc_problem *problem = solver->expander->problem;
+    if (problem->network->has_kinks && tc_is_enumerable(problem)) {
+        tc_tree_reset(tree, SEARCH_GAP, solver->deadline, INFINITY);
+        tc_try_every_setting(solver);
+        return tree->tally.cut_short ? 0 : tree->cost;
+    }
+    tc_tree_reset(tree, SEARCH_GAP, solver->deadline, NODES_PER_SEARCH);
+    tc_search_from(solver, tc_search_variables(solver, solver->result));
+    return tc_min(tree->tally.bound, tree->cost);
+}
+
 /* Minimises the violation of meter k alone. */
 static void search(const inquiry *work, int k) {
     tc_solver *solver = work->solver;
@@ -119,9 +134,7 @@ static void search(const inquiry *work, int k) {
     solver->widened.upper[meter] = solver->conditions->limits.upper[meter];
     solver->soft[meter] = true;
     begin(solver);
-    tc_tree_reset(tree, SEARCH_GAP, solver->deadline, NODES_PER_SEARCH);
-    tc_search_from(solver, tc_search_variables(solver, solver->result));
-    double least_excess = tc_min(tree->tally.bound, tree->cost) * TC_VIOLATION_UNIT;
+    double least_excess = least_violation(solver) * TC_VIOLATION_UNIT;
     if (isfinite(tree->cost))
         visit(work, tree->best);
     if (work->verdicts[k] == TC_MENDING_UNKNOWN && isfinite(least_excess) &&

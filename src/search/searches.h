@@ -41,7 +41,12 @@ void tc_search_from_corners(tc_solver *solver, int corners);
 /* Searches the cost that is posed, from the settings `start`, whether it is concave or not. */
 tc_solution tc_search_cost(tc_solver *solver, const double *start);
 
-/* enumeration.c: returns the number of settings whose solve failed. */
+/* enumeration.c */
+
+/* Whether a problem that is not convex has so few settings that a search should try them all. */
+bool tc_is_enumerable(const tc_problem *problem);
+
+/* Returns the number of settings whose solve failed. */
 long tc_try_every_setting(tc_solver *solver);
 
 #endif

@@ -46,7 +46,7 @@ static void set_unit(const tc_variant *variant, int u, long period, tc_condition
         (tc_unit_state){rule->rating, rule->type == TC_GENERATOR ? rule->rating : available,
                         tc_value_at(inverter->price, period),
                         rule->holds_voltage ? tc_value_at(rule->held_voltage, period) : NAN};
-    double complex unscheduled = rule->share * tc_respond(&inverter->response, &supply, 1).value;
+    double complex unscheduled = rule->share * tc_respond(&inverter->response, &supply, 1);
     start_at(feeder, unit->p_control, creal(unscheduled), conditions);
     start_at(feeder, unit->q_control, cimag(unscheduled), conditions);
     double steps_per_mvar = rule->share / tc_control_mw(&feeder->network, unit->q_control);

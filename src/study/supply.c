@@ -1,6 +1,8 @@
 /* What each unit can give in one period, and what those that take no schedule do give. */
 #include "study/supply.h"
 
+#define RELIEVED_REACTANCE 1e-8 /* pu */
+
 static double input_of(const tc_inverter *inverter, long period) {
     return tc_value_at(inverter->p_kw, period) * tc_value_at(inverter->p_shape, period) / 1000;
 }
@@ -16,8 +18,8 @@ static double converted(const tc_inverter *inverter, long period, double input) 
     if (inverter->cut_in > 0 && !is_on(inverter, period, input))
         return 0;
     if (inverter->efficiency.count > 0)
-        input *= tc_polyline_at(&inverter->efficiency, input / inverter->response.base).value;
-    return tc_min(input, inverter->p_max);
+        input *= tc_polyline_at(&inverter->efficiency, input / inverter->response.base);
+    return tc_max(tc_min(input, inverter->p_max), 0);
 }
 
 tc_supply tc_supply_of(const tc_inverter *inverter, long period, double weather) {
@@ -43,18 +45,36 @@ static void set_regulator(const tc_held_rule *rule, long period, tc_follower_sta
     state->target = tc_value_at(rule->target, period) * tc_value_at(rule->target_shape, period);
 }
 
+/* No Q can move an ideal source's voltage, so a regulator at its bus gives that source's Q instead. It does
+ * so by holding the source's own voltage behind a reactance too small to matter. */
+static void relieve_ideal_source(const tc_network *network, const tc_follower *follower,
+                                 tc_follower_state *state, tc_conditions *conditions) {
+    const tc_leg *leg = &network->load_legs[follower->first_leg];
+    for (int s = 0; s < network->source_count; s++) {
+        const tc_source *source = &network->sources[s];
+        if (network->nodes[source->nodes[0]].bus != network->loads[follower->load].bus ||
+            tc_magnitude(conditions->sources[s].y[0]) * RELIEVED_REACTANCE < 0.5)
+            continue;
+        tc_source_set_impedance(source, &conditions->sources[s], I * RELIEVED_REACTANCE);
+        state->target = conditions->sources[s].v_pu * (leg->minus == TC_GROUND ? 1 : TC_SQRT3) / leg->v_rated;
+    }
+}
+
 void tc_set_held_unit(const tc_feeder *feeder, const tc_held_rule *rule, long period, double weather,
                       tc_conditions *conditions) {
     tc_supply supply = tc_supply_of(rule->inverter, period, weather);
     double price = tc_value_at(rule->inverter->price, period);
     if (rule->follower == TC_NONE) {
-        double complex output = tc_respond(&rule->inverter->response, &supply, 1).value;
+        double complex output = tc_respond(&rule->inverter->response, &supply, 1);
         conditions->load_power[rule->load] = -output;
         conditions->held_cost_per_hour += price * creal(output);
         return;
     }
     tc_follower_state *state = &conditions->followers[rule->follower];
     *state = (tc_follower_state){supply, NAN, price};
-    if (tc_follower_regulates(&feeder->network.followers[rule->follower]))
+    const tc_follower *follower = &feeder->network.followers[rule->follower];
+    if (tc_follower_regulates(follower)) {
         set_regulator(rule, period, state);
+        relieve_ideal_source(&feeder->network, follower, state, conditions);
+    }
 }

@@ -1,6 +1,8 @@
 /* The power flow against its own equations, and its derivatives against finite differences. */
 #include "support.h"
 
+#include "flow/followers.h"
+
 #define STEP 1e-3
 
 typedef struct {
@@ -69,6 +71,18 @@ static void check_gradients(const probe *middle, const probe *around, int a) {
     }
 }
 
+/* Differences cannot follow a curve round its corner, or a regulator onto its limit. */
+static bool passes_a_corner(const probe *around) {
+    for (int f = 0; f < around->problem->network->follower_count; f++) {
+        const tc_following *first = &around[0].problem->flow->equations.followings[f];
+        const tc_following *last = &around[POINTS - 1].problem->flow->equations.followings[f];
+        if (first->limit_side != last->limit_side ||
+            cabs(first->output.slope - last->output.slope) > 0.01 * cabs(first->output.slope) + 1e-6)
+            return true;
+    }
+    return false;
+}
+
 static void check_derivatives(tc_arena *arena, rng *random, const tc_engine *engine,
                               const tc_lu_backend *lu) {
     probe middle = make_probe(arena, engine, lu);
@@ -91,6 +105,8 @@ static void check_derivatives(tc_arena *arena, rng *random, const tc_engine *eng
             continue;
         for (int k = 0; k < POINTS; k++)
             move_to(&around[k], x, a, offsets[k]);
+        if (passes_a_corner(around))
+            continue;
         check_gradients(&middle, around, a);
         for (int b = 0; b < problem->decision_count; b++) {
             double exact = hessian[a * problem->stride + b];
