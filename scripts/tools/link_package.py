@@ -1,7 +1,8 @@
 """Makes the source tree's Python package and commands usable in the running virtual environment.
 
 `pip install -e` would compile the solver a second time. This installs the dependencies alone, and links the rest.
-The argument lists dependency groups, separated by commas.
+The argument lists dependency groups, separated by commas. With --lowest after it, each dependency is installed at its
+lower bound.
 """
 
 import shlex
@@ -41,7 +42,10 @@ def main() -> None:
     project, groups = settings["project"], settings["dependency-groups"]
     wanted = [group for group in sys.argv[1].split(",") if group]
     optional = [requirement for extra in project["optional-dependencies"].values() for requirement in extra]
-    install([*project["dependencies"], *optional, *(requirement for group in wanted for requirement in groups[group])])
+    needed = [*project["dependencies"], *optional]
+    if "--lowest" in sys.argv[2:]:
+        needed = [requirement.replace(">=", "==") for requirement in needed]
+    install([*needed, *(requirement for group in wanted for requirement in groups[group])])
     link(project["scripts"])
 
 

@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandapower as pp
 import pytest
 
-from harness import DAY, ROOT
+from harness import BINARY, DAY, ROOT
+from pandapower_nets import substation
 
 pytestmark = pytest.mark.slow
 
@@ -45,6 +47,27 @@ def test_pip(install):
     assert "Total cost" in Path("day.html").read_text()
     code = "import tapcut; print(tapcut.run('day/study.yaml').cost.size)"
     assert shell(f'venv/bin/python -c "{code}"').strip() == "24"
+
+
+def test_the_lowest_versions_of_the_dependencies_work():
+    shell(f"{shlex.quote(sys.executable)} -m venv venv")
+    shell('PIP_NO_COMPILE=0 PIP_ONLY_BINARY=:all: python "$ROOT/scripts/tools/link_package.py" "" --lowest', "venv/bin")
+    assert "pandapower==3.5.4" in shell("pip freeze", "venv/bin")
+    pp.to_excel(substation(), "net.xlsx")
+    printed = shell(
+        f"""export TAPCUT_BINARY={shlex.quote(BINARY)}
+        "$TAPCUT_BINARY" example village -o village
+        tapcut-import village/Master.dss -o dss --shapes daily
+        tapcut-import net.xlsx -o pandapower
+        for tool in dss pandapower; do
+            python -c "import tapcut; tapcut.run('$tool/study.yaml', '$tool.h5')"
+            tapcut-export $tool.h5 --$tool
+            tapcut-report $tool.h5
+        done""",
+        "venv/bin",
+    )
+    assert printed.count("The power flow agrees") == 2 and "pp.runpp" in printed
+    assert "Total cost" in Path("dss.html").read_text()
 
 
 def test_a_missing_library_is_named():
