@@ -6,6 +6,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
-from harness import load, phasors
+from harness import phasors
 from tapcut._errors import TapcutError
 from tapcut._export import export
 from tapcut._importing import import_model
@@ -84,7 +85,8 @@ def voltages(net, by_phase=False):
 
 def stored_magnitudes():
     """By period and node."""
-    return load().vm_pu.isel(scenario=0).to_pandas()
+    with h5py.File("results.h5") as results:
+        return pd.DataFrame(results["vm_pu"][0], columns=results["node"].asstr()[:])
 
 
 def assert_replays(net, period=0, by_phase=False):

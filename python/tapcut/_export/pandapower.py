@@ -156,7 +156,7 @@ class _Exporter(Additions):
                 raise TapcutError(f'"{name}" is part of an xward, whose reactive power pandapower cannot set')
             yield put(table, index, vm_pu=float(device["regulates_v_pu"]))
         elif table == "asymmetric_sgen":
-            yield self.put_phase(table, index, "abc"["abc".index(name[-1])], mva, device)
+            yield self.put_phase(table, index, device["origin"]["phase"], mva, device)
         elif table == "gen" and self._holds_voltage(device, mva.imag):
             yield put(table, index, p_mw=mva.real, scaling=1.0, vm_pu=float(device["regulates_v_pu"]))
         elif table == "gen" or (self.by_phase and (table == "storage" or is_true(device.get("per_phase")))):

@@ -30,7 +30,8 @@ def _convert(model: Path, shapes: str | None) -> Conversion:
 
     name = entries.get("name")
     origin = {"tool": "pandapower", "options": {key: value for key, value in options.items() if value != OPTIONS[key]}}
-    conversion = Conversion("pandapower", {"name": name if name and isinstance(name, str) else model.stem})
+    title = " ".join(name.split()) if isinstance(name, str) else ""
+    conversion = Conversion("pandapower", {"name": title or model.stem})
     conversion.header["origin"] = origin
     conversion.warnings, conversion.suspects = survey(model, entries, net)
     series = read_series(model, entries, net, shapes, conversion)

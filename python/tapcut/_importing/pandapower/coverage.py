@@ -2,6 +2,7 @@
 
 import tomllib
 from fnmatch import fnmatchcase
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ def verdict(name: object, *sections: dict[str, str]) -> str:
     return "unknown"
 
 
+@cache
 def column_verdict(table: str, column: object) -> str:
     return verdict(column, TABLES[table], COVERAGE["every_table"])
 
@@ -33,9 +35,7 @@ def _in_service(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_set(value: Any) -> bool:
-    if isinstance(value, pd.DataFrame):
-        return not value.empty
-    return bool(abs(value) > 0 if isinstance(value, float) else value)
+    return isinstance(value, pd.DataFrame) or bool(abs(value) > 0 if isinstance(value, float) else value)
 
 
 def _matters(column: object, cells: pd.Series) -> bool:
@@ -48,6 +48,8 @@ def survey(model: Path, entries: dict[str, Any], net: Any) -> tuple[list[str], l
     """The warnings, and the names in them. Refuses the elements that have no model."""
     found: dict[str, list[str]] = {"unsupported": [], "unknown": [], "used": [], "irrelevant": []}
     for name, entry in entries.items():
+        if isinstance(entry, pd.DataFrame) and entry.empty:
+            continue
         if name in TABLES:
             for column, cells in _in_service(net[name]).items():  # Under today's names.
                 kind = column_verdict(name, column)

@@ -1,8 +1,10 @@
 """A net in pandapower's present format, with checked access to its rows."""
 
+import copy
 import logging
 import math
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -138,12 +140,18 @@ def _without_objects(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+@cache
+def _empty_net() -> Any:
+    """Making one takes far longer than copying it."""
+    return import_pandapower().create_empty_network(add_stdtypes=False)
+
+
 def build_net(model: Path, entries: dict[str, Any]) -> Any:
     """pandapower gets the tables of elements alone, and brings those of its earlier versions up to date."""
     pandapower = import_pandapower()
-    net = pandapower.create_empty_network(add_stdtypes=False)
+    net = copy.deepcopy(_empty_net())
     for name, entry in entries.items():
-        if name in (*TABLES, "polynomial_cost", "piecewise_linear_cost") and isinstance(entry, pd.DataFrame):
+        if name in (*TABLES, "polynomial_cost", "piecewise_linear_cost") and isinstance(entry, pd.DataFrame) and len(entry):
             net[name] = _without_objects(entry)
         elif name in ("f_hz", "sn_mva", "sn_kva"):
             if not isinstance(entry, int | float) or not 0 < entry < math.inf:

@@ -38,6 +38,8 @@ def _with_types(frame: pd.DataFrame, types: Any) -> pd.DataFrame:
         if column not in frame:
             continue
         cells, kind = frame[column], str(name).lower()
+        if kind == cells.dtype.name:
+            continue
         if kind.startswith("bool") and cells.dropna().isin([0, 1]).all():
             frame[column] = cells.notna() & cells.isin([1])
         elif kind.startswith(("float", "int", "uint")):
@@ -67,14 +69,18 @@ def _table(wrapped: dict[str, Any]) -> pd.DataFrame:
     except ValueError:
         raise ValueError("one of its tables is not stored in the file itself") from None
     if wrapped.get("orient", "split") == "split" and "data" in content:
+        if not content["index"]:
+            return pd.DataFrame()
         frame = pd.DataFrame(content["data"], index=content["index"], columns=content["columns"])
     else:
         frame = _table_of_columns(content)
-    if frame.empty:
-        frame.index = frame.index.astype(np.int64)
     for position in np.flatnonzero(frame.dtypes == "object"):
         frame.isetitem(position, pd.Series(map(_plain, frame.iloc[:, position]), index=frame.index, dtype=object))
     return _with_types(frame, wrapped.get("dtype"))
+
+
+def _inputs(entries: dict[str, Any]) -> dict[str, Any]:
+    return {name: entry for name, entry in entries.items() if not str(name).startswith(("_", "res_"))}
 
 
 def _plain(value: Any) -> Any:
@@ -89,7 +95,7 @@ def _plain(value: Any) -> Any:
     if kind == "DataFrame":
         return _table(value)
     if kind == "pandapowerNet":
-        return _plain(_parsed(content))
+        return _plain(_inputs(_parsed(content)))
     if kind == "Series":
         content = _parsed(content)
         return _plain(content["data"] if "data" in content else list(content.values()))
@@ -170,7 +176,7 @@ def read_entries(model: Path) -> dict[str, Any]:
         raise TapcutError(f"{model}: this is not a pandapower network: {error}") from None
     if not isinstance(entries, dict) or not isinstance(entries.get("bus"), pd.DataFrame):
         raise TapcutError(f'{model}: this is not a pandapower network: it has no table "bus"')
-    return {name: entry for name, entry in entries.items() if not str(name).startswith(("_", "res_"))}
+    return _inputs(entries)
 
 
 def _point(geo: Any) -> Any:

@@ -129,12 +129,11 @@ class _Unit:
             freeing: Entry = {"name": entry["name"], "fixed": False}
             if kind != "generator":
                 freeing |= {"curtail": True} | ({"p_min_kw": self.p_limits[0]} if (self.p_limits[0] or 0) > 0 else {})
-            elif price is None:
-                self.grid.note(row, "controllable but without a cost, so its energy is free; give it a price")
-            if kind == "generator" and self.has_p_series:
+            elif self.has_p_series:
                 self.grid.note(row, "controllable, so it follows its time series only with fixed: true")
             self.grid.conversion.study_devices.append(freeing)
-        return entry | {"origin": {"table": row.table, "index": row.index}}
+        phase = {"phase": self.power.name[-1]} if row.table == "asymmetric_sgen" else {}
+        return entry | {"origin": {"table": row.table, "index": row.index, **phase}}
 
 
 def _regulate(grid: Grid, series: Series, group: list[tuple[_Unit, Entry]]) -> None:
