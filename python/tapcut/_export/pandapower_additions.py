@@ -156,11 +156,14 @@ class Additions:
         yield self._two_port(device["name"], self.bus(near), self.bus(far), y)
 
     def _bank(self, device: Entry) -> Iterator[str]:
-        if self.by_phase and (device.get("connection") != "delta" or len(device.get("phases", "abc")) != 3):
-            raise TapcutError(f'runpp_3ph has only banks in a full delta, so "{device["name"]}" cannot be exported')
+        is_full_wye = device.get("connection", "wye").lower() == "wye" and len(device.get("phases", "abc")) == 3
+        if self.by_phase and (not is_full_wye or "legs" in device):
+            raise TapcutError(f'runpp_3ph has only three-phase wye banks, so "{device["name"]}" cannot be exported')
         steps = whole(device.get("steps", 1))
         mvar = float(device["q_kvar"]) / 1000 / steps * (-1 if device["type"].lower() == "capacitor" else 1)
-        kv = float(device.get("leg_kv", self.kv[device["bus"]]))
+        kv = self.kv[device["bus"]]
+        if "leg_kv" in device:
+            kv = float(device["leg_kv"]) * (3**0.5 if self.by_phase else 1)
         cells = {"q_mvar": mvar, "vn_kv": kv, "step": self.position(device), "max_step": steps}
         yield call("shunt", bus=self.bus(device["bus"]), **cells, name=device["name"])
 

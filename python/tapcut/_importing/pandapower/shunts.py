@@ -5,13 +5,11 @@ import numpy as np
 from tapcut._importing.conversion import Entry, admittance
 from tapcut._importing.pandapower.grid import Grid
 from tapcut._importing.pandapower.net import Row
-from tapcut._importing.pandapower.phases import in_phases
 from tapcut._importing.pandapower.taps import MOST_POSITIONS, table_rows
 
 
 def _connection(grid: Grid, bus: int, kv: float) -> Entry:
-    """runpp_3ph gives a shunt no path to earth."""
-    return {"bus": str(bus), "leg_kv": kv, **({"connection": "delta"} if grid.by_phase else {})}
+    return {"bus": str(bus), "leg_kv": kv / 3**0.5 if grid.by_phase else kv}
 
 
 def add_fixed_shunt(grid: Grid, name: str, bus: int, kv: float, mva: complex) -> None:
@@ -19,8 +17,7 @@ def add_fixed_shunt(grid: Grid, name: str, bus: int, kv: float, mva: complex) ->
 
 
 def _admittance(grid: Grid, kv: float, mva: complex) -> Entry:
-    y = np.array([[mva.conjugate() / kv**2]])
-    return admittance(in_phases(0 * y, y, y) if grid.by_phase else y)
+    return admittance(np.eye(3 if grid.by_phase else 1, dtype=complex) * mva.conjugate() / kv**2)
 
 
 def _power(row: Row) -> complex:
