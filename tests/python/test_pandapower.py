@@ -21,14 +21,15 @@ def schedule(*overrides):
     return row
 
 
-def test_a_gen_at_the_grids_bus_is_no_source_of_free_vars():
+@pytest.mark.parametrize("behind_switch", [False, True])
+def test_a_gen_at_the_grids_bus_gives_only_the_vars_that_are_needed(behind_switch):
     net = substation()
-    pp.create_gen(net, 0, 1, vm_pu=1.01)
+    pp.create_switch(net, 0, pp.create_bus(net, 66), "b")
+    pp.create_gen(net, 3 if behind_switch else 0, 1, vm_pu=1.01)
     imported(net)
     row = schedule("devices=[{name: trafo0, fixed: true}]")
-    replayed = assert_replays(net)
-    assert row.cost == pytest.approx(147.8, abs=0.05)
-    assert replayed.res_ext_grid.q_mvar.sum() + replayed.res_gen.q_mvar.sum() == pytest.approx(1.36, abs=0.005)
+    assert row.cost == pytest.approx(147.8, abs=0.05) and row["gen0.q_kvar"] == pytest.approx(1360, abs=5)
+    assert_replays(net)
 
 
 def test_a_gen_keeps_to_its_reactive_limits():

@@ -13,6 +13,7 @@ from tapcut._export.pandapower_additions import Additions, Entry, call, is_true,
 
 LOAD_NAME = re.compile(r"(load|motor|ward|xward|asymmetric_load)(\d+)(?:_([abc]))?")
 CONSTANT_POWER = [(1.0, 0.0)]
+NO_SHARES = {f"const_{kind}_{part}_percent": 0.0 for part in "pq" for kind in "zi"}
 AT_LIMIT_KVAR = 1e-4
 # pandapower has no exponential law, and applies the mean of a bus's shares to all the power there.
 OWN_LAWS = """\
@@ -88,7 +89,7 @@ class _Exporter(Additions):
     def _shares(self, index: str, original: Entry, state: Entry) -> tuple[Entry, list[str]]:
         """A load's cells for its law, or else its entries in the loop that applies the law."""
         terms = {part: _terms(state, part) for part in "pq"}
-        cells = {f"const_{kind}_{part}_percent": 0.0 for part in "pq" for kind in "zi"}
+        cells = dict(NO_SHARES)
         if all(law == CONSTANT_POWER for law in terms.values()):
             return cells, []
         if self.by_phase:
@@ -102,7 +103,7 @@ class _Exporter(Additions):
             if all(cells[f"const_z_{part}_percent"] + cells[f"const_i_{part}_percent"] <= 100 for part in "pq"):
                 return cells, []
         rated = {"p": ("p_mw", state["p_kw"] / 1000), "q": ("q_mvar", state["q_kvar"] / 1000)}
-        return dict.fromkeys(cells, 0.0), [
+        return NO_SHARES, [
             f"laws[{index}, {column!r}] = {[(power * share, k) for share, k in terms[part]]!r}"
             for part, (column, power) in rated.items()
         ]
@@ -113,7 +114,7 @@ class _Exporter(Additions):
             raise TapcutError(f'"{state["name"]}" is not of the imported model; add it to the model, and import again')
         table, index, phase = found.groups()
         p, q = state["p_kw"] / 1000, state["q_kvar"] / 1000
-        shares, laws = self._shares(index if table == "load" else "added", original, state)
+        shares, laws = self._shares(str(int(index)) if table == "load" else "added", original, state)
         is_constant = not laws and not any(shares.values())
         if table == "load":
             yield put(table, index, p_mw=p, q_mvar=q, scaling=1.0, in_service=True, **shares, **self.wiring(original))
@@ -142,7 +143,8 @@ class _Exporter(Additions):
         """Whether it can stay a gen: it is alone at its bus, and short of its limits."""
         is_held = f"{device['name']}.p_kw" not in self.period["setpoints"]
         gens = [other for other in self.devices if other.get("origin", {}).get("table") == "gen"]
-        is_alone = sum(self.junction(other["bus"]) == self.junction(device["bus"]) for other in gens) == 1
+        holders = [self.junction(other["bus"]) for other in (*gens, *self.network["sources"])]
+        is_alone = holders.count(self.junction(device["bus"])) == 1
         limits = (float(device[key]) for key in ("q_min_kvar", "q_max_kvar") if key in device)
         is_inside = all(abs(1000 * mvar - limit) > AT_LIMIT_KVAR for limit in limits)
         is_plain = "v_shape" not in device and is_true(device.get("held_unclipped"))
@@ -165,7 +167,7 @@ class _Exporter(Additions):
         else:
             mva *= 1 if table == "sgen" else -1
             cells = {"p_mw": mva.real, "q_mvar": mva.imag, "scaling": 1.0, "in_service": True}
-            yield put(table, index, **cells, **self.wiring(device))
+            yield put(table, index, **cells, **(NO_SHARES if table == "load" else {}), **self.wiring(device))
 
     def stepped(self, device: Entry) -> Iterator[str]:
         origin = device["origin"]

@@ -3,6 +3,9 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
+
+from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Conversion
 from tapcut._importing.pandapower.buses import convert_buses, convert_sources
 from tapcut._importing.pandapower.costs import Costs
@@ -56,4 +59,7 @@ def _convert(model: Path, shapes: str | None) -> Conversion:
 def convert_pandapower(model: Path, shapes: str | None) -> Conversion:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return _convert(model, shapes)
+        try:
+            return _convert(model, shapes)
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            raise TapcutError(f"{model}: its values give no finite admittance or power: {error}") from None

@@ -28,6 +28,7 @@ def _working_copy(grid: Grid) -> Any:
         own = rows[rows.id_characteristic == separate["shared"]].assign(id_characteristic=separate["own"])
         net.trafo_characteristic_table = pd.concat([rows, own], ignore_index=True)
         net[separate["table"]].loc[separate["index"], "id_characteristic_table"] = separate["own"]
+    net.gen.loc[grid.gens_without_vars, ["min_q_mvar", "max_q_mvar"]] = 0.0
     net.sgen[["min_q_mvar", "max_q_mvar"]] = np.nan  # enforce_q_lims is meant for the gens alone.
     return net
 

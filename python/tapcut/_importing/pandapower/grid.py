@@ -24,6 +24,7 @@ class Grid:
     def __init__(self, model: Path, net: Any, options: dict[str, Any], conversion: Conversion) -> None:
         self.model, self.net, self.options, self.conversion = model, net, options, conversion
         self.by_phase = False
+        self.gens_without_vars: list[int] = []  # While they are held, another at their bus regulates alone.
         self.notes: defaultdict[str, list[str]] = defaultdict(list)
         self.all_rows = {table: rows_of(model, net, table) for table in TABLES}
         self.kv = {row.index: row.positive("vn_kv") for row in self.all_rows["bus"]}

@@ -101,6 +101,8 @@ def _plain(value: Any) -> Any:
         return _plain(content["data"] if "data" in content else list(content.values()))
     if kind in ("bool", "bool_"):
         return content in (True, "true", "True")
+    if kind.startswith(("int", "uint", "float")) and isinstance(content, str):
+        return float(content) if kind.startswith("float") else int(content)
     if kind in SEQUENCES or kind.endswith("Index") or isinstance(content, int | float):
         return _plain(content)
     return Saved(kind, _fields(content))

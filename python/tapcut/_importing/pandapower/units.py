@@ -140,19 +140,19 @@ def _regulate(grid: Grid, series: Series, group: list[tuple[_Unit, Entry]]) -> N
     """Of the gens at one bus, the first that stays held regulates, with the reactive range of all that do."""
     for unit, _ in group[1:]:
         check_same_voltage(group[0][0].row, unit.row)
-    sharing = [(unit, entry) for unit, entry in group if not unit.is_free]
-    free = [(unit, entry) for unit, entry in group if unit.is_free]
-    leader, entry = (sharing or free)[0]
+    sharing = [(unit, entry) for unit, entry in group if not unit.is_free] or group[:1]
+    grid.gens_without_vars += [unit.row.index for unit, entry in group if (unit, entry) not in sharing]
+    leader, entry = sharing[0]
     entry["regulates_v_pu"] = leader.row.positive("vm_pu")
     if track := series.track(leader.row, "vm_pu"):
         entry["v_shape"] = series.stored(track)
     for side, key in enumerate(("q_min_kvar", "q_max_kvar")):
-        limits = [unit.q_limits[side] for unit, _ in sharing or free]
+        limits = [unit.q_limits[side] for unit, _ in sharing]
         entry.pop(key, None)
         if None not in limits:
             entry[key] = sum(limit or 0 for limit in limits)
     for unit, _ in sharing:
-        if None in unit.q_limits:
+        if None in unit.q_limits and not unit.is_free:
             grid.note(unit.row, "without min_q_mvar and max_q_mvar, it holds its voltage with unlimited vars")
 
 
@@ -181,9 +181,9 @@ def convert_units(grid: Grid, series: Series, costs: Costs) -> None:
                 entry = unit.device(costs)
                 grid.add("devices", entry)
                 junction = grid.junction[grid.bus(row)]
-                if table == "gen" and junction in sources:  # There the source gives the vars.
+                if table == "gen" and junction in sources:
                     check_same_voltage(sources[junction], row)
-                elif table == "gen":
+                if table == "gen":
                     gens[junction].append((unit, entry))
     for group in gens.values():
         _regulate(grid, series, group)
