@@ -86,7 +86,7 @@ def voltages(net, by_phase=False):
 def stored_magnitudes():
     """By period and node."""
     with h5py.File("results.h5") as results:
-        return pd.DataFrame(results["vm_pu"][0], columns=results["node"].asstr()[:])
+        return pd.DataFrame(results["vm_pu"][0], index=results["period"][:], columns=results["node"].asstr()[:])
 
 
 def assert_replays(net, period=0, by_phase=False):
@@ -94,7 +94,7 @@ def assert_replays(net, period=0, by_phase=False):
     net = copy.deepcopy(net)
     lines, _ = export(Path("results.h5"), "pandapower", None, period)
     exec("\n".join(lines), {"net": net})
-    theirs, ours = voltages(net, by_phase).abs(), stored_magnitudes().iloc[period]
+    theirs, ours = voltages(net, by_phase).abs(), stored_magnitudes().loc[period]
     shared = [node for node in ours.index[ours > 0] if node.partition(".")[0].isdigit()]
     assert shared and np.abs(theirs[shared] - ours[shared]).max() < 1e-6
     return net

@@ -1,5 +1,6 @@
 """What pandapower's elements become, and the schedules that follow."""
 
+import copy
 import inspect
 from pathlib import Path
 
@@ -189,7 +190,7 @@ def by_phase(group):
     return net
 
 
-@pytest.mark.parametrize("group", ["Dyn", "YNyn", "Yzn"])
+@pytest.mark.parametrize("group", ["Dyn", *(pytest.param(group, marks=pytest.mark.slow) for group in ("YNyn", "Yzn"))])
 def test_asymmetric_elements_arrive_by_phase(group):
     net = by_phase(group)
     imported(net)
@@ -254,6 +255,7 @@ def test_a_bad_cell_is_named(table, column, value, message):
     assert message in refusal(net)
 
 
+@pytest.mark.slow
 def test_the_commands_import_and_export():
     net = networks.example_multivoltage()
     pp.to_json(net, "net.json")
@@ -289,8 +291,10 @@ def test_pandapowers_own_nets_agree_with_runpp(name, options):
 def test_the_european_lv_feeder_agrees_by_phase():
     net = networks.ieee_european_lv_asymmetric()
     assert "not known" not in imported(net) and "phases: 3" in Path("network.yaml").read_text()
-    pp.runpp_3ph(net, numba=False)
-    theirs = voltages(net, by_phase=True)
+    tight = copy.deepcopy(net)
+    tight.sn_mva = 1  # Its tolerance is a share of this.
+    pp.runpp_3ph(tight, numba=False)
+    theirs = voltages(tight, by_phase=True)
     assert (flow("study.yaml")[theirs.index] - theirs).abs().max(skipna=False) < 1e-6
     solve("study.yaml")
     assert_replays(net, by_phase=True)

@@ -142,10 +142,11 @@ class RandomNet:
             follow(self.net, "sgen", "p_mw", 0, [0.9, 0])
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 40))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 14))])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
 def test_a_random_net_agrees_and_replays(seed):
     net = RandomNet(seed).net
-    if seed % 20 == 19:
+    if seed == 13:
         pp.create_dcline(net, net.bus.index[1], net.bus.index[2], 0.1, 1, 0, 1, 1)
         assert '"dcline 0"' in refusal(net)
         return

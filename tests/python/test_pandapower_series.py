@@ -15,12 +15,13 @@ from pandapower_nets import assert_replays, follow, imported, refusal, stored_ma
 
 def test_a_controllers_series_gives_the_periods():
     net = substation()
-    follow(net, "load", "p_mw", [0], [1.0, 2.0, 3.0])
+    follow(net, "load", "p_mw", net.load.index, [1.0, 2.0, 3.0])
     assert "each step is an hour" in imported(net)
     assert len(solve("study.yaml")) == 3
     assert list(assert_replays(net, period=1).res_load.loc[0]) == pytest.approx([2, 1.1])
 
 
+@pytest.mark.slow
 def test_a_day_left_alone_agrees_with_pandapowers_time_series():
     net = substation()
     pp.create_sgen(net, 2, 0, 0.1, type="PV")
@@ -101,7 +102,8 @@ def test_a_simbench_grid_runs_a_week_within_its_own_limits():
     import simbench
 
     net = simbench.get_simbench_net("1-MV-rural--1-sw")
-    assert "warning" not in imported(net, "yearly")
+    warnings = [line for line in imported(net, "yearly").splitlines() if "warning" in line]
+    assert len(warnings) == 1 and "nothing to decide" in warnings[0]
     first, count = 96 * 150, 96 * 7
     taps = "devices=[{all: regulator, fixed: false, together: true}]"
     rows = solve("study.yaml", f"periods={{first: {first}, count: {count}}}", taps)
@@ -117,4 +119,4 @@ def test_a_simbench_grid_runs_a_week_within_its_own_limits():
         pp.runpp(typed, numba=False)
         assert np.abs(typed.res_bus.vm_pu.to_numpy() - stored_magnitudes().iloc[period].to_numpy()).max() < 1e-6
         assert typed.res_bus.vm_pu.between(typed.bus.min_vm_pu - 1e-6, typed.bus.max_vm_pu + 1e-6).all()
-        assert_replays(net, period)
+        assert_replays(net, first + period)

@@ -74,6 +74,8 @@ class _Exporter(Additions):
         stated = {str(key): _literal(value) for key, value in self.origin["options"].items()}
         stated.pop("voltage_depend_loads", None)
         yield f"net.user_pf_options = {stated!r}"
+        if "sn_mva" in self.origin:
+            yield f"net.sn_mva = {float(self.origin['sn_mva'])!r}  # The tolerance of runpp_3ph is a share of it."
         for copy in self.origin.get("tap_tables", []):
             shared, own = whole(copy["shared"]), whole(copy["own"])
             yield "rows = net.trafo_characteristic_table  # Transformers that share one would all take one position."

@@ -35,7 +35,7 @@ def _working_copy(grid: Grid) -> Any:
 
 def _runpp(grid: Grid, net: Any, **options: Any) -> None:
     pandapower = import_pandapower()
-    attempts = [(start, tolerance) for tolerance in TOLERANCES_MVA for start in ("auto", "dc", "flat")]
+    attempts = [(start, tolerance) for tolerance in TOLERANCES_MVA for start in ("auto", "flat")]
     for start, tolerance in attempts:
         try:
             settings = {"init": start, "tolerance_mva": tolerance, "max_iteration": 50, "enforce_q_lims": True}

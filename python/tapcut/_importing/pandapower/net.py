@@ -151,7 +151,11 @@ def build_net(model: Path, entries: dict[str, Any]) -> Any:
     pandapower = import_pandapower()
     net = copy.deepcopy(_empty_net())
     for name, entry in entries.items():
-        if name in (*TABLES, "polynomial_cost", "piecewise_linear_cost") and isinstance(entry, pd.DataFrame) and len(entry):
+        if (
+            name in (*TABLES, "polynomial_cost", "piecewise_linear_cost")
+            and isinstance(entry, pd.DataFrame)
+            and len(entry)
+        ):
             net[name] = _without_objects(entry)
         elif name in ("f_hz", "sn_mva", "sn_kva"):
             if not isinstance(entry, int | float) or not 0 < entry < math.inf:

@@ -56,3 +56,6 @@ def choose_phases(grid: Grid) -> None:
     else:
         grid.by_phase = True
         grid.conversion.header["phases"] = 3
+        # runpp_3ph stops at a fixed share of the net's base power, which has no other effect but on a Yzn transformer.
+        if grid.net.sn_mva > 1 and all(row.text("vector_group").lower() != "yzn" for row in grid.rows("trafo")):
+            grid.net.sn_mva = grid.conversion.header["origin"]["sn_mva"] = 1.0

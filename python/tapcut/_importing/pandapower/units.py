@@ -183,6 +183,7 @@ def convert_units(grid: Grid, series: Series, costs: Costs) -> None:
                 junction = grid.junction[grid.bus(row)]
                 if table == "gen" and junction in sources:
                     check_same_voltage(sources[junction], row)
+                    entry["bus"] = str(grid.bus(sources[junction]))  # It cannot regulate against it across a switch.
                 if table == "gen":
                     gens[junction].append((unit, entry))
     for group in gens.values():
