@@ -272,7 +272,7 @@ def follow_settings(series: Series) -> None:
         if table not in ("trafo", "trafo3w", "shunt"):
             continue
         device: Entry = devices.get((table, index, column), {})
-        first, last = device.get("tap_min", 0), device.get("tap_max", device.get("steps", -1))
+        first, last = device.get("tap_min", 0), device["tap_max"] if "tap_max" in device else device.get("steps", -1)
         if np.isin(track.values, range(first, last + 1)).all():
             fixed = {"step" if table == "shunt" else "tap": series.stored(track)}
             conversion.study_devices.append({"name": device["name"], "fixed": fixed})
