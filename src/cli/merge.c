@@ -17,7 +17,8 @@ typedef struct {
     long shard_count; /* Into how many the study was split, or 0 if they do not agree. */
     tc_provenance provenance;
     tc_buffer rank_figures;
-    const tc_results *firsts[TC_PRESENT_RULES + 1]; /* The first shard that was read by each set of rules. */
+    const tc_results *first;
+    const tc_results *first_by[TC_PRESENT_RULES + 1]; /* That was read by each set of rules. */
 } merger;
 
 /* The N of the "--shard I/N" that made a file, or 0. */
@@ -35,11 +36,11 @@ static _Noreturn void reject_stranger(const char *path, const char *other) {
 
 /* Shards of an earlier version go with newer ones if their periods are the same by today's rules. */
 static tc_study *load_study(tc_arena *arena, const merger *work) {
-    const tc_results *old = work->firsts[TC_FIRST_RULES];
-    const tc_results *recent = work->firsts[TC_PRESENT_RULES];
-    tc_study *study = tc_study_load(arena, (recent ? recent : old)->files);
+    const tc_results *old = work->first_by[TC_FIRST_RULES];
+    const tc_results *recent = work->first_by[TC_PRESENT_RULES];
     if (!old || !recent)
-        return study;
+        return tc_study_load(arena, work->first->files);
+    tc_study *study = tc_study_load(arena, recent->files);
     tc_arena *scratch = tc_arena_create(arena);
     tc_files *again = tc_files_copy(tc_arena_create(scratch), old->files, NULL);
     again->rules = TC_PRESENT_RULES;
@@ -57,18 +58,17 @@ static tc_study *load_study(tc_arena *arena, const merger *work) {
 
 static void survey(tc_arena *arena, merger *work, tc_labels paths) {
     work->shards = TC_NEW(arena, shard, paths.count);
+    work->first = tc_results_open(arena, paths.names[0]);
+    work->shard_count = split_of(work->first);
+    work->provenance.libraries = work->first->provenance.libraries;
     for (int i = 0; i < paths.count; i++) {
         tc_arena *scratch = tc_arena_create(arena);
-        const tc_results *results = tc_results_open(scratch, paths.names[i]);
-        const tc_results **first = &work->firsts[results->files->rules];
+        const tc_results *results = i == 0 ? work->first : tc_results_open(scratch, paths.names[i]);
+        const tc_results **first = &work->first_by[results->files->rules];
         if (!*first)
             *first = results;
         if (tc_files_fingerprint(results->files) != tc_files_fingerprint((*first)->files))
             reject_stranger(results->path, (*first)->path);
-        if (i == 0) {
-            work->shard_count = split_of(results);
-            work->provenance.libraries = results->provenance.libraries;
-        }
         if (split_of(results) != work->shard_count)
             work->shard_count = 0;
         work->shards[work->count++] = (shard){paths.names[i], results->span};

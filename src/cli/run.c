@@ -155,7 +155,8 @@ static briefing brief(run *self, tc_buffer *message) {
         else
             news.exit_status = tc_report_error(&error);
         news.keeps_worst_fallback = self->output.keeps_worst_fallback;
-        news.input_rules = (int32_t)(self->study ? self->study->files->rules : TC_PRESENT_RULES);
+        if (news.has_work)
+            news.input_rules = (int32_t)self->study->files->rules;
         tc_buffer_append(message, &news, sizeof news);
         if (news.has_work && tc_comm_size(self->comm) > 1)
             tc_files_pack(self->study->files, message);

@@ -59,8 +59,8 @@ static bool differs_as_pmin(const double *pmin) {
 typedef struct {
     const char *name;
     treatment usually;
+    bool bounds_source; /* In the row of a generator at a reference bus. */
     test *matters;
-    treatment at_source; /* SOURCE_LIMITS if it bounds a generator at a reference bus. */
 } column;
 
 /* In their order. The last of each table hold the results of a solved case. */
@@ -74,13 +74,14 @@ static const column bus_columns[] = {
 
 static const column generator_columns[] = {
     {"GEN_BUS", USED}, {"PG", USED}, {"QG", USED},
-    {"QMAX", USED, NULL, SOURCE_LIMITS}, {"QMIN", USED, NULL, SOURCE_LIMITS},
+    {"QMAX", USED, .bounds_source = true}, {"QMIN", USED, .bounds_source = true},
     {"VG", USED}, {"MBASE", IRRELEVANT}, {"GEN_STATUS", USED},
-    {"PMAX", DISPATCH, differs_as_pmax, SOURCE_LIMITS}, {"PMIN", DISPATCH, differs_as_pmin, SOURCE_LIMITS},
-    {"PC1", CAPABILITY, is_set}, {"PC2", CAPABILITY, is_set},
-    {"QC1MIN", CAPABILITY, is_set}, {"QC1MAX", CAPABILITY, is_set},
-    {"QC2MIN", CAPABILITY, is_set}, {"QC2MAX", CAPABILITY, is_set},
-    {"RAMP_AGC", RAMPS, is_set}, {"RAMP_10", RAMPS, is_set}, {"RAMP_30", RAMPS, is_set}, {"RAMP_Q", RAMPS, is_set},
+    {"PMAX", DISPATCH, true, differs_as_pmax}, {"PMIN", DISPATCH, true, differs_as_pmin},
+    {"PC1", CAPABILITY, false, is_set}, {"PC2", CAPABILITY, false, is_set},
+    {"QC1MIN", CAPABILITY, false, is_set}, {"QC1MAX", CAPABILITY, false, is_set},
+    {"QC2MIN", CAPABILITY, false, is_set}, {"QC2MAX", CAPABILITY, false, is_set},
+    {"RAMP_AGC", RAMPS, false, is_set}, {"RAMP_10", RAMPS, false, is_set},
+    {"RAMP_30", RAMPS, false, is_set}, {"RAMP_Q", RAMPS, false, is_set},
     {"APF", IRRELEVANT},
     {"MU_PMAX", IRRELEVANT}, {"MU_PMIN", IRRELEVANT}, {"MU_QMAX", IRRELEVANT}, {"MU_QMIN", IRRELEVANT},
 };
@@ -89,7 +90,7 @@ static const column branch_columns[] = {
     {"F_BUS", USED}, {"T_BUS", USED}, {"BR_R", USED}, {"BR_X", USED}, {"BR_B", USED}, {"RATE_A", USED},
     {"RATE_B", IRRELEVANT}, {"RATE_C", IRRELEVANT}, /* For emergencies. */
     {"TAP", USED}, {"SHIFT", USED}, {"BR_STATUS", USED},
-    {"ANGMIN", ANGLES, limits_angle}, {"ANGMAX", ANGLES, limits_angle},
+    {"ANGMIN", ANGLES, false, limits_angle}, {"ANGMAX", ANGLES, false, limits_angle},
     {"PF", IRRELEVANT}, {"QF", IRRELEVANT}, {"PT", IRRELEVANT}, {"QT", IRRELEVANT},
     {"MU_SF", IRRELEVANT}, {"MU_ST", IRRELEVANT}, {"MU_ANGMIN", IRRELEVANT}, {"MU_ANGMAX", IRRELEVANT},
 };
@@ -135,7 +136,7 @@ static void survey_column(survey *found, tc_case_table table, int position, colu
     bool is_noted[TREATMENT_COUNT] = {false};
     for (int row = 0; row < table.matrix->rows; row++) {
         const double *cell = &table.matrix->cells[(ptrdiff_t)row * table.matrix->columns + position];
-        bool bounds_source = table.states[row] == TC_ROW_OF_SOURCE && about.at_source == SOURCE_LIMITS;
+        bool bounds_source = table.states[row] == TC_ROW_OF_SOURCE && about.bounds_source;
         treatment how = bounds_source ? SOURCE_LIMITS : about.usually;
         if (table.states[row] == TC_ROW_OUT_OF_SERVICE || how <= IRRELEVANT || is_noted[how] ||
             !(bounds_source ? is_limit : about.matters)(cell))
@@ -149,7 +150,7 @@ static void survey_table(survey *found, const char *name, tc_case_table table, c
                          int count) {
     for (int c = 0; c < table.matrix->columns && table.matrix->rows > 0; c++) {
         column unknown = {c < count ? "" : tc_format(found->script->arena, "column %d of %s", c + 1, name),
-                          UNKNOWN, is_set};
+                          UNKNOWN, false, is_set};
         survey_column(found, table, c, c < count ? columns[c] : unknown);
     }
 }

@@ -30,7 +30,7 @@ static const char *cell_end(const char *cell, char separator) {
     return cell;
 }
 
-static const char *trimmed(char *cell, char *end) {
+static const char *trimmed(const char *cell, char *end) {
     while (isspace((unsigned char)*cell) || (cell[0] == '\xc2' && cell[1] == '\xa0'))
         cell += *cell == '\xc2' ? 2 : 1;
     while (end > cell &&

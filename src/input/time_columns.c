@@ -88,9 +88,9 @@ static bool read_whole(const tc_time_columns *columns, int row, int column, int 
 }
 
 static bool changes_at_once(const tc_sheet *sheet, int column) {
-    char first[LONGEST_NAME] = "";
-    strncat(first, tc_sheet_cell(sheet, 0, column), sizeof first - 1);
-    return sheet->row_count > 1 && !tc_text_equal(first, tc_sheet_cell(sheet, 1, column));
+    char first[LONGEST_NAME];
+    snprintf(first, sizeof first, "%s", tc_sheet_cell(sheet, 0, column));
+    return sheet->row_count > 1 && strncmp(first, tc_sheet_cell(sheet, 1, column), sizeof first - 1) != 0;
 }
 
 /* The first free column with such a name and a whole number in its first row, or -1. */

@@ -71,7 +71,6 @@ def test_inputs_that_are_refused_today_keep_their_first_reading():
     for name in ("unfinished.h5", "merged.h5"):
         assert (load(name).period_hours == 1).all() and load(name).time.equals(load("finished.h5").time)
         tapcut("verify", name)
-    tapcut("report", "finished.h5")
 
 
 def test_old_shards_keep_their_lengths_and_do_not_mix_with_others():

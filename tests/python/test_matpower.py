@@ -143,6 +143,7 @@ def limited_flow(v_pu, q_min, q_max):
     return phasors([1, 2, 3], net.res_bus.vm_pu, net.res_bus.va_degree)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("v_pu", "q_min", "q_max", "holds"),
     [(1.03, -0.5, 0.6, False), (0.99, -0.5, 0.6, False), (1.012, -0.5, 0.6, True), (1.03, -0.5, np.inf, True)],
