@@ -9,10 +9,28 @@ from pathlib import Path
 import pandapower as pp
 import pytest
 
-from harness import BINARY, DAY, ROOT
+from harness import BINARY, DAY, ROOT, tapcut
 from pandapower_nets import substation
 
 pytestmark = pytest.mark.slow
+
+# In one process, since the libraries are slow to start in a new environment.
+EACH_COMMAND = """
+import sys
+import tapcut
+from tapcut import _commands
+
+def command(name, *arguments):
+    sys.argv[1:] = arguments
+    assert getattr(_commands, f"{name}_command")() == 0
+
+command("import", "village/Master.dss", "-o", "dss", "--shapes", "daily")
+command("import", "net.xlsx", "-o", "pandapower")
+for tool in ("dss", "pandapower"):
+    tapcut.run(f"{tool}/study.yaml", f"{tool}.h5")
+    command("export", f"{tool}.h5", f"--{tool}")
+command("report", "dss.h5")
+"""
 
 
 def shell(script, programs="/usr/bin", status=0):
@@ -54,18 +72,9 @@ def test_the_lowest_versions_of_the_dependencies_work():
     shell('PIP_NO_COMPILE=0 PIP_ONLY_BINARY=:all: python "$ROOT/scripts/tools/link_package.py" "" --lowest', "venv/bin")
     assert "pandapower==3.5.4" in shell("pip freeze", "venv/bin")
     pp.to_excel(substation(), "net.xlsx")
-    printed = shell(
-        f"""export TAPCUT_BINARY={shlex.quote(BINARY)}
-        "$TAPCUT_BINARY" example village -o village
-        tapcut-import village/Master.dss -o dss --shapes daily
-        tapcut-import net.xlsx -o pandapower
-        for tool in dss pandapower; do
-            python -c "import tapcut; tapcut.run('$tool/study.yaml', '$tool.h5')"
-            tapcut-export $tool.h5 --$tool
-            tapcut-report $tool.h5
-        done""",
-        "venv/bin",
-    )
+    tapcut("example", "village", "-o", "village")
+    Path("commands.py").write_text(EACH_COMMAND)
+    printed = shell(f"TAPCUT_BINARY={shlex.quote(BINARY)} python commands.py", "venv/bin")
     assert printed.count("The power flow agrees") == 2 and "pp.runpp" in printed
     assert "Total cost" in Path("dss.html").read_text()
 

@@ -74,6 +74,11 @@ def test_a_tap_without_a_type_is_held_until_it_is_freed():
     assert_replays(net)
 
 
+def test_a_tap_beyond_its_range_is_still_a_decision():
+    assert "tap_pos is outside its range" in imported(substation(tap_pos=12))
+    assert schedule()["trafo0.tap"] == -3
+
+
 def test_the_models_own_limits_count():
     net = substation()
     net.bus[["min_vm_pu", "max_vm_pu"]] = [0.96, 1.02]

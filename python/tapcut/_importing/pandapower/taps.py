@@ -101,6 +101,10 @@ def read_changer(grid: Grid, row: Row, prefix: str) -> Changer:
         positions=positions if len(positions) > 1 else range(0),
         enabling=enabling,
     )
+    if changer.positions and not enabling and not positions[0] <= stated <= positions[-1]:
+        grid.note(row, f"{prefix}_pos is outside its range, so the tap starts at the nearer end")
+        changer.position = stated = min(max(stated, positions[0]), positions[-1])
+        grid.net[row.table].loc[row.index, f"{prefix}_pos"] = stated
     if has_table and stated not in changer.table:
         raise row.refuse(f"its tap table has no step {stated:g}")
     if changer.is_ideal and changer.step_pct and changer.step_degrees and not has_table:
@@ -121,6 +125,7 @@ def _obstacle(changer: Changer) -> str:
         return "its table lacks some of its positions"
     if not (changer.table or changer.step_pct or (changer.is_ideal and changer.step_degrees)):
         return "it has no step size"
-    if not changer.moves_only_ratio and changer.position not in changer.positions:
+    is_between = changer.moves_only_ratio and changer.positions[0] <= changer.position <= changer.positions[-1]
+    if not is_between and changer.position not in changer.positions:
         return "it stands at none of its positions"
     return ""
