@@ -7,7 +7,7 @@ import numpy as np
 
 import tapcut
 from benchmarks.measure import ROOT, feeder_folder, goal, solve, timed
-from tapcut._importing.engine import compiled
+from tapcut._importing.opendss.engine import compiled
 
 IEEE123 = "123Bus/IEEE123Master.dss"
 IEEE8500 = "8500-Node/Master.dss"

@@ -32,12 +32,32 @@ static void add_regulation(tc_builder *builder, const tc_device *device, const t
         (tc_node){device->name, bus, 0, true, true, true};
 }
 
+static void add_sensors(tc_builder *builder, const tc_doc *senses, tc_legs legs, tc_follower *follower) {
+    tc_doc_allow(senses, "bus phases connection neutral legs leg_kv");
+    if (senses)
+        legs = tc_read_legs(builder, senses);
+    tc_leg *sensors = TC_NEW(builder->arena, tc_leg, legs.count);
+    for (int l = 0; l < legs.count; l++) {
+        sensors[l] = (tc_leg){legs.plus[l], legs.minus[l], follower->load, 1.0 / legs.count, legs.v_rated[l]};
+        if (senses)
+            *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
+                (tc_consumer){senses, legs.plus[l], legs.minus[l]};
+    }
+    follower->sensors = sensors;
+    follower->sensor_count = legs.count;
+}
+
 static void build_follower(tc_builder *builder, const tc_device *device, tc_held_rule *rule,
                            const tc_legs *legs) {
     tc_network *network = builder->network;
     const tc_inverter *inverter = rule->inverter;
-    tc_follower follower = {device->name, rule->load,         network->load_leg_count - legs->count,
-                            legs->count,  inverter->response, inverter->is_renewable};
+    tc_follower follower = {.name = device->name,
+                            .load = rule->load,
+                            .first_leg = network->load_leg_count - legs->count,
+                            .leg_count = legs->count,
+                            .response = inverter->response,
+                            .is_renewable = inverter->is_renewable};
+    add_sensors(builder, tc_doc_get(device->doc, "senses"), *legs, &follower);
     const tc_doc *target = regulated_voltage(builder, device);
     if (target) {
         rule->target = tc_doc_value(target, builder->options->profile, TC_VOLTAGE);
@@ -53,6 +73,7 @@ static void build_follower(tc_builder *builder, const tc_device *device, tc_held
 static void leave_unclipped(tc_inverter *inverter, bool regulates) {
     inverter->response.rating = INFINITY;
     inverter->p_max = INFINITY;
+    inverter->no_vars_below = inverter->full_vars_from = 0;
     if (!regulates) {
         inverter->q_min = -INFINITY;
         inverter->q_max = INFINITY;

@@ -6,7 +6,7 @@ enum { MOST_POINTS = 1000 };
 
 #define CONNECTION_KEYS "bus phases connection neutral legs leg_kv "
 #define HELD_KEYS "shape q_shape power_factor priority held_unclipped zip_p zip_q cutover "
-#define CURVE_KEYS "volt_var volt_watt regulates_v_pu v_shape "
+#define CURVE_KEYS "volt_var volt_watt regulates_v_pu v_shape senses "
 #define UNIT_KEYS TC_DEVICE_KEYS CONNECTION_KEYS HELD_KEYS CURVE_KEYS "mode price q_min_kvar q_max_kvar "
 #define ACTIVE_KEYS UNIT_KEYS "s_kva max_angle_deg p_min_kw p_max_kw "
 #define RENEWABLE_KEYS                                                                                       \

@@ -5,24 +5,36 @@
 /* On the diagonal of a regulator's equation in the Jacobian alone, so that two on one bus share the work. */
 #define SHARING 1e-10
 
-/* End 2l is the plus node of leg l, end 2l + 1 its minus node, and the last the regulator's node. */
-static int end_count(const tc_follower *follower) {
-    return 2 * follower->leg_count + 1;
+/* A follower adds a block to the Jacobian: its legs' nodes by its sensors' nodes, and the regulator's node
+ * last on each side. Place 2l is the plus node of leg or sensor l, and 2l + 1 its minus node. */
+static int node_at(const tc_follower *follower, const tc_leg *legs, int count, int place) {
+    if (place == 2 * count)
+        return follower->node;
+    return place % 2 ? legs[place / 2].minus : legs[place / 2].plus;
 }
 
-static int end_node(const tc_network *network, const tc_follower *follower, int end) {
-    if (end == 2 * follower->leg_count)
-        return follower->node;
-    const tc_leg *leg = &network->load_legs[follower->first_leg + end / 2];
-    return end % 2 ? leg->minus : leg->plus;
+static int column_count(const tc_follower *follower) {
+    return 2 * follower->sensor_count + 1;
+}
+
+static int cell_count(const tc_follower *follower) {
+    return (2 * follower->leg_count + 1) * column_count(follower);
+}
+
+static int row_node(const tc_network *network, const tc_follower *follower, int cell) {
+    return node_at(follower, network->load_legs + follower->first_leg, follower->leg_count,
+                   cell / column_count(follower));
+}
+
+static int column_node(const tc_follower *follower, int cell) {
+    return node_at(follower, follower->sensors, follower->sensor_count, cell % column_count(follower));
 }
 
 void tc_followers_couple(const tc_network *network, tc_pattern_builder *builder) {
     for (int f = 0; f < network->follower_count; f++) {
         const tc_follower *follower = &network->followers[f];
-        for (int a = 0; a < end_count(follower); a++)
-            for (int b = 0; b < a; b++)
-                tc_pattern_couple(builder, end_node(network, follower, a), end_node(network, follower, b));
+        for (int cell = 0; cell < cell_count(follower); cell++)
+            tc_pattern_couple(builder, row_node(network, follower, cell), column_node(follower, cell));
     }
 }
 
@@ -31,23 +43,22 @@ void tc_followers_init(tc_equations *equations, tc_arena *arena) {
     equations->followings = TC_NEW(arena, tc_following, network->follower_count);
     for (int f = 0; f < network->follower_count; f++) {
         const tc_follower *follower = &network->followers[f];
-        int ends = end_count(follower);
         tc_following *own = &equations->followings[f];
         *own = (tc_following){.follower = follower, .draws = equations->draws + follower->first_leg};
-        own->entries = TC_NEW(arena, int, ends *ends);
-        for (int cell = 0; cell < ends * ends; cell++)
-            own->entries[cell] = tc_equations_entry(equations, end_node(network, follower, cell / ends),
-                                                    end_node(network, follower, cell % ends));
+        own->entries = TC_NEW(arena, int, cell_count(follower));
+        for (int cell = 0; cell < cell_count(follower); cell++)
+            own->entries[cell] =
+                tc_equations_entry(equations, row_node(network, follower, cell), column_node(follower, cell));
     }
 }
 
-static double complex across(const tc_draw *draw, const double complex *v) {
-    return v[draw->plus] - v[draw->minus];
+static double complex across(const tc_leg *leg, const double complex *v) {
+    return v[leg->plus] - v[leg->minus];
 }
 
-double complex tc_following_direction(const tc_following *own, int leg, const double complex *v) {
-    double complex u = across(&own->draws[leg], v);
-    return u / (tc_magnitude(u) * own->draws[leg].v_rated * own->follower->leg_count);
+double complex tc_sensor_direction(const tc_leg *sensor, const double complex *v) {
+    double complex u = across(sensor, v);
+    return u * (sensor->share / (tc_magnitude(u) * sensor->v_rated));
 }
 
 static void respond(tc_following *own, const double complex *v) {
@@ -84,10 +95,11 @@ void tc_followers_start(tc_equations *equations) {
 void tc_followers_update(tc_equations *equations) {
     for (int f = 0; f < equations->network->follower_count; f++) {
         tc_following *own = &equations->followings[f];
-        double sum = 0;
-        for (int l = 0; l < own->follower->leg_count; l++)
-            sum += tc_magnitude(across(&own->draws[l], equations->v)) / own->draws[l].v_rated;
-        own->voltage = sum / own->follower->leg_count;
+        own->voltage = 0;
+        for (int k = 0; k < own->follower->sensor_count; k++) {
+            const tc_leg *sensor = &own->follower->sensors[k];
+            own->voltage += sensor->share * tc_magnitude(across(sensor, equations->v)) / sensor->v_rated;
+        }
         respond(own, equations->v);
     }
 }
@@ -112,37 +124,36 @@ void tc_followers_add_residual(const tc_equations *equations, double complex *re
 
 /* A leg draws i = -conj(S) / (legs conj(u)). This is di/dt for the current that leaves one of its ends. */
 static double complex current_slope(const tc_following *own, int end, const double complex *v) {
-    double complex u = across(&own->draws[end / 2], v);
+    double complex u = v[own->draws[end / 2].plus] - v[own->draws[end / 2].minus];
     return (end % 2 ? 1 : -1) * conj(own->output.slope) * u / (tc_inner(u, u) * own->follower->leg_count);
 }
 
 static double complex voltage_slope(const tc_following *own, int end, const double complex *v) {
-    return (end % 2 ? -1 : 1) * tc_following_direction(own, end / 2, v);
+    return (end % 2 ? -1 : 1) * tc_sensor_direction(&own->follower->sensors[end / 2], v);
 }
 
 static void add_outer(tc_equations *equations, const tc_following *own, int row, int column, double complex a,
                       double complex b) {
-    tc_block_add(&equations->jacobian[own->entries[row * end_count(own->follower) + column]], 1,
+    tc_block_add(&equations->jacobian[own->entries[row * column_count(own->follower) + column]], 1,
                  tc_outer_product(1, a, b));
 }
 
 static void add_regulator(tc_equations *equations, const tc_following *own) {
-    int last = 2 * own->follower->leg_count;
-    for (int end = 0; end < last; end++) {
-        add_outer(equations, own, end, last, current_slope(own, end, equations->v), 1);
-        if (own->limit_side == 0)
-            add_outer(equations, own, last, end, 1, voltage_slope(own, end, equations->v));
-    }
-    if (own->limit_side == 0)
-        equations->jacobian[tc_equations_entry(equations, own->follower->node, own->follower->node)].xx =
-            SHARING;
+    int last_row = 2 * own->follower->leg_count;
+    int last_column = 2 * own->follower->sensor_count;
+    for (int row = 0; row < last_row; row++)
+        add_outer(equations, own, row, last_column, current_slope(own, row, equations->v), 1);
+    if (own->limit_side != 0)
+        return;
+    for (int column = 0; column < last_column; column++)
+        add_outer(equations, own, last_row, column, 1, voltage_slope(own, column, equations->v));
+    equations->jacobian[own->entries[cell_count(own->follower) - 1]].xx = SHARING;
 }
 
 static void add_curves(tc_equations *equations, const tc_following *own) {
-    int ends = 2 * own->follower->leg_count;
-    for (int column = 0; column < ends; column++) {
+    for (int column = 0; column < 2 * own->follower->sensor_count; column++) {
         double complex by_column = voltage_slope(own, column, equations->v);
-        for (int row = 0; row < ends; row++)
+        for (int row = 0; row < 2 * own->follower->leg_count; row++)
             add_outer(equations, own, row, column, current_slope(own, row, equations->v), by_column);
     }
 }

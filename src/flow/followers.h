@@ -1,8 +1,9 @@
 /* The followers in the network equations. The legs of each are ordinary draws of constant power, and that
  * power S(t) depends on one number t. So all that is added to the Jacobian is di/dS S'(t) dt.
  *
- * With curves, t is the mean voltage across the legs. A regulator's t is an unknown of its own, kept as the
- * voltage of an internal node. That node's equation holds the mean voltage, or else Q at one of its limits.
+ * With curves, t is the mean voltage across its sensors. A regulator's t is an unknown of its own, kept as
+ * the voltage of an internal node. That node's equation holds the mean voltage, or else Q at one of its
+ * limits.
  */
 #ifndef TC_FLOW_FOLLOWERS_H
 #define TC_FLOW_FOLLOWERS_H
@@ -16,15 +17,15 @@ typedef struct tc_following {
     double voltage;
     tc_complex_curve output;
     int limit_side; /* Of a regulator: -1 or 1 at a limit of Q, else 0. */
-    int *entries;   /* Per pair of the legs' ends and the regulator's node. */
+    int *entries;   /* Of its block of the Jacobian. */
 } tc_following;
 
 static inline bool tc_following_holds(const tc_following *own) {
     return tc_follower_regulates(own->follower) && own->limit_side == 0;
 }
 
-/* The mean voltage changes by the sum of Re(conj(direction) du) over the legs. */
-double complex tc_following_direction(const tc_following *own, int leg, const double complex *v);
+/* The mean voltage changes by the sum of Re(conj(direction) du) over the sensors. */
+double complex tc_sensor_direction(const tc_leg *sensor, const double complex *v);
 
 void tc_followers_couple(const tc_network *network, tc_pattern_builder *builder);
 void tc_followers_init(tc_equations *equations, tc_arena *arena);

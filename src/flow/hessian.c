@@ -134,11 +134,12 @@ TC_INLINE void weigh_drawn_power(const assembly *work, const tc_draw *draw, doub
 
 /* f = weight P(v) for a follower. add_follower takes its curvature. */
 static void weigh_follower(const assembly *work, const tc_following *own, double weight) {
-    for (int l = 0; l < own->follower->leg_count; l++) {
+    for (int k = 0; k < own->follower->sensor_count; k++) {
+        const tc_leg *sensor = &own->follower->sensors[k];
         double complex slope =
-            weight * creal(own->output.slope) * tc_following_direction(own, l, work->equations->v);
-        work->sensitivity->adjoint[own->draws[l].plus] -= slope;
-        work->sensitivity->adjoint[own->draws[l].minus] += slope;
+            weight * creal(own->output.slope) * tc_sensor_direction(sensor, work->equations->v);
+        work->sensitivity->adjoint[sensor->plus] -= slope;
+        work->sensitivity->adjoint[sensor->minus] += slope;
     }
 }
 
@@ -196,22 +197,25 @@ static void add_follower(const assembly *work, const tc_following *own, double w
         double complex part = (sensitivity->adjoint[draw->plus] - sensitivity->adjoint[draw->minus]) /
                               (u * follower->leg_count);
         const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
-        tc_add_projection(dt, tc_following_direction(own, l, v), du, work->stride);
         tc_add_projection(other, conj(own->output.slope * part / u), du, work->stride);
         g += part;
     }
     double by_voltage = creal(own->output.slope * (weight - g));
-    if (tc_follower_regulates(follower)) {
-        tc_copy(dt, TC_ROW(sensitivity->dv, follower->node, 2 * work->stride), work->stride);
+    if (tc_follower_regulates(follower))
         by_voltage = tc_following_holds(own) ? creal(sensitivity->adjoint[follower->node]) : 0;
+    for (int k = 0; k < follower->sensor_count; k++) {
+        const tc_leg *sensor = &follower->sensors[k];
+        const double *du =
+            tc_sensitivity_across(sensitivity, sensor->plus, sensor->minus, sensitivity->scratch);
+        tc_add_projection(dt, tc_sensor_direction(sensor, v), du, work->stride);
+        add_magnitude_curvature(work, by_voltage * sensor->share / sensor->v_rated,
+                                v[sensor->plus] - v[sensor->minus], du);
     }
+    if (tc_follower_regulates(follower))
+        tc_copy(dt, TC_ROW(sensitivity->dv, follower->node, 2 * work->stride), work->stride);
     tc_axpy(other, creal(own->output.curvature * (weight - g)) / 2, dt, work->stride);
     for (int a = 0; a < work->size; a++)
         tc_axpy(TC_ROW(work->half, a, work->stride), dt[a], other, work->stride);
-    for (const tc_draw *draw = own->draws; draw < own->draws + follower->leg_count; draw++)
-        add_magnitude_curvature(
-            work, by_voltage / (draw->v_rated * follower->leg_count), v[draw->plus] - v[draw->minus],
-            tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch));
 }
 
 static double follower_weight(const tc_weighting *weighting, int follower) {

@@ -229,10 +229,12 @@ TC_VECTORISED void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, c
     for (int f = 0; f < equations->network->follower_count; f++) {
         const tc_following *own = &equations->followings[f];
         double slope = (terms->follower_prices[f] - terms->drawn) * creal(own->output.slope);
-        for (int l = 0; l < own->follower->leg_count && slope != 0; l++)
-            tc_add_projection(gradient, slope * tc_following_direction(own, l, equations->v),
-                              tc_sensitivity_across(sensitivity, own->draws[l].plus, own->draws[l].minus,
-                                                    sensitivity->scratch),
-                              sensitivity->stride);
+        for (int k = 0; k < own->follower->sensor_count && slope != 0; k++) {
+            const tc_leg *sensor = &own->follower->sensors[k];
+            tc_add_projection(
+                gradient, slope * tc_sensor_direction(sensor, equations->v),
+                tc_sensitivity_across(sensitivity, sensor->plus, sensor->minus, sensitivity->scratch),
+                sensitivity->stride);
+        }
     }
 }

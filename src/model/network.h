@@ -76,11 +76,14 @@ typedef struct {
     bool generates; /* A fixed generator, whose power is no part of the demand. */
 } tc_load;
 
-/* A fixed generator whose output follows the mean voltage across its legs, by curves or by regulating it. */
+/* A fixed generator whose output follows the mean voltage across its sensors, by curves or by regulating it.
+ */
 typedef struct {
     const char *name;
     int load;
     int first_leg, leg_count; /* Among the load legs. */
+    int sensor_count;
+    const tc_leg *sensors; /* Its own legs, unless it measures elsewhere. */
     tc_response response;
     bool is_renewable;
     int node; /* If it regulates, the internal node whose value is its Q over mvar_per_pu. Else TC_GROUND. */

@@ -49,10 +49,10 @@ static void set_regulator(const tc_held_rule *rule, long period, tc_follower_sta
  * so by holding the source's own voltage behind a reactance too small to matter. */
 static void relieve_ideal_source(const tc_network *network, const tc_follower *follower,
                                  tc_follower_state *state, tc_conditions *conditions) {
-    const tc_leg *leg = &network->load_legs[follower->first_leg];
+    const tc_leg *leg = &follower->sensors[0];
     for (int s = 0; s < network->source_count; s++) {
         const tc_source *source = &network->sources[s];
-        if (network->nodes[source->nodes[0]].bus != network->loads[follower->load].bus ||
+        if (network->nodes[source->nodes[0]].bus != network->nodes[leg->plus].bus ||
             tc_magnitude(conditions->sources[s].y[0]) * RELIEVED_REACTANCE < 0.5)
             continue;
         tc_source_set_impedance(source, &conditions->sources[s], I * RELIEVED_REACTANCE);

@@ -28,7 +28,7 @@ def solved_circuit(master, commands=(), root=None):
             circuit = engine.ActiveCircuit
             # An ungrounded section hangs on 1 ppm shunts, and rounding keeps it from the finer tolerance.
             for tolerance in (1e-10, 1e-8):
-                engine.Text.Command = f"solve tolerance={tolerance} maxiterations=200"
+                engine.Text.Command = f"solve tolerance={tolerance} maxiterations=5000"
                 if circuit.Solution.Converged:
                     break
         finally:
@@ -37,18 +37,21 @@ def solved_circuit(master, commands=(), root=None):
     return engine
 
 
+def voltages_of(circuit):
+    angles = np.angle(np.asarray(circuit.AllBusVolts).view(complex))
+    return pd.Series(np.asarray(circuit.AllBusVmagPu) * np.exp(1j * angles), index=circuit.AllNodeNames)
+
+
 def solve_in_opendss(master, commands=(), root=None):
     """The voltages in pu and the source's kVA."""
     engine = solved_circuit(master, commands, root)
     circuit = engine.ActiveCircuit
-    volts = np.asarray(circuit.AllBusVolts).view(complex)
-    voltages = pd.Series(np.asarray(circuit.AllBusVmagPu) * np.exp(1j * np.angle(volts)), index=circuit.AllNodeNames)
-    return voltages, -complex(*circuit.TotalPower)
+    return voltages_of(circuit), -complex(*circuit.TotalPower)
 
 
-def assert_same_voltages(ours, theirs):
+def assert_same_voltages(ours, theirs, tolerance=1e-6):
     live = theirs[(theirs.abs() > 1e-3) & ~theirs.index.str.startswith("tapcut")]
-    assert (ours[live.index] - live).abs().max(skipna=False) < 1e-6
+    assert (ours[live.index] - live).abs().max(skipna=False) < tolerance
 
 
 def exported(output="results.h5", scenario=0, period=0):
@@ -60,3 +63,20 @@ def assert_replays(master, output="results.h5", scenario=0, period=0, root=None)
     stored = load(output).sel(scenario=scenario, period=period)
     assert_same_voltages(phasors(stored.node.values, stored.vm_pu, stored.va_deg), voltages)
     return stored, kva
+
+
+def stepped_voltages(master, mode, step_hours, count):
+    """The engine's own run through time, with the inverters' curves on and the other controls off."""
+    units = [f"batchedit {kind}..* vminpu=0.01 vmaxpu=100" for kind in ("generator", "pvsystem", "storage")]
+    engine = solved_circuit(master, [*NO_CUTOVER, *units])
+    for line in (
+        "batchedit regcontrol..* enabled=no",
+        "batchedit invcontrol..* voltagechangetolerance=1e-7 varchangetolerance=1e-6 activepchangetolerance=1e-6",
+        "batchedit invcontrol..* deltaq_factor=0.3 deltap_factor=0.3",
+        f"set mode={mode} number=1 stepsize={step_hours}h",
+        "set controlmode=static maxcontroliter=1000 maxiterations=5000 tolerance=1e-10",
+    ):
+        engine.Text.Command = line
+    for _ in range(count):
+        engine.ActiveCircuit.Solution.Solve()
+        yield voltages_of(engine.ActiveCircuit) if engine.ActiveCircuit.Solution.Converged else None

@@ -185,11 +185,6 @@ def test_other_kinds_of_shape_give_the_engines_day(elements):
         assert_same_voltages(flow("study.yaml", f"periods={{first: {hour}, count: 1}}"), theirs[0])
 
 
-def test_a_shape_that_is_left_out_gets_a_warning():
-    master = write_circuit(f"{SHAPE}load.base.daily=s\nvsource.source.daily=s")
-    assert "the profile leaves out" in tapcut("import", master, "-o", ".", "--shapes", "daily").stderr
-
-
 def test_decisions_keep_their_own_range_and_coordinates_come_along():
     tapcut("import", write_circuit("makebuslist\nsetbusxy b x=3 y=4"), "-o", ".")
     assert solve("study.yaml", "limits={v_min_pu: 0.5, v_max_pu: 1.5}", "loads.zip_p=[1, 0, 0]")["reg.tap"][0] == -8
@@ -200,8 +195,8 @@ def test_decisions_keep_their_own_range_and_coordinates_come_along():
 @pytest.mark.parametrize(
     ("element", "named"),
     [
-        ("new isource.i bus1=b amps=5", "isource.i"),
-        ("new generator.g bus1=b kv=12.47 kw=100 model=3", "generator.g"),
+        ("new indmach012.m bus1=b kv=12.47 kw=50", "indmach012.m"),
+        ("set defaultbasefreq=50", "0 v"),
         ("new generator.g bus1=b kv=12.47 kw=100 model=6 usermodel=mine.dll", "mine.dll|generator.g"),
         ("set loadmodel=admittance", "loadmodel"),
         ("frobnicate everything", "frobnicate"),
@@ -226,6 +221,10 @@ def test_what_cannot_be_represented_is_refused_by_name(element, named):
             "high legs",
         ),
         ("vsource.source.pu=1.05", "limit"),
+        (f"{SHAPE}load.base.cvrcurve=s", "cvrcurve"),
+        ("new pvsystem.p bus1=b kv=12.47\nnew invcontrol.i mode=dynamicreaccurr", "invcontrol.i"),
+        ("new isource.hum bus1=b amps=5 frequency=180", "isource.hum"),
+        ("set seasonrating=yes", "seasonrating"),
     ],
 )
 def test_suspicious_data_gets_one_warning(element, warning):

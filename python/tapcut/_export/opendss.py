@@ -46,6 +46,7 @@ class _Exporter:
         self.network = period["network"]
         self.origin = self.network["origin"]
         self.buses = {bus["name"]: bus for bus in self.network["buses"]}
+        self.own_devices = {device["name"]: device for device in self.network.get("devices", [])}
         self.count = 0
 
     def new(self, kind: str, name: str) -> str:
@@ -61,10 +62,15 @@ class _Exporter:
     def setting(self, device: Entry, quantity: str, conductor: object = 0) -> float:
         setpoints, name = self.period["setpoints"], f"{device['name']}.{quantity}"
         phase = int(float(str(conductor)))
+        if not any(key in setpoints for key in (name, f"{name}.a", f"{name}.b", f"{name}.c")):  # It is held.
+            return float(device.get("initial", {}).get(quantity, 0))
         return float(setpoints[name if name in setpoints else f"{name}.{'abc'[phase - 1] if phase <= 3 else phase}"])
 
     def ratio(self, device: Entry, conductor: object = 0) -> float:
-        return 1 + self.setting(device, "tap", conductor) * float(device["step_pct"]) / 100
+        if "ratio" in device.get("initial", {}) and f"{device['name']}.tap" not in self.period["setpoints"]:
+            return float(device["initial"]["ratio"])
+        position = self.setting(device, "tap", conductor) - float(device.get("tap_neutral", 0))
+        return 1 + position * float(device["step_pct"]) / 100
 
     def sources(self) -> Iterator[str]:
         for original, state in zip(self.origin["sources"], self.period["sources"], strict=True):
@@ -112,22 +118,41 @@ class _Exporter:
             yield from [] if state["cutover"] else [f"edit {target} {NO_CUTOVER}"]
             return
         yield f"edit {target} enabled=no"
+        yield from self.replacement(original, kva, state["cutover"])
+
+    def replacement(self, original: Entry, kva: complex, keeps_cutover: bool) -> Iterator[str]:
         cutover = original.get("cutover", {})
         model = 2 if "zip_p" in original else 5 if "zip_q" in original else 4 if cutover.get("law") == "fixed_q" else 1
         thresholds = (
-            f"vminpu={float(cutover['v_min_pu'])} vmaxpu={float(cutover['v_max_pu'])}"
-            if state["cutover"]
-            else NO_CUTOVER
+            f"vminpu={float(cutover['v_min_pu'])} vmaxpu={float(cutover['v_max_pu'])}" if keeps_cutover else NO_CUTOVER
         )
-        for leg in original["legs"]:
-            share = kva / len(original["legs"])
-            yield self.injection(
-                original["name"],
-                _bus(original["bus"], *leg),
-                float(original["leg_kv"]),
-                share,
-                f"model={model} status=fixed {thresholds}",
-            )
+        legs = self.legs(original)
+        for plus, minus, kv in legs:
+            bus = _bus(original["bus"], plus, minus)
+            yield self.injection(original["name"], bus, kv, kva / len(legs), f"model={model} status=fixed {thresholds}")
+
+    def held_units(self) -> Iterator[str]:
+        devices = {device["name"]: device for device in self.period["devices"]}
+        for state in self.period["held"]:
+            device = {key: value for key, value in devices[state["name"]].items() if value is not None}
+            if f"{state['name']}.q_kvar" in self.period["setpoints"]:  # One that follows its voltage has no other law.
+                device = {key: value for key, value in device.items() if key not in ("zip_p", "zip_q", "cutover")}
+            keeps_cutover = state["cutover"] and "cutover" in device
+            yield from self.replacement(device, complex(state["p_kw"], state["q_kvar"]), keeps_cutover)
+
+    def current_sources(self) -> Iterator[str]:
+        for source, factor in zip(self.network.get("current_sources", []), self.period["current_factors"], strict=True):
+            if not source["name"].endswith(".return"):
+                yield f"edit {_word(source['origin']['element'])} amps={factor * float(source['current_a'])!r}"
+
+    def repairs(self) -> Iterator[str]:
+        """What the import did to the model."""
+        for orphan in self.origin.get("orphans", []):
+            yield f"edit {_word(orphan)} enabled=no"
+        if "orphans" in self.origin or "rebased" in self.origin:
+            yield "makebuslist"
+        for bus in self.origin.get("rebased", []):
+            yield f"setkvbase bus={_word(bus)} kvln={self.kv(bus)!r}"
 
     def loads(self) -> Iterator[str]:
         originals = [*self.network.get("loads", []), *self.network.get("generators", [])]
@@ -141,6 +166,14 @@ class _Exporter:
 
     def imported(self, device: Entry) -> Iterator[str]:
         target = _word(device["origin"]["element"])
+        if "bus" in device:  # A generator takes its place, since its output cannot simply be set.
+            yield f"edit {target} enabled=no"
+            return
+        if device == self.own_devices.get(device["name"]) and device.get("held"):
+            return
+        if device["type"] == "reactor":
+            yield f"{'close' if self.setting(device, 'step') else 'open'} {target} term=1"
+            return
         if device["type"] == "regulator":
             yield f"edit {target} wdg={int(device['origin']['winding'])} tap={self.ratio(device)!r}"
             return
@@ -151,7 +184,8 @@ class _Exporter:
         yield f"edit {target} states=[{' '.join(map(str, states))}]"
         yield f"{'open' if is_open else 'close'} {target} term=1"
 
-    def capacitor(self, device: Entry) -> Iterator[str]:
+    def legs(self, device: Entry) -> list[tuple[object, object, float]]:
+        """The two conductors of each, and its rated kV."""
         phases = device.get("phases", self.buses[device["bus"]]["phases"])
         if "legs" in device:
             legs = device["legs"]
@@ -159,15 +193,22 @@ class _Exporter:
             legs = [phases] if len(phases) == 2 else [[phases[k], phases[(k + 1) % 3]] for k in range(3)]
         else:
             legs = [[phase, device.get("neutral", 0)] for phase in phases]
+        rated = []
         for plus, minus in legs:
             between_phases = {str(plus), str(minus)} <= set(self.buses[device["bus"]]["phases"])
-            kv = float(device.get("leg_kv", self.kv(device["bus"]) * (3**0.5 if between_phases else 1)))
+            kv = self.kv(device["bus"]) * (3**0.5 if between_phases else 1)
+            rated.append((plus, minus, float(device.get("leg_kv", kv))))
+        return rated
+
+    def bank(self, device: Entry) -> Iterator[str]:
+        legs = self.legs(device)
+        for plus, minus, kv in legs:
             kvar = (
                 float(device["q_kvar"]) / len(legs) * self.setting(device, "step", plus) / float(device.get("steps", 1))
             )
             if kvar:
                 ends = f"bus1={_bus(device['bus'], plus)} bus2={_bus(device['bus'], minus)}"
-                yield f"{self.new('capacitor', device['name'])} phases=1 {ends} kv={kv!r} kvar={kvar!r}"
+                yield f"{self.new(device['type'].lower(), device['name'])} phases=1 {ends} kv={kv!r} kvar={kvar!r}"
 
     def transformer(self, name: str, buses: tuple[str, str], kvs: tuple[float, float], mva: float, z: complex) -> str:
         return (
@@ -221,12 +262,12 @@ class _Exporter:
             yield f"setkvbase bus={_word(far)} kvln={kvs[1]!r}"
 
     def devices(self) -> Iterator[str]:
-        builders = {"capacitor": self.capacitor, "oltc": self.oltc, "regulator": self.regulator}
+        builders = {"capacitor": self.bank, "reactor": self.bank, "oltc": self.oltc, "regulator": self.regulator}
         for resolved in self.period["devices"]:
             device = {key: value for key, value in resolved.items() if value is not None}
             if "origin" in device:
                 yield from self.imported(device)
-            elif "terms" in device:
+            elif "terms" in device or "table" in device:
                 raise TapcutError(f'the device "{device["name"]}" is given by its admittance, and cannot be exported')
             elif device["type"].lower() in builders:
                 yield from builders[device["type"].lower()](device)
@@ -238,8 +279,11 @@ def commands(period: Entry) -> list[str]:
         "! Run these commands after the model's master file.",
         "set mode=snapshot",
         "set controlmode=off loadmult=1 year=0 tolerance=1e-8 maxiterations=300",
+        *exporter.repairs(),
         *exporter.sources(),
+        *exporter.current_sources(),
         *exporter.devices(),
         *exporter.loads(),
+        *exporter.held_units(),
         "solve",
     ]

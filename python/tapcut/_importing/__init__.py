@@ -8,10 +8,9 @@ from pathlib import Path
 from tapcut import _binary
 from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Conversion, listed, worst_difference
-from tapcut._importing.writing import write_files
+from tapcut._importing.writing import freeing_entry, held_devices, write_files
 
-AGREES_PU = 1e-6
-REFUSED_PU = 1e-4
+REFUSED_TOLERANCES = 100
 PANDAPOWER_SUFFIXES = {".json", ".xlsx", ".xlsm", ".xls", ".p", ".pkl", ".pickle"}
 
 
@@ -31,35 +30,56 @@ def _convert(model: Path, shapes: str | None) -> Conversion:
 
 def _compare(model: Path, conversion: Conversion, folder: Path) -> str:
     """Whatever the conversion has missed shows here, so nothing is dropped silently."""
-    differences = [worst_difference(folder / "network.yaml", solution) for solution in conversion.solutions]
-    solved = [difference for difference in differences if difference is not None]
-    if not solved:
-        reason = conversion.not_compared or "it has no solution as the model stands"
+    differences = []
+    for solution in conversion.solutions:
+        if difference := worst_difference(folder / "network.yaml", solution):
+            if difference[0] <= solution.tolerance:
+                return f"The power flow agrees with {conversion.tool}'s within {max(difference[0], 1e-12):.0e} pu.\n"
+            differences.append((*difference, solution.tolerance))
+    if not differences:
+        reason = "tapcut finds no solution where it does" if conversion.solutions else conversion.not_compared
         conversion.warnings.append(f"the power flow was not compared with {conversion.tool}'s: {reason}")
         return ""
-    size, node = solved[0] if solved[0][0] <= AGREES_PU else min(solved)
-    if size <= AGREES_PU:
-        return f"The power flow agrees with {conversion.tool}'s within {max(size, 1e-12):.0e} pu.\n"
-    difference = f'the power flow differs from {conversion.tool}\'s by {size:.1e} pu at node "{node}"'
-    if size > REFUSED_PU:
-        cause = f", probably {listed(conversion.suspects)}" if conversion.suspects else ""
-        raise TapcutError(f"{model}: {difference}, so the model uses something that tapcut cannot represent{cause}")
-    conversion.warnings.append(f"{difference}")
+    size, node, tolerance = min(differences)
+    text = f'the power flow differs from {conversion.tool}\'s by {size:.1e} pu at node "{node}"'
+    if size > REFUSED_TOLERANCES * tolerance:
+        raise TapcutError(
+            f"{model}: {text}, so the model uses something that tapcut cannot represent{_suspects(conversion)}"
+        )
+    conversion.warnings.append(text + _suspects(conversion))
     return ""
 
 
-def _compare_periods(conversion: Conversion, folder: Path) -> None:
-    differences = [
-        (*difference, period)
-        for period, solution in conversion.period_solutions.items()
-        if (difference := worst_difference(folder / "study.yaml", solution))
-    ]
-    size, node, period = max(differences, default=(0.0, "", 0))
-    if size > AGREES_PU:
+def _suspects(conversion: Conversion) -> str:
+    return f", probably {listed(conversion.suspects)}" if conversion.suspects else ""
+
+
+def _compare_periods(conversion: Conversion, folder: Path) -> str:
+    solutions = conversion.period_solutions
+    differences = {period: worst_difference(folder / "study.yaml", solutions[period]) for period in solutions}
+    if unsolved := [str(period) for period, difference in differences.items() if difference is None]:
         conversion.warnings.append(
-            f'in period {period} the power flow differs from {conversion.tool}\'s by {size:.1e} pu at node "{node}"; '
-            "the profile leaves out something that varies there, such as storage or the source's voltage"
+            f"tapcut finds no power flow in period {', '.join(unsolved)}, so that was not compared"
         )
+    compared = [(*difference, period) for period, difference in differences.items() if difference]
+    if not compared:
+        return ""
+    size, node, period = max(compared)
+    if size <= solutions[period].tolerance:
+        return f"The {len(compared)} periods that were compared agree within {max(size, 1e-12):.0e} pu.\n"
+    conversion.warnings.append(
+        f'in period {period} the power flow differs from {conversion.tool}\'s by {size:.1e} pu at node "{node}"; '
+        f"the profile leaves out something that varies there{_suspects(conversion)}"
+    )
+    return ""
+
+
+def _held_note(conversion: Conversion) -> list[str]:
+    held = held_devices(conversion)
+    if not held:
+        return []
+    entries = ", ".join(freeing_entry(kind, names) for kind, names in held.items())
+    return [f"What is held stays as the model has it. To schedule it, give the study devices: [{entries}]"]
 
 
 def _guard(output: Path, names: list[str], force: bool) -> None:
@@ -83,8 +103,7 @@ def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> 
         except TapcutError as error:
             raise TapcutError(f"{model}: {str(error).replace(scratch + '/', 'in its ')}") from None
         verdict = _compare(model, conversion, folder)
-        if verdict:
-            _compare_periods(conversion, folder)
+        verdict += _compare_periods(conversion, folder)
         output.mkdir(parents=True, exist_ok=True)
         for name in names:
             shutil.copyfile(folder / name, output / name)
@@ -92,3 +111,5 @@ def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> 
         print(f"tapcut: warning: {model}: {warning}", file=sys.stderr)
     print(checked.stderr.replace(scratch, str(output)), end="", file=sys.stderr)
     print(checked.stdout.replace(scratch, str(output)) + verdict, end="")
+    for note in (*conversion.notes, *_held_note(conversion)):
+        print(note)

@@ -29,6 +29,7 @@ class Solution:
 
     voltages: dict[str, complex]
     overrides: Sequence[str] = ()
+    tolerance: float = 1e-6  # pu
 
 
 @dataclass
@@ -37,19 +38,21 @@ class Conversion:
     header: Entry
     elements: defaultdict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # Sentences for the summary.
 
     profile: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     period_hours: float = 1.0
     times: list[str] = field(default_factory=list)  # Of the profile's rows, if the model has any.
 
     # For the generated study.
+    band: tuple[float, float] = (0.95, 1.05)
     has_own_limits: bool = False
     prices: Entry = field(default_factory=dict)  # Numbers or columns, in place of the usual ones.
     study_devices: list[Entry] = field(default_factory=list)
 
     solutions: list[Solution] = field(default_factory=list)  # Of the network. One must agree.
     period_solutions: dict[int, Solution] = field(default_factory=dict)  # Of the study. All should agree.
-    not_compared: str = ""  # Why there is no solution to compare with.
+    not_compared: str = "it has no solution as the model stands"  # Why there is no solution to compare with.
     suspects: list[str] = field(default_factory=list)  # What is not modelled, and so may explain a difference.
 
     _columns: dict[bytes, str] = field(default_factory=dict)

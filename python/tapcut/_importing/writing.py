@@ -41,8 +41,7 @@ def flow_style(value: Any) -> str:
     if isinstance(value, str):
         if PLAIN_TEXT.fullmatch(value) and value.lower() not in YAML_WORDS:
             return value
-        quoted = json.dumps(value, ensure_ascii=False)
-        return "".join(letter if letter.isprintable() else "?" for letter in quoted)
+        return json.dumps("".join(letter if letter.isprintable() else "?" for letter in value), ensure_ascii=False)
     if isinstance(value, bool):
         return str(value).lower()
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(float(value))
@@ -72,7 +71,7 @@ def _profile_lines(conversion: Conversion) -> list[str]:
 
 
 def _limit_lines(conversion: Conversion, bus: str) -> list[str]:
-    band = "v_min_pu: 0.95, v_max_pu: 1.05"
+    band = "v_min_pu: {:g}, v_max_pu: {:g}".format(*conversion.band)
     return [
         f"limits: {{{band}, from_network: true}}  # the model's own limits, and this band where it has none"
         if conversion.has_own_limits

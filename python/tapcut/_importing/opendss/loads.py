@@ -1,12 +1,10 @@
-"""OpenDSS's loads, generators, PV systems and storage."""
+"""OpenDSS's loads, and the connection and the voltage law of whatever else draws or gives power."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from tapcut._importing.conversion import Conversion, Entry, listed
-from tapcut._importing.dss_shapes import Shapes
-from tapcut._importing.engine import Element, Engine, Node
+from tapcut._importing.conversion import Conversion, Entry
+from tapcut._importing.opendss.engine import Element, Engine, Node
+from tapcut._importing.opendss.shapes import Shapes
 
 IMPEDANCE, CURRENT = [1, 0, 0], [0, 1, 0]
 
@@ -22,6 +20,7 @@ LAWS: dict[tuple[str, int], tuple[Entry, str | None]] = {
     ("load", 8): ({}, "blend"),
     ("generator", 1): ({}, "impedance"),
     ("generator", 2): ({"zip_p": IMPEDANCE, "zip_q": IMPEDANCE}, None),
+    ("generator", 3): ({}, None),
     ("generator", 4): ({}, "fixed_q"),
     ("generator", 5): ({"zip_q": IMPEDANCE}, "fixed_q"),
     ("generator", 7): ({}, "impedance"),
@@ -69,13 +68,8 @@ def _read_load(engine: Engine, element: Element, model: int) -> Entry:
 
 
 def read(engine: Engine, element: Element) -> Consumer:
-    """The power of anything but a load is filled in by measure_generation."""
     name = element.full_name
     model = int(engine.number(name, "model"))
-    if (element.kind, model) == ("generator", 3):
-        raise engine.refuse(
-            name, "model 3 regulates its voltage; set model=1, or add it to the study as a device with a fixed v_pu"
-        )
     if (element.kind, model) not in LAWS:
         raise engine.refuse(name, f"model {model} is a user-written model")
     if any(element.closed[0]) and not element.is_closed:
@@ -84,13 +78,12 @@ def read(engine: Engine, element: Element) -> Consumer:
     delta = engine.text(name, "conn") in ("delta", "ll")
     legs = legs_of(element, delta)
     entry: Entry = {
-        "name": element.name if element.kind == "load" else name,
+        "name": element.name,
         "bus": element.terminals[0][0][0],
         "legs": [[plus[1], minus[1]] for plus, minus in legs],
         "leg_kv": engine.number(name, "kv") / (3**0.5 if element.phases in (2, 3) and not delta else 1),
-        **(_read_load(engine, element, model) if element.kind == "load" else {"p_kw": 0, "q_kvar": 0}),
+        **(_read_load(engine, element, model) if element.kind == "load" else {}),
         **inside,
-        **({"kind": "pv"} if element.kind == "pvsystem" else {}),
     }
     if outside:
         lowest = {"v_low_pu": engine.number(name, "vlowpu")} if element.kind == "load" else {}
@@ -99,37 +92,15 @@ def read(engine: Engine, element: Element) -> Consumer:
     return Consumer(element, legs, entry, model)
 
 
-def _is_on_dead_phase(consumer: Consumer, energised: set[Node]) -> bool:
+def is_on_dead_phase(consumer: Consumer, energised: set[Node]) -> bool:
     return any(1 <= node[1] <= 3 and node not in energised for leg in consumer.legs for node in leg)
 
 
-def solve_without_cutover(
-    engine: Engine, consumers: list[Consumer], energised: set[Node]
-) -> dict[Node, complex] | None:
+def lift_cutover(engine: Engine, consumers: list[Consumer], energised: set[Node]) -> None:
     for consumer in consumers:
-        if not _is_on_dead_phase(consumer, energised):
+        if not is_on_dead_phase(consumer, energised):
             lowest = {"vlowpu": 0.001} if consumer.element.kind == "load" else {}
             engine.edit(consumer.element.full_name, vminpu=0.01, vmaxpu=100, **lowest)
-    return engine.solve()
-
-
-def solve_unloaded(engine: Engine) -> dict[Node, complex]:
-    """Rough voltages, with every load an impedance."""
-    engine.circuit.Solution.SolveDirect()
-    return engine.voltages()
-
-
-def measure_generation(engine: Engine, consumers: list[Consumer]) -> None:
-    """Irradiance, efficiency curves, ratings and the state of charge all act on the output, so it is measured."""
-    generators = [consumer for consumer in consumers if consumer.element.kind != "load"]
-    for generator in generators:
-        engine.edit(generator.element.full_name, model=1)
-    if generators and engine.solve() is None:
-        engine.command("batchedit load..* model=2")
-        engine.solve()
-    for generator in generators:
-        kva = -np.array(engine.activate(generator.element.full_name).Powers, dtype=float).view(complex).sum()
-        generator.entry |= {"p_kw": round(kva.real, 6), "q_kvar": round(kva.imag, 6)}
 
 
 def measure_growth(engine: Engine, consumers: list[Consumer], energised: set[Node]) -> None:
@@ -141,46 +112,40 @@ def measure_growth(engine: Engine, consumers: list[Consumer], energised: set[Nod
         raise engine.refuse("set year", "the power flow has no solution with the grown loads")
     for load in consumers:
         rated = abs(complex(load.entry["p_kw"], load.entry["q_kvar"]))
-        if load.element.kind == "load" and rated and not _is_on_dead_phase(load, energised):
-            drawn = np.array(engine.activate(load.element.full_name).Powers, dtype=float).view(complex).sum()
+        if load.element.kind == "load" and rated and not is_on_dead_phase(load, energised):
+            drawn = -engine.output(load.element.full_name)
             growth = round(drawn.real / load.entry["p_kw"] if load.entry["p_kw"] else abs(drawn) / rated, 8)
             load.entry |= {key: load.entry[key] * growth for key in ("p_kw", "q_kvar")}
 
 
-def convert(
-    engine: Engine,
-    conversion: Conversion,
-    consumers: list[Consumer],
-    energised: set[Node],
-    coupled: set[Node],
-    shape_kind: str | None,
-) -> None:
-    shapes = Shapes(engine, shape_kind) if shape_kind else None
-    dropped = []
-    for consumer in consumers:
-        entry = consumer.entry
-        kept = [
-            [plus[1], minus[1]]
-            for plus, minus in consumer.legs
-            if plus != minus and (plus in coupled or minus in coupled)
-        ]
-        if not consumer.element.is_closed or not kept:
-            dropped += [consumer.element.full_name] if consumer.element.is_closed else []
-            continue
-        if shapes:
-            shapes.assign(consumer.element, entry)
-        if len(kept) < len(consumer.legs):
-            share = len(kept) / len(consumer.legs)
-            entry |= {"legs": kept, "p_kw": entry["p_kw"] * share, "q_kvar": entry["q_kvar"] * share}
+def keep_live_legs(conversion: Conversion, consumer: Consumer, energised: set[Node], coupled: set[Node]) -> None:
+    """Leaves out the legs that nothing couples to a source, with their share of every power and rating."""
+    entry = consumer.entry
+    kept = [[plus[1], minus[1]] for plus, minus in live_legs(consumer, coupled)]
+    if len(kept) < len(consumer.legs):
+        share = len(kept) / len(consumer.legs)
+        for keys in (entry, entry.get("initial", {})):
+            keys |= {key: value * share for key, value in keys.items() if key.endswith(("_kw", "_kvar", "_kva"))}
+        entry["legs"] = kept
+        if consumer.element.kind == "load":
             conversion.header["origin"]["dropped_legs"].append({"name": entry["name"], "kept_share": share})
-        if "cutover" in entry and _is_on_dead_phase(consumer, energised):
-            entry["cutover"]["always"] = True
-        conversion.elements["loads" if consumer.element.kind == "load" else "generators"].append(entry)
-    dead = [bus["name"] for bus in conversion.elements["buses"] if "dead" in bus]
-    if dead:
-        left_out = f", and {listed(dropped)} there left out" if dropped else ""
-        conversion.warnings.append(
-            f"{len(dead)} of the buses are de-energised, wholly or in part ({listed(dead)}){left_out}"
-        )
-    if shapes:
-        conversion.profile, conversion.period_hours = shapes.profile()
+    if "cutover" in entry and is_on_dead_phase(consumer, energised):
+        entry["cutover"]["always"] = True
+
+
+def live_legs(consumer: Consumer, coupled: set[Node]) -> list[tuple[Node, Node]]:
+    return [(plus, minus) for plus, minus in consumer.legs if plus != minus and (plus in coupled or minus in coupled)]
+
+
+def follow_shape(engine: Engine, shapes: Shapes, load: Consumer) -> None:
+    name, entry = load.element.full_name, load.entry
+    status = engine.text(name, "status")
+    shape = shapes.of(load.element) if status != "fixed" else None
+    multiplier = engine.circuit.Solution.LoadMult
+    if status == "exempt" and shapes.kind == "yearly" and multiplier != 1:  # Only this mode exempts nothing.
+        shape = (shape or shapes.level()).times(multiplier)
+    if shape is None:
+        return
+    shapes.follow(entry, entry, shape)
+    if load.model in (6, 7):
+        entry["q_shape"] = shapes.column("constant", shapes.level().p)

@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,11 @@ from dss import DSS, DSSException
 
 from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Matrix
-from tapcut._importing.mirror import Mirror
+from tapcut._importing.opendss.script import Script
 
 # Rounding keeps an ungrounded section from settling to the first.
 TOLERANCES = (1e-10, 1e-8, 1e-7)
+MOST_ITERATIONS = 100
 
 Node = tuple[str, int]  # A bus and a conductor; conductor 0 is the ground.
 
@@ -48,11 +48,13 @@ def node_name(node: Node) -> str:
 
 
 class Engine:
-    def __init__(self, model: Path) -> None:
+    def __init__(self, model: Path, scratch: Path) -> None:
         self.model = model
         self.dss = DSS.NewContext()
         self.dss.AllowEditor = self.dss.AllowForms = self.dss.AllowDOScmd = self.dss.AllowChangeDir = False
+        self.dss.DataPath = str(scratch)
         self.circuit = self.dss.ActiveCircuit
+        self.script = Script(self.dss, scratch)
 
     def command(self, text: str) -> None:
         self.dss.Text.Command = text
@@ -68,9 +70,24 @@ class Engine:
         return str(self.activate(name).Properties(key).Val).strip().lower()
 
     def query(self, name: str, key: str) -> str:
-        """A property of an object that is no part of the circuit, such as a curve."""
-        self.command(f'? "{name}.{key}"')
-        return str(self.dss.Text.Result)
+        """A property of an object that is no part of the circuit, such as a shape."""
+        kind, _, short_name = name.partition(".")
+        self.dss.SetActiveClass(kind)
+        self.dss.ActiveClass.Name = short_name
+        return str(self.circuit.ActiveDSSElement.Properties(key).Val)
+
+    def option(self, name: str) -> str:
+        self.command(f"get {name}")
+        return str(self.dss.Text.Result).strip().lower()
+
+    def points(self, curve: str) -> tuple[list[float], list[float]]:
+        curves = self.circuit.XYCurves
+        curves.Name = curve
+        return list(curves.Xarray), list(curves.Yarray)
+
+    def output(self, name: str) -> complex:
+        """In kVA, at the last solution."""
+        return -complex(np.array(self.activate(name).Powers, dtype=float).view(complex).sum())
 
     def number(self, name: str, key: str) -> float:
         return float(self.text(name, key))
@@ -87,16 +104,35 @@ class Engine:
         values = np.array(self.activate(element.full_name).Yprim, dtype=float).view(complex)
         return values.reshape(len(element.nodes), -1).T
 
+    def _converged(self, solve: Callable[[], None]) -> dict[Node, complex] | None:
+        try:
+            solve()
+        except DSSException:
+            return None
+        voltages = self.voltages()
+        return voltages if self.circuit.Solution.Converged and np.isfinite(list(voltages.values())).all() else None
+
     def solve(self) -> dict[Node, complex] | None:
-        """The voltages in volts, or None if the engine does not converge."""
+        """The voltages in volts at the present time, or None if the engine does not converge."""
         for tolerance in TOLERANCES:
             self.circuit.Solution.Tolerance = tolerance
-            with contextlib.suppress(DSSException):
-                self.circuit.Solution.Solve()
-                voltages = self.voltages()
-                if self.circuit.Solution.Converged and np.isfinite(list(voltages.values())).all():
-                    return voltages
+            if voltages := self._converged(self.circuit.Solution.SolveSnap):
+                return voltages
         return None
+
+    def start_clock(self, mode: str, step_hours: float) -> None:
+        self.command(f"set mode={mode}")
+        self.command(f"set number=1 stepsize={3600 * float(step_hours)!r}s controlmode=off hour=0 sec=0")
+        self.circuit.Solution.Tolerance = TOLERANCES[0]
+
+    def advance(self) -> None:
+        """Moves the clock on by a step, solves, and charges or drains the storage."""
+        with contextlib.suppress(DSSException):
+            self.circuit.Solution.Solve()
+
+    def step(self) -> dict[Node, complex] | None:
+        """The same, with the voltages."""
+        return self._converged(self.circuit.Solution.Solve) or self.solve()
 
     def voltages(self) -> dict[Node, complex]:
         names = [name.rsplit(".", 1) for name in self.circuit.AllNodeNames]
@@ -121,24 +157,21 @@ class Engine:
 @contextlib.contextmanager
 def compiled(model: Path) -> Iterator[Engine]:
     """The circuit as its master file leaves it, with the local controls off."""
-    original, folder = model.resolve(), Path.cwd()
+    original, folder = model.absolute(), Path.cwd()
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            os.chdir(scratch)  # Some reports go to the working directory.
-            engine = Engine(model)
-            copy = Mirror(Path(scratch)).add(original)
-            engine.dss.DataPath = str(copy.parent)
-            # The engine is given a name that it can parse, whatever letters the real one has.
-            master = shutil.copyfile(copy, copy.with_name("tapcut-master.dss"))
-            engine.command(f"compile {master.name}")
+            os.chdir(scratch)  # Whatever the engine still writes goes to the working directory.
+            engine = Engine(model, Path(scratch))
+            engine.script.run(original)
             if engine.dss.NumCircuits == 0:
                 raise TapcutError(f"{model}: this file defines no circuit; import the model's master file")
             engine.command("set mode=snapshot")
-            engine.command("set controlmode=off maxiterations=100")
+            engine.command(f"set controlmode=off maxiterations={MOST_ITERATIONS}")
             engine.rebuild()
             yield engine
         except DSSException as error:
-            message = str(error.args[-1]).replace(scratch, "").replace("tapcut-master.dss", original.name)
-            raise TapcutError(f"{model}: OpenDSS says: {' '.join(message.split())}") from None
+            raise TapcutError(f"{model}: OpenDSS says: {' '.join(str(error.args[-1]).split())}") from None
+        except TapcutError as error:
+            raise TapcutError(str(error).replace(f"{folder}/", ""), error.status) from None
         finally:
             os.chdir(folder)

@@ -1,21 +1,21 @@
 """OpenDSS's lines, transformers and capacitors, from their primitive admittances."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tapcut._importing.conversion import Conversion, Entry, Matrix, admittance, as_rows, fit_terms
-from tapcut._importing.engine import Element, Engine, Node, node_name
+from tapcut._importing.opendss.engine import Element, Engine, Node, node_name
 
 # Far apart, so that the fit loses no digits. The fourth checks it.
 TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
+DEFAULT_TAPS = (0.9, 1.1, 32, 1.0)
 
 
 @dataclass
 class Tapping:
     winding: int
-    is_regulated: bool  # False where its control is disabled.
+    keys: Entry  # What keeps it from being a decision, if anything.
 
 
 def star_point(element: Element) -> Node | None:
@@ -106,28 +106,49 @@ def _find_tappings(engine: Engine, names: set[str]) -> dict[str, Tapping]:
         for control in (name for name in engine.names(enabled) if name.startswith("regcontrol.")):
             target = engine.text(control, "transformer").removeprefix("transformer.").removeprefix("autotrans.")
             name = f"transformer.{target}" if f"transformer.{target}" in names else f"autotrans.{target}"
-            tapping = tappings.setdefault(name, Tapping(int(engine.number(control, "tapwinding")), enabled))
+            tapping = tappings.setdefault(
+                name, Tapping(int(engine.number(control, "tapwinding")), {} if enabled else {"fixed": True})
+            )
             if enabled and tapping.winding != int(engine.number(control, "tapwinding")):
                 raise engine.refuse(name, "two of its windings are regulated")
     return tappings
 
 
+def _taps_of(engine: Engine, name: str, winding: int) -> tuple[float, ...]:
+    """The lowest and highest ratios, the number of steps between them, and the present ratio."""
+    engine.edit(name, wdg=winding)
+    return tuple(engine.number(name, key) for key in ("mintap", "maxtap", "numtaps", "tap"))
+
+
+def _idle_tapping(engine: Engine, element: Element) -> Tapping | None:
+    """Every winding has a range. The one that the model has touched counts, or else the usual one."""
+    windings = [2, 1] if len(element.terminals) == 2 else list(range(1, len(element.terminals) + 1))
+    taps = {winding: _taps_of(engine, element.full_name, winding) for winding in windings}
+    movable = [
+        winding for winding, (lowest, highest, count, _) in taps.items() if 0.1 <= lowest < highest and count > 1
+    ]
+    movable.sort(key=lambda winding: (taps[winding][:3] == DEFAULT_TAPS[:3], taps[winding] == DEFAULT_TAPS))
+    return Tapping(movable[0], {"held": True}) if movable else None
+
+
 def _tap_range(engine: Engine, element: Element, tapping: Tapping) -> Entry:
+    """Positions count from the middle of the range, as a RegControl's TapNum does."""
     name = element.full_name
-    engine.edit(name, wdg=tapping.winding)
-    lowest, highest, count, ratio = (engine.number(name, key) for key in ("mintap", "maxtap", "numtaps", "tap"))
+    lowest, highest, count, ratio = _taps_of(engine, name, tapping.winding)
     if count < 1 or highest <= lowest:
         raise engine.refuse(name, "it is regulated, but has no range of taps")
     step = (highest - lowest) / count
-    position = (ratio - 1) / step
-    first, last = math.ceil((lowest - 1) / step - 1e-6), math.floor((highest - 1) / step + 1e-6)
-    is_whole = abs(position - round(position)) < 1e-6 and first <= round(position) <= last
+    neutral = round((1 - (lowest + highest) / 2) / step, 10)
+    position = neutral + (ratio - 1) / step
+    reach = int(count) // 2
+    is_whole = abs(position - round(position)) < 1e-6 and abs(round(position)) <= reach
     return {
-        "tap_min": first,
-        "tap_max": last,
+        "tap_min": -reach,
+        "tap_max": reach,
+        **({"tap_neutral": neutral} if neutral else {}),
         "step_pct": float(f"{100 * step:.14g}"),
         "initial": {"tap": round(position)} if is_whole else {"ratio": ratio},
-        **({} if tapping.is_regulated else {"fixed": True}),
+        **tapping.keys,
         "origin": {"element": name, "winding": tapping.winding},
     }
 
@@ -200,27 +221,50 @@ def _convert_capacitors(engine: Engine, capacitors: list[Element], coupled: set[
     return devices
 
 
+def _as_held_reactor(element: Element, y: Matrix, coupled: set[Node]) -> Entry | None:
+    """A shunt reactor can be switched out, unless it is what grounds a neutral."""
+    nodes, matrix = _gather(element, y, coupled)
+    if not element.is_closed or not nodes or not all(1 <= conductor <= 3 for _, conductor in nodes):
+        return None
+    if element.terminals[-1][0][0] != element.terminals[0][0][0] and any(c for _, c in element.terminals[-1]):
+        return None
+    return {
+        "name": element.name,
+        "type": "reactor",
+        "steps": 1,
+        "initial": {"step": 1},
+        "held": True,
+        "origin": {"element": element.full_name},
+        "nodes": [node_name(node) for node in nodes],
+        "terms": [{"power": 1, **admittance(matrix)}],
+    }
+
+
 def convert(
     engine: Engine, conversion: Conversion, elements: list[Element], admittances: dict[str, Matrix], coupled: set[Node]
 ) -> None:
     """Changes the circuit's taps and capacitors, so it comes after every solve."""
     tappings = _find_tappings(engine, set(admittances))
-    regulators, capacitors = [], []
+    regulators, capacitors, reactors = [], [], []
     for element in elements:
         y = admittances[element.full_name]
-        if element.full_name in tappings:
-            regulators.append((element, tappings[element.full_name]))
+        is_transformer = element.kind in ("transformer", "autotrans")
+        if is_transformer and (tapping := tappings.get(element.full_name) or _idle_tapping(engine, element)):
+            regulators.append((element, tapping))
         elif element.kind == "capacitor" and not is_series(element):
             capacitors.append(element)
         elif element.kind in ("line", "reactor") and (line := _as_line(engine, element, y, coupled)):
             conversion.elements["lines"].append(line)
+        elif element.kind == "reactor" and (reactor := _as_held_reactor(element, y, coupled)):
+            reactors.append(reactor)
         else:
-            nodes, matrix = _gather(element, y, coupled)
-            conversion.elements["branches"].append(
-                {"name": element.full_name, **_describe(engine, element, nodes), **admittance(matrix)}
-            )
-    devices = _convert_regulators(engine, regulators, coupled)
-    taken = {device["name"] for device in devices}
-    for device in _convert_capacitors(engine, capacitors, coupled):
-        devices.append(device | ({"name": f"capacitor.{device['name']}"} if device["name"] in taken else {}))
-    conversion.elements["devices"] = devices
+            _add_branch(engine, conversion, element, y, coupled)
+    conversion.elements["devices"] += _convert_regulators(engine, regulators, coupled)
+    conversion.elements["devices"] += _convert_capacitors(engine, capacitors, coupled) + reactors
+
+
+def _add_branch(engine: Engine, conversion: Conversion, element: Element, y: Matrix, coupled: set[Node]) -> None:
+    nodes, matrix = _gather(element, y, coupled)
+    conversion.elements["branches"].append(
+        {"name": element.full_name, **_describe(engine, element, nodes), **admittance(matrix)}
+    )
