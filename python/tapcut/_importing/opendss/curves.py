@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tapcut._importing.opendss.loads import Consumer
 # By mode or combined mode: whether it has a volt-var curve, and whether it has a volt-watt curve.
 MODES = {"voltvar": (True, False), "voltwatt": (False, True), "vv_vw": (True, True)}
 VOLTAGE_RANGE_PU = (0.5, 1.5)
+MOST_SHARE = 10  # In a network's curve; far beyond what an inverter can give.
 
 
 @dataclass
@@ -33,6 +35,16 @@ class Points:
                 y[end] += (limit - x[end]) * (y[end] - y[inner]) / (x[end] - x[inner])
                 x[end] = limit
         return Points(x, y)
+
+    def clipped(self, most: float) -> "Points":
+        """Level wherever it would pass ±`most`."""
+        if max(map(abs, self.y)) <= most:
+            return self
+        x = list(self.x)
+        for (x0, y0), (x1, y1) in pairwise(zip(self.x, self.y, strict=True)):
+            x += [x0 + (x1 - x0) * (y - y0) / (y1 - y0) for y in (-most, most) if (y0 - y) * (y1 - y) < 0]
+        x.sort()
+        return Points(x, np.interp(x, self.x, self.y).clip(-most, most).tolist())
 
     def scaled(self, above: float, below: float) -> "Points":
         """With one factor where it is positive and another where it is negative."""
@@ -76,22 +88,26 @@ def find_controls(engine: Engine, conversion: Conversion) -> dict[str, list[str]
     return followed
 
 
+def _as_keys(points: Points, share: str) -> Entry:
+    points = points.clipped(MOST_SHARE)
+    return {"v_pu": points.x, share: points.y}
+
+
 def _volt_var(engine: Engine, control: str, inverter: str, points: Points) -> Entry:
     if engine.text(control, "refreactivepower") != "varmax":
-        return {"v_pu": points.x, "q_share": points.y, "of": "headroom"}
+        return _as_keys(points, "q_share") | {"of": "headroom"}
     kva, above, below = (engine.number(inverter, key) for key in ("kva", "kvarmax", "kvarmaxabs"))
-    points = points.scaled(above / kva, below / kva)
-    return {"v_pu": points.x, "q_share": points.y}
+    return _as_keys(points.scaled(above / kva, below / kva), "q_share")
 
 
 def _volt_watt(engine: Engine, control: str, inverter: str, points: Points) -> Entry:
     axis = engine.text(control, "voltwattyaxis")
     if axis == "pavailablepu":
-        return {"v_pu": points.x, "p_share": points.y, "of": "available"}
+        return _as_keys(points, "p_share") | {"of": "available"}
     rated = "pmpp" if inverter.startswith("pvsystem.") else "kwrated"
     kva, kw, percent = (engine.number(inverter, key) for key in ("kva", rated, f"%{rated}"))
     share = {"pmpppu": kw, "pctpmpppu": kw * percent / 100}.get(axis, kva) / kva
-    return {"v_pu": points.x, "p_share": [share * y for y in points.y]}
+    return _as_keys(points.scaled(share, share), "p_share")
 
 
 def _monitored(engine: Engine, control: str) -> Entry | None:

@@ -18,12 +18,20 @@ from tapcut._importing.opendss.parameters import Parameter, completed, joined, s
 
 MOST_NESTING = 50
 CONTROLS_DID_NOT_SETTLE = 485
-FILE_IN_ARRAY = re.compile(r"""\s*(file|sngfile|dblfile)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|[^\s,]+)""", re.IGNORECASE)
+ARRAY_FILES = ["file", "sngfile", "dblfile"]
 VARIABLE = re.compile(r"@[^.^]*")
 
 
 class _RefusalError(Exception):
     """The cause; the place is added where it is caught."""
+
+
+def _as_two_arrays(points: str) -> str:
+    """The engine crashes on a curve's `points`."""
+    numbers = [part for part in split(points) if part.value]
+    if len(numbers) % 2 or any(part.name or "]" in part.written for part in numbers):
+        raise _RefusalError("points must list pairs of numbers; or give xarray and yarray")
+    return f"xarray=[{joined(numbers[::2])}] yarray=[{joined(numbers[1::2])}]"
 
 
 class Script:
@@ -152,6 +160,8 @@ class Script:
         if target and "." not in target:
             target = f"{self._class_of(target)}.{target}"
         properties = self._kept_properties(self._class_of(target), parameters)
+        if target:
+            self._send(f'? "{target}.like"')  # Unlike an edit, this fails if there is no such object.
         self._send(f'edit "{target}" {properties}' if target else f"more {properties}")
 
     def _kept_properties(self, kind: str, parameters: list[Parameter]) -> str:
@@ -171,22 +181,27 @@ class Script:
             value = self._expanded(part.value)
             if name in catalogue.LIBRARIES and value.strip().lower() != "none":
                 raise _RefusalError(f'{name} names the library "{value}"; tapcut runs no user-written model')
-            if name not in catalogue.LIBRARIES and not catalogue.writes_a_file(kind, name, value):
+            if (kind, name) == ("xycurve", "points"):
+                kept.append(_as_two_arrays(value))
+            elif name not in catalogue.LIBRARIES and not catalogue.writes_a_file(kind, name, value):
                 kept.append(f"{name}={self._with_files_copied(name, value) or part.written}")
         return " ".join(kept)
 
     def _with_files_copied(self, name: str, value: str) -> str | None:
         if name in catalogue.DATA_FILES:
             return self._files.copy(self._find(value), "csv" not in name)
-        if source := FILE_IN_ARRAY.match(value):
-            copy = self._files.copy(self._find(split(source[2])[0].value), source[1].lower() != "file")
-            return f"({source[1]}={copy}{value[source.end() :].replace(')', '')})"
+        parts = split(value) if "=" in value else []
+        if parts and (form := completed(parts[0].name, ARRAY_FILES)):
+            copy = self._files.copy(self._find(parts[0].value), form != "file")
+            return f"({form}={copy} {joined(parts[1:]).replace(')', '')})"
         return None
 
     def _kept_options(self, parameters: list[Parameter]) -> str:
         """Each is named in full, since some before it may go."""
         kept, position = [], -1
-        for part in (part for part in parameters if part.name or part.value):
+        for part in parameters:
+            if not part.value:  # The engine reads no further.
+                break
             name = completed(part.name, self._options) if part.name else "".join(self._options[position + 1 :][:1])
             if not name:
                 raise _RefusalError(f'OpenDSS has no option "{part.name or part.value}"')
@@ -197,5 +212,5 @@ class Script:
             elif role is None:
                 self.unknown[f"the option {name}"].append(self._place)
             elif role != "irrelevant":
-                kept.append(f"{name}={part.written}")
+                kept.append(f"{name}={self._with_files_copied(name, part.value) or part.written}")
         return " ".join(kept)
