@@ -9,7 +9,7 @@ import yaml
 
 from harness import flow, load, phasors, rejected, solve, tapcut
 from opendss import assert_replays, assert_same_voltages, solve_in_opendss, stepped_voltages
-from tapcut._importing.opendss import catalogue, convert_opendss
+from tapcut._importing.opendss import catalogue, comparison, convert_opendss
 from tapcut._importing.opendss.engine import compiled
 
 HEAD = "new circuit.t basekv=11 pu={pu} bus1=head mvasc3=200 mvasc1=200\n"
@@ -109,6 +109,36 @@ def test_an_inverter_follows_its_curve_in_each_period():
     assert kvar[0] == 0 and kvar[1] < -300
     assert_replays(master, period=1)
     assert tapcut("verify", "results.h5").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("curve", "control"),
+    [
+        ("npts=3 xarray=[1 1.02 1.05] yarray=[1 1 0]", "mode=voltwatt voltwatt_curve=c"),
+        ("npts=2 xarray=[0.97 1.03] yarray=[1 -1]", "mode=voltvar vvc_curve1=c"),
+        ("npts=4 points=[0.92,1 0.98,0 1.02,0 1.08,-1]", "mode=voltvar vvc_curve1=c"),
+    ],
+)
+def test_a_curve_may_end_steeply_or_be_given_as_points(curve, control):
+    master = model(f"{SUNNY}new xycurve.c {curve}\nnew invcontrol.c {control}\nset maxcontroliter=200", pu=1.01)
+    assert "4 periods that were compared agree" in imported(master, "--shapes", "daily")
+
+
+def test_inverters_that_take_the_engine_many_rounds_are_compared(monkeypatch):
+    master = model(SUNNY + CURVE + CONTROL)
+    monkeypatch.setattr(comparison, "ITERATIONS_IN_A_ROUND", 23)
+    monkeypatch.setitem(comparison.CURVE_CONTROL, "varchangetolerance", 0)
+    conversion = convert_opendss(master, "daily")
+    assert len(conversion.solutions) == 2 and len(conversion.period_solutions) == 4
+
+
+def test_a_day_with_a_generator_at_its_limit_is_compared_without_a_false_warning():
+    master = model(
+        f"{TOWN}new loadshape.use npts=2 interval=12 mult=[0.2 1]\nload.town.daily=use\n"
+        "new generator.steam bus1=town kv=11 kw=600 model=3",
+        pu=1.04,
+    )
+    assert "2 periods that were compared agree" in imported(master, "--shapes", "daily")
 
 
 def test_a_study_gives_a_curve_to_an_inverter_of_the_model():
@@ -239,6 +269,30 @@ def test_scripts_and_tables_from_windows():
     assert list(pd.read_csv("profile.csv").use) == [0.5, 0.75, 1]
     Path("model/parts/grid.DSS").write_text(f"{TOWN}redirect grid")
     assert "grid.DSS:" in rejected("import", master, "-o", "out")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "new loadshape.s npts=2 mult=(sng=use.sng)\nload.town.daily=s",
+        "new loadshape.s npts=2 mult=(file=[my use.csv])\nload.town.daily=s",
+        "set keeplist=(file=buses.txt)",
+        "? line.a.r1\n~ x1=9",
+        'set casename="" loadmult=0.5',
+    ],
+)
+def test_a_script_means_what_it_does_to_the_engine(lines):
+    master = model(TOWN + lines)
+    np.array([0.5, 1], dtype="<f4").tofile("model/use.sng")
+    Path("model/my use.csv").write_text("0.5\n1\n")
+    Path("model/buses.txt").write_text("town\n")
+    imported(master)
+    assert_same_voltages(flow("network.yaml"), solve_in_opendss(master)[0])
+
+
+def test_an_assignment_to_a_misspelt_name_is_refused():
+    message = rejected("import", model(f"{TOWN}load.twon.kw=5"), "-o", "out")
+    assert "Master.dss:4:" in message and "twon" in message
 
 
 def test_the_catalogue_sorts_all_that_the_engine_has():

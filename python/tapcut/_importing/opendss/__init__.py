@@ -81,6 +81,7 @@ class _Converter:
     def solve_as_it_stands(self) -> dict[Node, complex]:
         """Returns voltages that tell phases from neutrals."""
         judge = self.judge_of(self.engine)
+        judge.warm_up()
         stock = judge.solve()
         loads.lift_cutover(self.engine, self.consumers, self.topology.energised)
         for volts, overrides in ((stock, []), (judge.solve(), ["loads.cutover=false"])):

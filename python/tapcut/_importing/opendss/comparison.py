@@ -1,5 +1,6 @@
 """The engine's own solutions, which the converted network and study must agree with."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,8 +20,17 @@ CURVE_CONTROL = {
     "deltap_factor": 0.2,
     "eventlog": "no",
 }
-MOST_CONTROL_ITERATIONS = 400
+CONTROL_ROUNDS = 5
+ITERATIONS_IN_A_ROUND = 83  # A prime, so that controls that cycle do not seem to rest.
 REGULATING_ITERATIONS = 3000  # The engine takes a tenth of each step in a regulating generator's Q.
+
+
+def _are_close(before: dict[Node, complex], after: dict[Node, complex]) -> bool:
+    """To half of the comparison's tolerance, as a share of the highest voltage at each bus."""
+    highest: defaultdict[str, float] = defaultdict(float)
+    for (bus, _), volts in after.items():
+        highest[bus] = max(highest[bus], abs(volts))
+    return all(abs(after[node] - before[node]) <= CURVE_TOLERANCE_PU / 2 * highest[node[0]] for node in after)
 
 
 class Judge:
@@ -29,6 +39,7 @@ class Judge:
     def __init__(self, engine: Engine, curve_controls: set[str], has_regulators: bool) -> None:
         self._engine = engine
         self._has_curves = bool(curve_controls)
+        self._has_regulators = has_regulators
         if has_regulators:
             engine.circuit.Solution.MaxIterations = REGULATING_ITERATIONS
         self._turned_off = []
@@ -39,12 +50,24 @@ class Judge:
                 engine.activate(name).Enabled = False
                 self._turned_off.append(name)
 
+    def warm_up(self) -> None:
+        """The first solution in a mode leaves the engine with a stale admittance for a regulating generator."""
+        if self._has_regulators:
+            self._engine.solve()
+            self._engine.rebuild()
+
     def solve(self, steps: bool = False) -> dict[Node, complex] | None:
-        if self._has_curves:
-            self._engine.command(f"set controlmode=static maxcontroliter={MOST_CONTROL_ITERATIONS}")
-        voltages = self._engine.step() if steps else self._engine.solve()
-        self._engine.command("set controlmode=off")
-        return voltages
+        """Among many inverters some always hunt a little, so it is enough that the voltages come to rest."""
+        engine, before = self._engine, None
+        for _ in range(CONTROL_ROUNDS):
+            if self._has_curves:
+                engine.command(f"set controlmode=static maxcontroliter={ITERATIONS_IN_A_ROUND}")
+            voltages = engine.step() if steps and not before else engine.solve()
+            engine.command("set controlmode=off")
+            if not voltages or engine.controls_settled or (before and _are_close(before, voltages)):
+                return voltages
+            before = voltages
+        return None
 
     def restore_controls(self) -> None:
         for name in self._turned_off:
@@ -73,6 +96,7 @@ def solve_some_periods(
     compared = sorted(set(np.linspace(0, len(hours) - 1, PERIODS_COMPARED).astype(int).tolist()))
     steps_through = len(hours) <= MOST_STEPPED_PERIODS
     engine.start_clock(kind, hours[0])
+    judge.warm_up()
     for period in range(len(hours)) if steps_through else compared:
         for name, kva in outputs.items() if not steps_through else ():
             _stand_in(engine, name, kva[period])

@@ -13,7 +13,7 @@ from dss import DSS, DSSException
 
 from tapcut._errors import TapcutError
 from tapcut._importing.conversion import Matrix
-from tapcut._importing.opendss.script import Script
+from tapcut._importing.opendss.script import CONTROLS_DID_NOT_SETTLE, Script
 
 # Rounding keeps an ungrounded section from settling to the first.
 TOLERANCES = (1e-10, 1e-8, 1e-7)
@@ -55,6 +55,7 @@ class Engine:
         self.dss.DataPath = str(scratch)
         self.circuit = self.dss.ActiveCircuit
         self.script = Script(self.dss, scratch)
+        self.controls_settled = True  # In the last solution.
 
     def command(self, text: str) -> None:
         self.dss.Text.Command = text
@@ -105,10 +106,13 @@ class Engine:
         return values.reshape(len(element.nodes), -1).T
 
     def _converged(self, solve: Callable[[], None]) -> dict[Node, complex] | None:
+        self.controls_settled = True
         try:
             solve()
-        except DSSException:
-            return None
+        except DSSException as error:
+            if error.args[0] != CONTROLS_DID_NOT_SETTLE:
+                return None
+            self.controls_settled = False
         voltages = self.voltages()
         return voltages if self.circuit.Solution.Converged and np.isfinite(list(voltages.values())).all() else None
 
