@@ -135,7 +135,8 @@ def _senses(engine: Engine, control: str, inverter: Consumer) -> Entry:
 
 
 def curve_keys(engine: Engine, unit: Consumer, controls: list[str]) -> Entry:
-    keys, inverter = {}, unit.element.full_name
+    keys: Entry = {}
+    inverter = unit.element.full_name
     for control in controls:
         keys |= _senses(engine, control, unit)
         has_vars, has_watts = MODES[_mode_of(engine, control)]
@@ -149,7 +150,7 @@ def curve_keys(engine: Engine, unit: Consumer, controls: list[str]) -> Entry:
 def warn_of_misreading(conversion: Conversion, units: list[Consumer]) -> None:
     def misreads(entry: Entry) -> bool:
         senses, (plus, minus) = entry.get("senses", {}), entry["legs"][0]
-        return 1 <= minus <= 3 and senses.get("legs") == [[plus, 0]] and senses["leg_kv"] == entry["leg_kv"]
+        return bool(1 <= minus <= 3 and senses.get("legs") == [[plus, 0]] and senses["leg_kv"] == entry["leg_kv"])
 
     if names := [unit.element.full_name for unit in units if misreads(unit.entry)]:
         conversion.suspects += [f"the curve of {name}" for name in names]
