@@ -35,11 +35,11 @@ static double period_seconds(long index) {
     return ((const double *)recording)[(size_t)index % (recorded_bytes / sizeof(double))];
 }
 
-static double replay_period(void *self, long index, const tc_team *team) {
+static tc_work_done replay_period(void *self, long index, const tc_team *team) {
     (void)self;
     (void)team;
     spend(period_seconds(index));
-    return 0;
+    return (tc_work_done){1, 0};
 }
 
 static void replay_node(void *context, tc_tree_node *node) {
@@ -62,10 +62,10 @@ static void search(rank_state *rank, bool from_root, const tc_team *team) {
     tc_tree_search(rank->tree, replay_node, rank, team);
 }
 
-static double replay_tree(void *self, long index, const tc_team *team) {
+static tc_work_done replay_tree(void *self, long index, const tc_team *team) {
     (void)index;
     search(self, true, team);
-    return 0;
+    return (tc_work_done){1, 0};
 }
 
 static void assist(void *self, long index, const tc_team *team) {

@@ -1,6 +1,6 @@
 #include "tapcut.h"
 
-#include "study/engine.h"
+#include "study/rolling.h"
 
 #include <locale.h>
 #include <stdlib.h>
@@ -11,7 +11,7 @@ struct tapcut {
     locale_t plain_locale; /* The host program may have set one with decimal commas. */
     tc_engine *engine;     /* NULL if opening failed. */
     double *row;
-    tc_case which;
+    long index; /* The case that is selected. */
 };
 
 /* The arguments of any call. */
@@ -57,7 +57,7 @@ static void open_study(void *context) {
     if (study->layout.closed_loop)
         tc_raise(TC_ERR_INPUT, "%s: a study with a plant can only be run by the command", call->text);
     tc_engine *engine = tc_engine_create(handle->arena, study);
-    handle->which = tc_engine_prepare(engine, 0);
+    tc_engine_prepare(engine, 0);
     handle->row = TC_NEW(handle->arena, double, study->layout.width);
     tc_layout_clear_row(&study->layout, handle->row);
     handle->engine = engine;
@@ -97,7 +97,8 @@ static void select_period(void *context) {
         tc_raise(TC_ERR_INPUT, "the study has the scenarios 0 to %ld and the periods %ld to %ld",
                  layout->scenario_count - 1, layout->first_period,
                  layout->first_period + layout->period_count - 1);
-    call->handle->which = tc_engine_prepare(call->handle->engine, scenario * layout->period_count + period);
+    call->handle->index = scenario * layout->period_count + period;
+    tc_engine_prepare(call->handle->engine, call->handle->index);
 }
 
 tapcut_error tapcut_select(tapcut *handle, long scenario, long period) {
@@ -115,9 +116,18 @@ static tc_engine *engine_for(const request *call, tc_range range) {
     return call->handle->engine;
 }
 
+static tc_engine *engine_to_change(const request *call, tc_range range) {
+    tc_engine *engine = engine_for(call, range);
+    if (engine->rolling)
+        tc_raise(TC_ERR_INPUT,
+                 "moves or storage tie this study's periods together, so one cannot be changed alone; "
+                 "change its profile, or open it with overrides");
+    return engine;
+}
+
 static void set_load(void *context) {
     const request *call = context;
-    const tc_engine *engine = engine_for(call, TC_ANY_NUMBER);
+    const tc_engine *engine = engine_to_change(call, TC_ANY_NUMBER);
     const tc_network *network = &engine->variant->feeder->network;
     int found = TC_NONE;
     for (int load = 0; load < network->load_count && call->text; load++) {
@@ -139,7 +149,7 @@ tapcut_error tapcut_set_load(tapcut *handle, const char *name, double p_kw, doub
 
 static void scale_loads(void *context) {
     const request *call = context;
-    const tc_engine *engine = engine_for(call, TC_NOT_NEGATIVE);
+    const tc_engine *engine = engine_to_change(call, TC_NOT_NEGATIVE);
     const tc_network *network = &engine->variant->feeder->network;
     for (int load = 0; load < network->load_count; load++)
         if (!network->loads[load].generates)
@@ -152,7 +162,7 @@ tapcut_error tapcut_scale_loads(tapcut *handle, double factor) {
 
 static void set_prices(void *context) {
     const request *call = context;
-    tc_conditions *conditions = engine_for(call, TC_ANY_NUMBER)->conditions;
+    tc_conditions *conditions = engine_to_change(call, TC_ANY_NUMBER)->conditions;
     conditions->energy_price = call->numbers[0];
     conditions->reactive_price = call->numbers[1];
 }
@@ -163,7 +173,7 @@ tapcut_error tapcut_set_prices(tapcut *handle, double per_mwh, double per_mvarh)
 
 static void set_source_voltage(void *context) {
     const request *call = context;
-    const tc_engine *engine = engine_for(call, TC_VOLTAGE);
+    const tc_engine *engine = engine_to_change(call, TC_VOLTAGE);
     for (int s = 0; s < engine->variant->feeder->network.source_count; s++)
         engine->conditions->sources[s].v_pu = call->numbers[0];
 }
@@ -174,7 +184,16 @@ tapcut_error tapcut_set_source_voltage(tapcut *handle, double v_pu) {
 
 static void solve(void *context) {
     const request *call = context;
-    tc_engine_solve(engine_for(call, TC_ANY_NUMBER), call->handle->which.period, NULL, call->handle->row);
+    tapcut *handle = call->handle;
+    tc_engine *engine = engine_for(call, TC_ANY_NUMBER);
+    if (!engine->rolling) {
+        tc_engine_solve(engine, tc_study_case(engine->study, handle->index).period, NULL, handle->row);
+        return;
+    }
+    long first = handle->index - handle->index % engine->study->layout.period_count;
+    long next = tc_rolling_next(engine->rolling);
+    for (long index = next > first && next <= handle->index ? next : first; index <= handle->index; index++)
+        tc_engine_run(engine, index, NULL, NULL, handle->row);
 }
 
 tapcut_error tapcut_solve(tapcut *handle) {

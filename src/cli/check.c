@@ -50,14 +50,14 @@ static bool is_fixed(const tc_device *device) {
 static void print_devices(const tc_engine *engine) {
     const tc_feeder *feeder = engine->variant->feeder;
     int discrete = 0;
-    for (int c = 0; c < feeder->network.control_count; c++)
+    for (int c = 0; c < feeder->network.setpoint_count; c++)
         discrete += tc_control_is_discrete(&feeder->network.controls[c]);
     int held = 0;
     for (int index = 0; index < feeder->device_count; index++)
         held += feeder->devices[index].is_held;
     printf("Devices     %d, with %d whole-number and %d continuous controls; %.4g settings of the taps and "
            "steps\n",
-           feeder->device_count - held, discrete, feeder->network.control_count - discrete,
+           feeder->device_count - held, discrete, feeder->network.setpoint_count - discrete,
            tc_engine_setting_count(engine));
     for (int index = 0; index < feeder->device_count; index++) {
         const tc_device *device = &feeder->devices[index];

@@ -29,11 +29,11 @@ static bool is_added(int variable) {
 }
 
 static bool is_detail(const tc_layout *layout, int variable) {
-    return variable > TC_COST && !is_added(variable) && tc_variables[variable].axis == TC_NO_AXIS &&
-           layout->sizes[variable] > 0;
+    return variable > TC_COST && !is_added(variable) && variable != TC_MOVE_COST &&
+           tc_variables[variable].axis == TC_NO_AXIS && layout->sizes[variable] > 0;
 }
 
-static void put_header(FILE *stream, const tc_layout *layout, bool details) {
+static void put_header(tc_arena *arena, FILE *stream, const tc_layout *layout, bool details) {
     fputs(details ? "scenario,period,status,cost" : "scenario,period", stream);
     for (int c = 0; c < layout->axes[TC_CONTROL_AXIS].count; c++) {
         putc(',', stream);
@@ -49,6 +49,11 @@ static void put_header(FILE *stream, const tc_layout *layout, bool details) {
     }
     for (int v = TC_FIRST_ADDED; is_added(v) && details; v++)
         fprintf(stream, ",%s", tc_variables[v].name);
+    fputs(details && layout->has_horizon ? ",move_cost" : "", stream);
+    for (int s = 0; s < layout->sizes[TC_SOC] && details; s++) {
+        putc(',', stream);
+        tc_csv_text(stream, tc_format(arena, "%s.soc", layout->axes[TC_STORAGE_AXIS].names[s]));
+    }
     putc('\n', stream);
 }
 
@@ -74,11 +79,14 @@ static void put_details(FILE *stream, const tc_layout *layout, long index, const
             put_number(stream, row[v]);
         }
     }
+    for (int cell = layout->offsets[TC_MOVE_COST]; cell < layout->offsets[TC_SOC] + layout->sizes[TC_SOC];
+         cell++)
+        put_number(stream, row[cell]);
 }
 
 void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details) {
     const tc_layout *layout = &results->study->layout;
-    put_header(stream, layout, details);
+    put_header(results->arena, stream, layout, details);
     for (tc_cursor at = tc_results_cursor(results, cases); tc_cursor_next(&at) && !ferror(stream);) {
         fprintf(stream, "%ld,%ld", at.index / layout->period_count,
                 layout->first_period + at.index % layout->period_count);

@@ -1,7 +1,7 @@
 #include "cli/job.h"
 
 #include "store/parts.h"
-#include "study/engine.h"
+#include "study/rolling.h"
 
 #include <stdio.h>
 
@@ -40,35 +40,61 @@ static void start(solver_job *job) {
     job->engine->log = setup->logs_search ? &job->log : NULL;
 }
 
-/* A scenario that runs in order was stopped part of the way through, and goes on from its last stored row. */
-static void recover_previous(solver_job *job, long index) {
+/* A scenario that runs in order was stopped part of the way through, and goes on from its stored rows. */
+static void recall(solver_job *job, long first, long end) {
     const tc_job_setup *setup = &job->setup;
+    int width = setup->study->layout.width;
     tc_arena *scratch = tc_arena_create(setup->arena);
     tc_journal_index *journals = tc_journal_index_scan(
         scratch, setup->output, tc_files_fingerprint(setup->files), &setup->study->layout, true);
-    tc_batch batch;
-    if (!tc_journal_index_read(journals, index - 1, &batch) || batch.first != index - 1)
-        tc_raise(TC_ERR_IO, "%s: the period that this run should go on from is lost", setup->output);
-    tc_copy(job->previous, batch.rows, setup->study->layout.width);
+    tc_engine_prepare(job->engine, first);
+    for (long index = first; index < end;) {
+        tc_batch batch;
+        if (!tc_journal_index_read(journals, index, &batch) || batch.first != index)
+            tc_raise(TC_ERR_IO, "%s: the period that this run should go on from is lost", setup->output);
+        for (int r = 0; r < batch.count && index < end; r++, index++) {
+            tc_copy(job->previous, TC_ROW(batch.rows, r, width), width);
+            if (job->engine->rolling)
+                tc_rolling_recall(job->engine->rolling, index, job->previous);
+        }
+    }
     tc_arena_destroy(scratch);
 }
 
-static double solve(void *self, long index, const tc_team *team) {
-    solver_job *job = self;
-    start(job);
-    job->index = index;
-    if (tc_engine_needs_previous(job->engine, index) && job->previous_index != index - 1)
-        recover_previous(job, index);
+static bool solve_case(solver_job *job, long index, const tc_team *team, tc_work_done *done) {
     double *row = job->row;
+    job->index = index;
     if (!tc_engine_run(job->engine, index, job->previous, team, row))
-        return -1;
+        return false;
     const tc_operation *operation = job->engine->operation;
     tc_journal_add(job->journal, index, row, operation->violations,
                    (int)tc_min(operation->violation_count, job->engine->variant->most_violations));
     job->row = job->previous;
     job->previous = row;
     job->previous_index = index;
-    return row[TC_TREE_NODES];
+    done->cases++;
+    done->tree_nodes += row[TC_TREE_NODES];
+    return true;
+}
+
+static tc_work_done solve(void *self, long index, const tc_team *team) {
+    solver_job *job = self;
+    start(job);
+    const tc_study *study = job->setup.study;
+    long period = index % study->layout.period_count;
+    if (study->in_order && period > 0 && job->previous_index != index - 1)
+        recall(job, study->layout.has_horizon ? index - period : index - 1, index);
+    tc_work_done done = {0, 0};
+    while (solve_case(job, index + done.cases, team, &done))
+        if (!job->engine->rolling || !tc_rolling_is_in_window(job->engine->rolling))
+            break;
+    return done;
+}
+
+static void answer(void *self, long index, tc_buffer *question, tc_buffer *reply, const tc_team *team) {
+    solver_job *job = self;
+    start(job);
+    tc_rolling_answer(job->engine, index, question, reply, team);
 }
 
 static void assist(void *self, long index, const tc_team *team) {
@@ -87,5 +113,5 @@ static void save(void *self, bool now) {
 tc_job tc_job_create(const tc_job_setup *setup) {
     solver_job *job = TC_NEW(setup->arena, solver_job, 1);
     *job = (solver_job){.setup = *setup, .previous_index = -1};
-    return (tc_job){job, solve, assist, save};
+    return (tc_job){job, solve, assist, save, answer};
 }

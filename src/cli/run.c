@@ -4,12 +4,13 @@
 #include "cli/job.h"
 #include "cli/output.h"
 #include "cli/progress.h"
+#include "study/horizon.h"
 
 #include <unistd.h>
 
 /* What rank 0 tells the others before the packed inputs. */
 typedef struct {
-    int32_t has_work, exit_status, keeps_worst_fallback, input_rules;
+    int32_t has_work, exit_status, keeps_worst_fallback, input_rules, has_errands;
     int64_t attempt; /* Makes the journals' names new. */
 } briefing;
 
@@ -155,8 +156,10 @@ static briefing brief(run *self, tc_buffer *message) {
         else
             news.exit_status = tc_report_error(&error);
         news.keeps_worst_fallback = self->output.keeps_worst_fallback;
-        if (news.has_work)
+        if (news.has_work) {
             news.input_rules = (int32_t)self->study->files->rules;
+            news.has_errands = tc_variant_has_windows(self->study->variant);
+        }
         tc_buffer_append(message, &news, sizeof news);
         if (news.has_work && tc_comm_size(self->comm) > 1)
             tc_files_pack(self->study->files, message);
@@ -189,7 +192,8 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
                          self.output.missing_count,
                          self.study && self.study->in_order ? self.study->layout.period_count : 1,
                          tc_progress_update,
-                         &self.progress};
+                         &self.progress,
+                         news.has_errands};
     self.progress.started = tc_now();
     int exit_status = tc_farm_run(arena, self.comm, &job, &task, &self.result);
     if (self.study) { /* Only the master has loaded it. */
@@ -197,5 +201,7 @@ int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
         fflush(stdout);
         tc_farm_dismiss(self.comm, exit_status);
     }
+    if (news.has_errands)
+        tc_comm_settle(self.comm);
     return exit_status;
 }

@@ -8,7 +8,7 @@
 #define ENUMERATION_TOLERANCE 1e-6 /* of the cost's scale */
 
 static double enumerate(tc_verifier *work, tc_request request) {
-    tc_enumeration all = tc_enumerate(work->engine->solver, work->engine->conditions, request, NULL);
+    tc_enumeration all = tc_enumerate(work->engine->solver, work->engine->conditions, request);
     work->settings += all.settings;
     work->failed_settings += all.failures;
     return all.least;
@@ -88,6 +88,9 @@ void tc_verify_by_enumeration(tc_verifier *work) {
     const double *stored = work->at->row;
     if (!tc_variant_optimises(engine->variant))
         tc_reject((tc_place){"--enumerate", 0}, "this study evaluates schedules, and claims no optimum");
+    if (engine->variant->horizon)
+        tc_reject((tc_place){"--enumerate", 0},
+                  "moves or storage tie this study's periods together, and enumeration takes each alone");
     double settings = tc_engine_setting_count(engine);
     if (settings > MOST_ENUMERATED_SETTINGS)
         tc_reject((tc_place){"--enumerate", 0},

@@ -38,7 +38,7 @@ static void compare(tc_verifier *work, tc_variable variable, double tolerance) {
 static void compare_setpoints(tc_verifier *work) {
     const tc_network *network = &work->engine->variant->feeder->network;
     const tc_conditions *conditions = work->engine->conditions;
-    for (int c = 0; c < network->control_count; c++) {
+    for (int c = 0; c < network->setpoint_count; c++) {
         const tc_control *control = &network->controls[c];
         double stored = work->at->row[TC_SETPOINT + c];
         double tolerance =
@@ -82,8 +82,9 @@ static void compare_claims(tc_verifier *work) {
                    work->fresh[TC_STATUS] == TC_INFEASIBLE ? "breaks a limit" : "breaks no limit");
     if (stored[TC_STATUS] != TC_INFEASIBLE && stored[TC_BOUND] > stored[TC_COST] + COST_TOLERANCE * scale)
         tc_differs(work, "the bound %.12g is above the cost %.12g", stored[TC_BOUND], stored[TC_COST]);
-    if (stored[TC_STATUS] == TC_OPTIMAL && !(stored[TC_COST] - stored[TC_BOUND] <=
-                                             (work->engine->variant->options.gap + COST_TOLERANCE) * scale))
+    if (stored[TC_STATUS] == TC_OPTIMAL && !tc_variant_has_windows(work->engine->variant) &&
+        !(stored[TC_COST] - stored[TC_BOUND] <=
+          (work->engine->variant->options.gap + COST_TOLERANCE) * scale))
         tc_differs(work, "the status is optimal, but the bound %.12g is not within the gap of the cost %.12g",
                    stored[TC_BOUND], stored[TC_COST]);
     const double *readings = work->engine->operation->readings;
@@ -150,6 +151,8 @@ static void verify_schedule(tc_verifier *work) {
     }
     tc_layout_clear_row(work->layout, work->fresh);
     tc_operation_record(operation, work->layout, work->fresh);
+    if (work->account)
+        tc_verify_account(work);
     compare_setpoints(work);
     compare_teams(work);
     compare(work, TC_COST, COST_TOLERANCE * tc_cost_scale(work->fresh[TC_COST]));
@@ -178,12 +181,20 @@ int tc_command_verify(tc_arena *arena, const tc_arguments *arguments) {
         return TC_EXIT_FAILED;
     }
     const tc_layout *layout = &results->study->layout;
-    tc_cursor at = tc_results_cursor(results, tc_select_cases(layout, results->span, arguments));
+    tc_span cases = tc_select_cases(layout, results->span, arguments);
+    long unselected = layout->has_horizon ? cases.first % layout->period_count : 0;
+    tc_cursor at = tc_results_cursor(results, (tc_span){cases.first - unselected, cases.end});
     tc_verifier work = {arena, tc_engine_create(arena, results->study), layout, &at,
                         TC_NEW(arena, double, layout->width)};
     while (tc_cursor_next(&at)) {
         tc_engine_prepare(work.engine, at.index);
+        if (layout->has_horizon)
+            tc_recount_period(&work);
+        if (at.index < cases.first)
+            continue;
         work.checked++;
+        if (layout->has_horizon && at.row[TC_STATUS] == TC_FAILED)
+            tc_verify_account(&work);
         if (at.row[TC_STATUS] <= TC_INFEASIBLE)
             verify_schedule(&work);
         else if (at.row[TC_STATUS] == TC_PENDING || !isnan(at.row[TC_COST]))

@@ -82,7 +82,7 @@ static bool is_free(const tc_feeder *feeder, int control) {
 }
 
 static void warn_of_no_decision(tc_files *files, tc_place place, const tc_feeder *feeder) {
-    for (int c = 0; c < feeder->network.control_count; c++)
+    for (int c = 0; c < feeder->network.setpoint_count; c++)
         if (is_free(feeder, c))
             return;
     if (feeder->device_count == 0)

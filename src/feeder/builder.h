@@ -5,6 +5,7 @@
 #include "feeder/feeder.h"
 
 #define TC_DEVICE_KEYS "name type per_phase fixed initial held origin "
+#define TC_SWITCHED_KEYS TC_DEVICE_KEYS "move_cost max_moves_per_day "
 
 /* The nodes of some conductors of one bus. */
 typedef struct {
@@ -184,6 +185,10 @@ void tc_build_held_unit(tc_builder *builder, int device, tc_inverter *inverter);
 
 /* units.c */
 void tc_build_units(tc_builder *builder, int device);
+
+/* storage.c */
+tc_battery tc_read_battery(const tc_builder *builder, const tc_device *device);
+void tc_build_discharges(tc_builder *builder); /* After all other controls have their decisions. */
 
 /* together.c */
 void tc_build_decisions(tc_builder *builder);

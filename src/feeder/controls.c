@@ -115,6 +115,14 @@ static void hold(tc_builder *builder, tc_branch *branch, double setting) {
     *branch = (tc_branch){branch->size, branch->nodes, {y}, TC_NONE, {.terms = 1}, NULL};
 }
 
+static void read_wear(const tc_doc *doc, tc_control_rule *rule) {
+    tc_range count = {0, TC_HUGE, true, "a whole number of 0 or more"};
+    rule->wear =
+        tc_doc_get(doc, "move_cost") ? tc_doc_get(doc, "move_cost") : tc_doc_get(doc, "max_moves_per_day");
+    rule->move_cost = tc_field_number(doc, "move_cost", 0, TC_NOT_NEGATIVE);
+    rule->most_moves = tc_field_number(doc, "max_moves_per_day", INFINITY, count);
+}
+
 void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, int copies) {
     const tc_doc *doc = device->doc;
     tc_branch *branch = &builder->network->branches[builder->network->branch_count - 1];
@@ -124,6 +132,7 @@ void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, 
     tc_doc_allow(tc_doc_get(doc, "initial"), is_bank ? "step" : "tap ratio");
     tc_doc_allow(fixed && fixed->kind == TC_DOC_MAP ? fixed : NULL, control.name);
     tc_control_rule rule = is_bank ? read_steps(device, branch) : read_taps(device, branch);
+    read_wear(doc, &rule);
     if (branch->positions)
         check_table(device, branch->positions, &rule);
     if (device->is_held) {

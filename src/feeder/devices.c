@@ -65,8 +65,8 @@ static void build_with_table(tc_builder *builder, const tc_device *device, int p
 /* A device that states its own admittance: at each position, or as a sum of terms, each times a power of its
  * ratio or of the share of its steps that are in. */
 static void build_from_admittances(tc_builder *builder, const tc_device *device) {
-    tc_doc_allow(device->doc, tc_is_bank(device->type) ? TC_DEVICE_KEYS PRIMITIVE_KEYS "steps"
-                                                       : TC_DEVICE_KEYS PRIMITIVE_KEYS TAP_KEYS);
+    tc_doc_allow(device->doc, tc_is_bank(device->type) ? TC_SWITCHED_KEYS PRIMITIVE_KEYS "steps"
+                                                       : TC_SWITCHED_KEYS PRIMITIVE_KEYS TAP_KEYS);
     begin_element_of_terms(builder, device);
     int copies = builder->expanding ? 3 : 1;
     for (int phase = 0; phase < copies; phase++) {
@@ -79,7 +79,7 @@ static void build_from_admittances(tc_builder *builder, const tc_device *device)
 }
 
 static void build_bank(tc_builder *builder, const tc_device *device) {
-    tc_doc_allow(device->doc, TC_DEVICE_KEYS "bus phases connection neutral legs leg_kv q_kvar steps");
+    tc_doc_allow(device->doc, TC_SWITCHED_KEYS "bus phases connection neutral legs leg_kv q_kvar steps");
     tc_legs legs = tc_read_legs(builder, device->doc);
     double mvar = tc_field_number(device->doc, "q_kvar", TC_REQUIRED, TC_POSITIVE) / 1000;
     for (int l = 0; l < legs.count; l++) {
@@ -112,7 +112,7 @@ static double complex read_series_impedance(const tc_device *device, double r_de
 /* The first substation transformer moves the source to a primary bus of its own. */
 static void build_oltc(tc_builder *builder, const tc_device *device, tc_terminal *secondary) {
     const tc_doc *doc = device->doc;
-    tc_doc_allow(doc, TC_DEVICE_KEYS TAP_KEYS "s_mva r_pu x_pu xm_pu rc_pu max_loading_pct");
+    tc_doc_allow(doc, TC_SWITCHED_KEYS TAP_KEYS "s_mva r_pu x_pu xm_pu rc_pu max_loading_pct");
     tc_source *source = &builder->network->sources[0];
     if (builder->network->source_count > 1)
         tc_reject(doc->place, "an oltc needs a network with one source, and this has %d",
@@ -165,7 +165,7 @@ int tc_bus_after_regulator(tc_builder *builder, int from, int to) {
 /* With the tap t on the output winding, Y = y [1, -1/t; -1/t, 1/t^2]. */
 static void build_regulator(tc_builder *builder, const tc_device *device) {
     const tc_doc *doc = device->doc;
-    tc_doc_allow(doc, TC_DEVICE_KEYS TAP_KEYS "from to phases s_mva r_pu x_pu max_loading_pct");
+    tc_doc_allow(doc, TC_SWITCHED_KEYS TAP_KEYS "from to phases s_mva r_pu x_pu max_loading_pct");
     int from = tc_find_bus(builder, tc_doc_need(doc, "from"));
     int to = tc_names_find(&builder->feeder->bus_names, output_bus_name(builder, device));
     tc_terminal output = tc_read_terminal(

@@ -58,6 +58,7 @@ tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feed
     tc_build_devices(&builder);
     tc_warn_of_duplicates(&builder);
     tc_build_decisions(&builder);
+    tc_build_discharges(&builder);
     tc_finish_ammeters(&builder);
     tc_topology topology = tc_trace_topology(&builder);
     tc_build_limits(&builder, &topology);

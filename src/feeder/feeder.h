@@ -53,6 +53,8 @@ typedef struct {
     bool starts_as_held; /* Its initial setting is what its unit would give unscheduled, period by period. */
     double per_input;    /* Settings in one tap, step, kW or kvar of the whole device. */
     int device;
+    const tc_doc *wear;           /* The key that prices or limits its moves, or NULL. */
+    double move_cost, most_moves; /* Per position, and per day. */
 } tc_control_rule;
 
 typedef enum {
@@ -95,6 +97,13 @@ typedef struct {
     tc_value target, target_shape; /* Of a regulator. */
 } tc_held_rule;
 
+/* The states of charge are shares of the capacity. */
+typedef struct {
+    double capacity_mwh;
+    double least, most, initial, final;
+    double charge_efficiency, discharge_efficiency;
+} tc_battery;
+
 typedef struct {
     tc_device_type type;
     int device;
@@ -103,6 +112,7 @@ typedef struct {
     const tc_inverter *inverter;
     bool holds_voltage;
     tc_value held_voltage;
+    tc_battery battery; /* Of storage. */
 } tc_unit_rule;
 
 typedef struct {

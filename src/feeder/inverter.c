@@ -101,6 +101,10 @@ static void read_ranges(tc_inverter *inverter, const tc_device *device, const tc
     inverter->p_min =
         read_mw(doc, "p_min_kw", 0, device->type == TC_GENERATOR ? TC_ANY_NUMBER : TC_NOT_NEGATIVE);
     inverter->p_max = read_mw(doc, "p_max_kw", INFINITY, TC_ANY_NUMBER);
+    if (device->type == TC_STORAGE && !device->is_held) {
+        inverter->p_max = read_mw(doc, "p_kw", TC_REQUIRED, TC_POSITIVE);
+        inverter->p_min = -inverter->p_max;
+    }
     if (inverter->q_min > inverter->response.rating && !tc_doc_get(doc, "held"))
         tc_reject(tc_doc_get(reactive, "q_min_kvar")->place,
                   "q_min_kvar is %g; expected a number no larger than s_kva", 1000 * inverter->q_min);

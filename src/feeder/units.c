@@ -23,6 +23,11 @@ static bool has_pattern(const tc_doc *doc) {
            tc_doc_get(doc, "power_factor");
 }
 
+static bool decides_p(const tc_device *device) {
+    return device->type == TC_GENERATOR || device->type == TC_STORAGE ||
+           tc_field_flag(device->doc, "curtail", false);
+}
+
 static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *legs, int first, int count) {
     tc_network *network = builder->network;
     const tc_device *device = &builder->feeder->devices[rule.device];
@@ -38,7 +43,8 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
                     count,
                     INFINITY,
                     tc_field_choice(doc, "mode", "power voltage"),
-                    tc_field_flag(doc, "curtail", false)};
+                    tc_field_flag(doc, "curtail", false),
+                    TC_NONE};
     double angle =
         tc_field_number(doc, "max_angle_deg", 90, (tc_range){0, 90, false, "an angle from 0 to 90 degrees"});
     if (angle < 90)
@@ -49,9 +55,9 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
 
     double scale = choose_scale(builder, 1000 * inverter->response.rating, rule.share);
     int phase = count < legs->count ? legs->plus[first] : TC_GROUND;
-    if (rule.type == TC_GENERATOR || unit.curtailable) {
+    if (decides_p(device)) {
         tc_control_rule active = limit_control(&rule, scale, inverter->p_min, inverter->p_max);
-        active.initial = rule.type == TC_GENERATOR ? active.initial : active.upper;
+        active.initial = unit.curtailable ? active.upper : active.initial;
         active.starts_as_held = rule.type == TC_GENERATOR && has_pattern(doc);
         unit.p_control = tc_build_control(builder, device, (tc_control){"p_kw", TC_CONTROL_P, scale, index},
                                           phase, active);
@@ -74,9 +80,6 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
 static void check_freed(const tc_builder *builder, const tc_device *device) {
     const tc_doc *fixed = tc_doc_get(device->doc, "fixed");
     tc_place place = fixed ? fixed->place : device->doc->place;
-    if (device->type == TC_STORAGE)
-        tc_reject(place, "storage cannot be scheduled; give \"%s\" held: true, and it follows its shape",
-                  device->name);
     if (device->type == TC_GENERATOR && tc_doc_get(device->own, "held") &&
         !tc_doc_get(device->doc, "price") && !tc_doc_get(fixed, "p_kw"))
         tc_files_warn(builder->options->warnings, place,
@@ -95,11 +98,11 @@ void tc_build_units(tc_builder *builder, int device) {
     tc_unit_rule rule = {
         .type = builder->feeder->devices[device].type, .device = device, .inverter = inverter};
     check_freed(builder, &builder->feeder->devices[device]);
-    bool decides_p = rule.type == TC_GENERATOR || tc_field_flag(doc, "curtail", false);
+    bool has_p = decides_p(&builder->feeder->devices[device]);
     const tc_doc *fixed = tc_doc_get(doc, "fixed");
-    tc_doc_allow(tc_doc_get(doc, "initial"), decides_p ? "p_kw q_kvar" : "q_kvar");
+    tc_doc_allow(tc_doc_get(doc, "initial"), has_p ? "p_kw q_kvar" : "q_kvar");
     tc_doc_allow(fixed && fixed->kind == TC_DOC_MAP ? fixed : NULL,
-                 decides_p ? "p_kw q_kvar v_pu" : "q_kvar v_pu");
+                 has_p ? "p_kw q_kvar v_pu" : "q_kvar v_pu");
     rule.holds_voltage = tc_doc_get(fixed, "v_pu") != NULL;
     if (rule.holds_voltage && tc_doc_get(fixed, "q_kvar"))
         tc_reject(doc->place, "a device can fix its v_pu or its q_kvar, not both");
@@ -109,6 +112,14 @@ void tc_build_units(tc_builder *builder, int device) {
     tc_legs legs = tc_read_legs(builder, doc);
     bool per_phase = tc_field_flag(doc, "per_phase", builder->per_phase_devices) || rule.holds_voltage;
     int count = per_phase ? 1 : legs.count;
+    if (rule.type == TC_STORAGE) {
+        rule.battery = tc_read_battery(builder, &builder->feeder->devices[device]);
+        if (count < legs.count && (rule.holds_voltage || tc_field_flag(doc, "per_phase", false)))
+            tc_reject(doc->place,
+                      "a battery's phases share one store of energy, so it can have neither per_phase nor a "
+                      "fixed v_pu; give each phase a battery of its own");
+        count = legs.count;
+    }
     for (int first = 0; first < legs.count; first += count)
         build_unit(builder, rule, &legs, first, count);
 }

@@ -53,6 +53,19 @@ void tc_unit_q_range(const tc_network *network, const tc_conditions *conditions,
     *upper = tc_clamp(conditions->upper[q], -reach, reach);
 }
 
+void tc_narrow_unit(const tc_network *network, tc_conditions *conditions, int unit) {
+    int p = network->units[unit].p_control;
+    int q = network->units[unit].q_control;
+    int discharge = network->units[unit].discharge_control;
+    if (p == TC_NONE || conditions->lower[p] == conditions->upper[p])
+        tc_unit_q_range(network, conditions, unit, conditions->upper, &conditions->lower[q],
+                        &conditions->upper[q]);
+    if (discharge != TC_NONE) {
+        conditions->lower[discharge] = tc_max(conditions->lower[p], 0);
+        conditions->upper[discharge] = tc_max(conditions->upper[p], 0);
+    }
+}
+
 void tc_clip_settings(const tc_network *network, const tc_conditions *conditions, double *x) {
     for (int c = 0; c < network->control_count; c++)
         x[c] = tc_clamp(x[c], conditions->lower[c], conditions->upper[c]);
@@ -62,11 +75,14 @@ void tc_clip_settings(const tc_network *network, const tc_conditions *conditions
         /* Along the radius first: near Q = 0 a rounding error in P would otherwise cost much Q. */
         if (unit->p_control != TC_NONE && apparent > conditions->units[u].rating) {
             double shrunk = x[unit->p_control] * conditions->units[u].rating / apparent;
-            x[unit->p_control] = tc_max(shrunk, conditions->lower[unit->p_control]);
+            x[unit->p_control] =
+                tc_clamp(shrunk, conditions->lower[unit->p_control], conditions->upper[unit->p_control]);
         }
         double lower;
         double upper;
         tc_unit_q_range(network, conditions, u, x, &lower, &upper);
         x[unit->q_control] = tc_clamp(x[unit->q_control], lower, upper);
+        if (unit->discharge_control != TC_NONE)
+            x[unit->discharge_control] = tc_max(x[unit->p_control], 0);
     }
 }

@@ -61,6 +61,9 @@ double complex tc_unit_power(const tc_network *network, const tc_conditions *con
 void tc_unit_q_range(const tc_network *network, const tc_conditions *conditions, int unit, const double *x,
                      double *lower, double *upper);
 
+/* Where a unit's P is settled, makes all of its limits bounds on Q. */
+void tc_narrow_unit(const tc_network *network, tc_conditions *conditions, int unit);
+
 /* Moves x to within every device's limits. */
 void tc_clip_settings(const tc_network *network, const tc_conditions *conditions, double *x);
 

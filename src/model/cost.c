@@ -22,6 +22,11 @@ static void set_money(tc_cost_terms *terms, const tc_network *network, const tc_
     terms->source = CMPLX(hours * conditions->energy_price, conditions->reactive_absolute ? 0 : reactive);
     terms->absolute_q = conditions->reactive_absolute ? reactive : 0;
     for (int u = 0; u < network->unit_count; u++) {
+        int discharge = network->units[u].discharge_control;
+        if (discharge != TC_NONE) {
+            terms->prices[discharge] = hours * conditions->units[u].price * tc_control_mw(network, discharge);
+            continue;
+        }
         double spilled = network->units[u].curtailable ? hours * conditions->curtailment_price : 0;
         price_output(terms, network, conditions, u, hours * conditions->units[u].price - spilled);
         terms->constant += spilled * conditions->units[u].available;

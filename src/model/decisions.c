@@ -96,7 +96,8 @@ static void follow_clipped(const tc_decisions *decisions, const double *x, doubl
     for (int c = 0; c < network->control_count; c++) {
         int d = network->controls[c].decision;
         double asked = decisions->offset[c] + decisions->factor[c] * y[d];
-        if (decisions->factor[c] > 0 && fabs(x[c]) < fabs(asked))
+        if (network->controls[c].kind == TC_CONTROL_DISCHARGE ||
+            (decisions->factor[c] > 0 && fabs(x[c]) < fabs(asked)))
             y[d] = decision_for(decisions, c, x[c]);
     }
 }

@@ -106,12 +106,19 @@ typedef struct {
     int p_control; /* TC_NONE where the active power is given. */
     int q_control;
     int first_leg, leg_count;
-    double tan_angle;  /* |Q| <= P tan_angle; infinite where no angle is given. */
-    bool voltage_mode; /* Its schedule states the terminal voltage in place of Q. */
-    bool curtailable;  /* What it does not give of its available power is lost. */
+    double tan_angle;      /* |Q| <= P tan_angle; infinite where no angle is given. */
+    bool voltage_mode;     /* Its schedule states the terminal voltage in place of Q. */
+    bool curtailable;      /* What it does not give of its available power is lost. */
+    int discharge_control; /* A battery's max(P, 0), which its price and its losses act on. Else TC_NONE. */
 } tc_unit;
 
-typedef enum { TC_CONTROL_TAP, TC_CONTROL_STEP, TC_CONTROL_P, TC_CONTROL_Q } tc_control_kind;
+typedef enum {
+    TC_CONTROL_TAP,
+    TC_CONTROL_STEP,
+    TC_CONTROL_P,
+    TC_CONTROL_Q,
+    TC_CONTROL_DISCHARGE
+} tc_control_kind;
 
 /* A setting. The solvers count it in multiples of `scale`, so that one step of any has a similar effect. */
 typedef struct {
@@ -154,6 +161,7 @@ typedef struct {
     int node_count, line_count, branch_count, source_count;
     int load_count, load_leg_count, unit_count, unit_leg_count;
     int control_count, decision_count, ammeter_count, element_count, meter_count, three_phase_count;
+    int setpoint_count; /* The controls that a schedule states. The batteries' discharges follow them. */
     int follower_count, forced_leg_count, current_source_count;
     bool has_kinks; /* Some follower has a curve or a limit, so the power flow is only piecewise smooth. */
     tc_node *nodes;
@@ -174,7 +182,7 @@ typedef struct {
     int *three_phase_nodes; /* The first node of each limited bus that has three phases. */
 } tc_network;
 
-/* The results give each follower's Q after the controls, and before that its P if a curve sets it. */
+/* The results give each follower's Q after the set-points, and before that its P if a curve sets it. */
 static inline bool tc_follower_reports_p(const tc_follower *follower) {
     return follower->response.volt_watt.count > 0;
 }

@@ -12,6 +12,8 @@ static double evaluate_row(const tc_problem *problem, const tc_row *row, const t
     if (row->kind == TC_ROW_REACTIVE)
         return row->sign * cimag(point->source_power) / TC_REACTIVE_UNIT - point->x[problem->decision_count];
     const tc_unit *unit = &problem->network->units[row->unit];
+    if (row->kind == TC_ROW_DISCHARGE)
+        return problem->settings[unit->p_control] - problem->settings[unit->discharge_control];
     double complex output = output_of(problem, unit);
     return row->kind == TC_ROW_CIRCLE ? tc_magnitude(output)
                                       : row->sign * cimag(output) - unit->tan_angle * creal(output);
@@ -66,11 +68,6 @@ static double complex source_prices(const tc_problem *problem, const tc_point *p
     return problem->terms.source + I * (cimag(point->source_power) < 0 ? -reward : reward);
 }
 
-void tc_problem_price(const tc_problem *problem, tc_point *point) {
-    point->objective = point->network + point->penalty + problem->price_offset +
-                       tc_dot(problem->prices, point->x, problem->stride);
-}
-
 bool tc_problem_evaluate(tc_problem *problem, tc_point *point) {
     assert(problem->conditions && problem->flow->equations.conditions == problem->conditions);
     tc_decisions_clip(problem->decisions, point->x, problem->settings);
@@ -86,7 +83,8 @@ bool tc_problem_evaluate(tc_problem *problem, tc_point *point) {
         tc_group_average(problem, r, point->rows, NULL);
     point->network = tc_inner(source_prices(problem, point), point->source_power) + problem->terms.constant;
     point->network += tc_flow_cost_of_draws(problem->flow, &problem->terms);
-    tc_problem_price(problem, point);
+    point->objective = point->network + point->penalty + problem->price_offset +
+                       tc_dot(problem->prices, point->x, problem->stride);
     return true;
 }
 
@@ -115,6 +113,12 @@ static void differentiate_row(const tc_problem *problem, int index, tc_gradients
         return;
     }
     const tc_unit *unit = &problem->network->units[row->unit];
+    if (row->kind == TC_ROW_DISCHARGE) {
+        tc_column discharge = tc_sensitivity_column(problem->sensitivity, unit->discharge_control);
+        set_unit_gradient(problem, unit, 1, gradient);
+        gradient[discharge.index] = -discharge.factor;
+        return;
+    }
     if (row->kind == TC_ROW_ANGLE) {
         set_unit_gradient(problem, unit, CMPLX(-unit->tan_angle, row->sign), gradient);
         return;

@@ -27,6 +27,8 @@ static void list_rows(tc_problem *problem, tc_arena *arena) {
         if (network->units[u].p_control == TC_NONE)
             continue;
         add_row(problem, TC_ROW_CIRCLE, u, 1);
+        if (network->units[u].discharge_control != TC_NONE)
+            add_row(problem, TC_ROW_DISCHARGE, u, 1);
         if (isfinite(network->units[u].tan_angle)) {
             add_row(problem, TC_ROW_ANGLE, u, 1);
             add_row(problem, TC_ROW_ANGLE, u, -1);
@@ -80,25 +82,28 @@ static void pose_objective(tc_problem *problem) {
         tc_cost_terms_clear(terms, network);
         problem->auxiliary = goal == TC_GOAL_WORST_VIOLATION ? TC_AUXILIARY_WORST_VIOLATION : TC_NO_AUXILIARY;
     }
-    problem->least_objective = goal == TC_GOAL_COST ? -INFINITY : 0;
     problem->is_concave = creal(terms->source) < 0 || cimag(terms->source) < 0 || terms->absolute_q < 0;
     tc_zero(problem->lossless_slope, problem->stride);
     for (int c = 0; c < network->control_count; c++)
         if (network->controls[c].kind == TC_CONTROL_P)
             problem->lossless_slope[network->controls[c].decision] -=
                 creal(terms->source) * tc_control_mw(network, c) * problem->decisions->factor[c];
-    tc_problem_set_prices(problem, NULL);
 }
 
-void tc_problem_set_prices(tc_problem *problem, const double *added) {
+static void pose_prices(tc_problem *problem) {
+    const tc_steering *steering = problem->request.steering;
     const tc_network *network = problem->network;
     tc_zero(problem->prices, problem->stride);
-    problem->price_offset = 0;
+    problem->price_offset = steering ? steering->constant : 0;
     for (int c = 0; c < network->control_count; c++) {
-        double price = problem->terms.prices[c] + (added ? added[c] : 0);
+        double price = problem->terms.prices[c] + (steering ? steering->prices[c] : 0);
         problem->prices[network->controls[c].decision] += price * problem->decisions->factor[c];
         problem->price_offset += price * problem->decisions->offset[c];
     }
+    problem->least_objective = problem->request.goal == TC_GOAL_COST ? -INFINITY : problem->price_offset;
+    for (int d = 0; d < problem->decision_count; d++)
+        problem->least_objective +=
+            tc_min(problem->prices[d] * problem->lower[d], problem->prices[d] * problem->upper[d]);
     if (problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q)
         problem->prices[problem->decision_count] = problem->terms.absolute_q * TC_REACTIVE_UNIT;
     if (problem->auxiliary == TC_AUXILIARY_WORST_VIOLATION)
@@ -106,9 +111,14 @@ void tc_problem_set_prices(tc_problem *problem, const double *added) {
 }
 
 static void pose_variables(tc_problem *problem) {
+    const tc_steering *steering = problem->request.steering;
     int count = problem->decision_count;
     tc_copy(problem->lower, problem->decisions->lower, count);
     tc_copy(problem->upper, problem->decisions->upper, count);
+    if (steering) {
+        tc_decisions_from_settings(problem->decisions, steering->lower, problem->lower);
+        tc_decisions_from_settings(problem->decisions, steering->upper, problem->upper);
+    }
     problem->has_continuous_choice = false;
     for (int d = 0; d < count; d++) {
         bool is_free = problem->lower[d] < problem->upper[d];
@@ -152,6 +162,7 @@ void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_re
     tc_flow_set_conditions(problem->flow, conditions);
     pose_objective(problem);
     pose_variables(problem);
+    pose_prices(problem);
     pose_meters(problem);
     for (int r = problem->network->meter_count; r < problem->first_group_row; r++) {
         problem->row_lower[r] = -INFINITY;

@@ -29,15 +29,23 @@ typedef enum {
 /* The part of the limits' tolerance that a solver may use; the rest is for the power flow's rounding. */
 #define TC_USABLE_TOLERANCE (0.98 * TC_LIMIT_TOLERANCE)
 
+/* What a window of periods asks of one of them. The arrays are per control. */
+typedef struct {
+    double *lower, *upper; /* Narrower ranges for the taps and steps. */
+    double *prices;        /* These two are added to the objective. */
+    double constant;
+} tc_steering;
+
 /* What is asked about a period. */
 typedef struct {
     tc_goal goal;
     tc_limits limits;
     const bool *soft; /* Per meter: the goal is about its violation, and it need not hold. NULL for a cost. */
+    const tc_steering *steering; /* Or NULL. */
 } tc_request;
 
 static inline tc_request tc_cost_request(const tc_conditions *conditions) {
-    return (tc_request){TC_GOAL_COST, conditions->limits, NULL};
+    return (tc_request){TC_GOAL_COST, conditions->limits, NULL, NULL};
 }
 
 /* An overvoltage harms what is connected, so it counts ten times. */
@@ -48,10 +56,11 @@ static inline double tc_violation_weight(tc_meter_kind kind, bool is_above) {
 /* Each kind has its own rule for the model's error, in surrogate_error.c. */
 typedef enum {
     TC_ROW_VOLTAGE,
-    TC_ROW_PHASOR,   /* A current or an unbalance: the length of a phasor that the network gives. */
-    TC_ROW_CIRCLE,   /* The length of a unit's (P, Q). */
-    TC_ROW_ANGLE,    /* sign Q - P tan_angle of a unit. */
-    TC_ROW_REACTIVE, /* sign Q at the source, less the auxiliary variable. */
+    TC_ROW_PHASOR,    /* A current or an unbalance: the length of a phasor that the network gives. */
+    TC_ROW_CIRCLE,    /* The length of a unit's (P, Q). */
+    TC_ROW_ANGLE,     /* sign Q - P tan_angle of a unit. */
+    TC_ROW_DISCHARGE, /* A battery's P, less its discharge. */
+    TC_ROW_REACTIVE,  /* sign Q at the source, less the auxiliary variable. */
 } tc_row_kind;
 
 typedef struct {
@@ -125,9 +134,6 @@ tc_problem *tc_problem_create(tc_arena *arena, const tc_network *network, const 
 /* Borrows the conditions, and what the request points to. */
 void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_request request);
 
-/* Sets the prices to the objective's own plus `added`, which has one per step of each control or is NULL. */
-void tc_problem_set_prices(tc_problem *problem, const double *added);
-
 /* Where |Q| is charged and the feeder exports Q, reactive losses earn money too. */
 bool tc_problem_is_concave_at(const tc_problem *problem, const tc_point *point);
 
@@ -140,9 +146,6 @@ void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, const tc_proble
 /* Moves point->x inside the devices' limits, solves the power flow there, gives the auxiliary variable its
  * best value and fills in the rest. Returns false if the power flow finds no solution. */
 bool tc_problem_evaluate(tc_problem *problem, tc_point *point);
-
-/* Sums the objective again, after a change of the prices. */
-void tc_problem_price(const tc_problem *problem, tc_point *point);
 
 /* The next two work at the point that was evaluated last, and in this order. */
 bool tc_problem_gradients(tc_problem *problem, const tc_point *point, tc_gradients *gradients);

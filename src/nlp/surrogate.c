@@ -80,16 +80,6 @@ TC_INLINE void load_gradient(tc_surrogate *surrogate) {
             TC_AT(surrogate->anchor->gradients.network, c) + TC_AT(surrogate->problem->prices, c);
 }
 
-void tc_surrogate_reprice(tc_surrogate *surrogate) {
-    assert(surrogate->version == surrogate->problem->version);
-    for (int a = 0; a < surrogate->anchor_capacity; a++)
-        if (surrogate->anchors[a].last_used > 0)
-            tc_problem_price(surrogate->problem, &surrogate->anchors[a].point);
-    if (surrogate->anchor)
-        load_gradient(surrogate);
-    surrogate->qp.version++; /* The back end's least curvature follows the gradient. */
-}
-
 TC_INLINE void use_anchor(tc_surrogate *surrogate, tc_anchor *anchor) {
     surrogate->anchor = anchor;
     surrogate->qp.hessian = anchor->hessian;

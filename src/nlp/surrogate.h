@@ -73,9 +73,6 @@ tc_surrogate *tc_surrogate_create(tc_arena *arena, tc_problem *problem);
 /* Call after tc_problem_pose. With `warm`, the pool and the multipliers carry over. */
 void tc_surrogate_reset(tc_surrogate *surrogate, bool warm);
 
-/* Call after tc_problem_set_prices. Every anchor stays, since prices enter the model exactly. */
-void tc_surrogate_reprice(tc_surrogate *surrogate);
-
 /* Anchors at the point that the problem evaluated last. */
 bool tc_surrogate_anchor(tc_surrogate *surrogate, tc_point *point);
 

@@ -382,7 +382,7 @@ TC_VECTORISED void tc_surrogate_calibrate(tc_surrogate *surrogate, const tc_poin
             anchor->multipliers[place] * tc_pooled_sign(surrogate, place) * (point->rows[index] - tangent);
         if (row->turn != TC_NONE && anchor->multipliers[place] != 0)
             bends += bend_error(&by, place, 0);
-        if (row->kind == TC_ROW_CIRCLE || row->kind == TC_ROW_ANGLE)
+        if (row->unit != TC_NONE)
             continue;
         double miss = unexplained_miss(&by, place, tangent, point->rows[index]);
         double *factor = &surrogate->pool[place].error_factor;

@@ -161,6 +161,23 @@ tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox) {
     return letter;
 }
 
+static void drop_errands(tc_comm *comm) {
+    for (int mailbox = TC_QUESTIONS; mailbox <= TC_ANSWERS; mailbox++)
+        free(tc_comm_receive(comm, (tc_mailbox)mailbox));
+    usleep((useconds_t)(1e6 * SHORTEST_PAUSE));
+}
+
+void tc_comm_settle(tc_comm *comm) {
+    if (comm->size == 1)
+        return;
+    for (sweep(comm, false); comm->sending; sweep(comm, false))
+        drop_errands(comm);
+    MPI_Request barrier;
+    MPI_Ibarrier(MPI_COMM_WORLD, &barrier);
+    for (int done = 0; !done; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE))
+        drop_errands(comm);
+}
+
 void tc_comm_pause(double waited, double longest) {
     usleep((useconds_t)(1e6 * tc_clamp(waited / 4, SHORTEST_PAUSE, longest)));
 }

@@ -7,8 +7,9 @@
 
 typedef struct tc_comm tc_comm;
 
-/* Rank 0 has two mailboxes, because it is the master and may be a worker too. */
-typedef enum { TC_TO_MASTER, TC_TO_WORKER, TC_MAILBOX_COUNT } tc_mailbox;
+/* Rank 0 is the master and may be a worker too. Only the master writes to TC_TO_WORKER; the last two are for
+ * errands between workers. */
+typedef enum { TC_TO_MASTER, TC_TO_WORKER, TC_QUESTIONS, TC_ANSWERS, TC_MAILBOX_COUNT } tc_mailbox;
 
 typedef struct tc_letter {
     struct tc_letter *next;
@@ -37,6 +38,9 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
 
 /* Never blocks. Returns NULL, or a letter for the caller to free. */
 tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox);
+
+/* Collective: drops letters until every rank's have left. A stop may leave errands that nobody will read. */
+void tc_comm_settle(tc_comm *comm);
 
 /* Sleeps for a moment that grows with the time already waited. A blocking receive would spin on its core. */
 void tc_comm_pause(double waited, double longest);

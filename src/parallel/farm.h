@@ -9,16 +9,24 @@
 
 #include <signal.h>
 
+typedef struct {
+    long cases; /* 0 if the team stopped it. */
+    double tree_nodes;
+} tc_work_done;
+
 /* What a rank does with its work. Any function may raise, which stops all ranks. */
 typedef struct {
     void *self;
-    /* Returns the number of nodes in the case's trees, or -1 if the team stopped it. */
-    double (*solve)(void *self, long index, const tc_team *team);
+    /* Solves the case, and with it any after it that belong to the same window. */
+    tc_work_done (*solve)(void *self, long index, const tc_team *team);
     /* Searches the nodes that the team supplies, of the tree of a case that another rank is solving. */
     void (*assist)(void *self, long index, const tc_team *team);
     /* Called often while busy, and with `now` before waiting and at the end: saves finished work if it is
      * due. */
     void (*save)(void *self, bool now);
+    /* Runs an errand of the case. It leaves the answer empty if the team stops it. NULL if the task has none.
+     */
+    void (*answer)(void *self, long index, tc_buffer *question, tc_buffer *answer, const tc_team *team);
 } tc_job;
 
 typedef struct {
@@ -35,6 +43,7 @@ typedef struct {
     long grain; /* Cases between two multiples of this go to one rank, in order. */
     void (*progress)(void *context, long done); /* Optional. */
     void *context;
+    bool has_errands; /* Idle ranks are then lent to the busy ones. */
 } tc_farm_task;
 
 typedef struct {

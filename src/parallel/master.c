@@ -15,7 +15,7 @@ enum { BLOCK_GROWTH = 8, LARGEST_FIRST_BLOCK = 512 };
 #define MASTER_SECONDS_PER_BLOCK 20e-6
 #define PROGRESS_INTERVAL_S 0.1
 
-typedef enum { STARTING, IDLE, SOLVING, HELPING, AWAITING_TREE, GONE } activity;
+typedef enum { STARTING, IDLE, SOLVING, HELPING, LENT, AWAITING_TREE, GONE } activity;
 
 /* A tree of which some nodes have left their owner. */
 typedef struct {
@@ -27,7 +27,8 @@ typedef struct {
 
 typedef struct {
     activity doing;
-    int owner; /* Of the shared tree that it is on, or NOBODY. */
+    int owner;               /* Of the shared tree that it is on, or NOBODY. */
+    int borrower, crew_size; /* The rank that it is lent to, and the number that are lent to it. */
     bool asked, listed;
     long last_block;
     shared_tree tree;
@@ -189,9 +190,29 @@ static void ask_for_nodes(tc_master *master) {
     }
 }
 
+/* Each goes to the busy rank that has the fewest. */
+static void lend_idle_ranks(tc_master *master) {
+    while (master->idle.count > 0) {
+        int borrower = NOBODY;
+        for (int rank = 0; rank < master->size; rank++)
+            if (master->workers[rank].doing == SOLVING &&
+                (borrower == NOBODY || master->workers[rank].crew_size < master->workers[borrower].crew_size))
+                borrower = rank;
+        if (borrower == NOBODY)
+            return;
+        int rank = master->idle.ranks[--master->idle.count];
+        master->workers[rank].doing = LENT;
+        master->workers[rank].borrower = borrower;
+        master->workers[borrower].crew_size++;
+        tell(master, borrower, (tc_message){.kind = TC_LENT, .count = rank}, NULL);
+    }
+}
+
 static void balance(tc_master *master) {
     while (master->remaining > 0 && master->idle.count > 0)
         give_block(master, master->idle.ranks[--master->idle.count]);
+    if (master->task->has_errands)
+        lend_idle_ranks(master);
     bool hungry = false;
     for (int i = master->owners.count - 1; i >= 0; i--) {
         int owner = master->owners.ranks[i];
@@ -246,6 +267,16 @@ static void make_idle(tc_master *master, int rank) {
     master->idle.ranks[master->idle.count++] = rank;
 }
 
+static void take_ready(tc_master *master, int sender) {
+    make_idle(master, sender);
+    for (int rank = 0; master->workers[sender].crew_size > 0; rank++) {
+        if (master->workers[rank].doing == LENT && master->workers[rank].borrower == sender) {
+            make_idle(master, rank);
+            master->workers[sender].crew_size--;
+        }
+    }
+}
+
 static void take_drained(tc_master *master, int sender, const tc_message *message) {
     worker *finisher = &master->workers[sender];
     shared_tree *tree = &master->workers[finisher->owner].tree;
@@ -278,7 +309,7 @@ static void take(tc_master *master, int sender, tc_message *message) {
     if (master->stopping)
         return;
     if (message->kind == TC_READY)
-        make_idle(master, sender);
+        take_ready(master, sender);
     else if (message->kind == TC_NODES)
         take_nodes(master, sender, message);
     else if (message->kind == TC_INCUMBENT)

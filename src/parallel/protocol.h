@@ -2,7 +2,8 @@
  *
  * A worker solves blocks of cases and owns the tree of the case that it is on. When ranks would otherwise
  * idle, the master asks for open nodes and passes them on. The owner gets its result back when no node of its
- * tree is queued or being searched. */
+ * tree is queued or being searched. Where cases are windows of periods, the master lends the idle ranks to
+ * the owners instead (crew.h), until those finish their blocks. */
 #ifndef TC_PARALLEL_PROTOCOL_H
 #define TC_PARALLEL_PROTOCOL_H
 
@@ -21,6 +22,7 @@ typedef enum {
     TC_BLOCK,     /* Solve `count` cases from `index`. */
     TC_WANTED,    /* Send nodes when you have some to spare. */
     TC_TREE_DONE, /* With the helpers' tally and the incumbent. */
+    TC_LENT,      /* The rank `count` will run your errands. */
     TC_STOP,
     TC_DISMISSED, /* Exit with the code `count`. */
 } tc_message_kind;

@@ -1,6 +1,7 @@
 #include "parallel/protocol.h"
 
 #include "base/clock.h"
+#include "parallel/crew.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -24,6 +25,8 @@ typedef struct {
     const tc_farm_task *task;
     tc_master *master; /* On rank 0. */
     tc_team team;
+    tc_crew *crew;
+    bool has_errands; /* It has run some, so more are likely to come. */
     tc_rank_report report;
     double waited, last_poll;
 
@@ -61,6 +64,8 @@ static void read_mail(worker *self, tc_tree *tree) {
             self->stopped = true;
         } else if (message->kind == TC_WANTED) {
             self->wanted = true;
+        } else if (message->kind == TC_LENT) {
+            tc_crew_add(self->crew, (int)message->count);
         } else if (message->kind != TC_INCUMBENT) {
             self->wanted = false;
             self->assignment = letter;
@@ -78,7 +83,14 @@ static void await_assignment(worker *self, tc_tree *tree) {
         double waited = tc_now() - started;
         if (waited > LONGEST_PAUSE_S)
             self->job->save(self->job->self, true);
-        tc_comm_pause(waited, self->master ? LONGEST_MASTER_PAUSE_S : LONGEST_PAUSE_S);
+        if (!tree && tc_crew_serve(self->crew)) {
+            self->has_errands = true;
+            self->waited += waited;
+            started = tc_now();
+        } else {
+            tc_comm_pause(waited,
+                          self->master || self->has_errands ? LONGEST_MASTER_PAUSE_S : LONGEST_PAUSE_S);
+        }
     }
     self->waited += tc_now() - started;
 }
@@ -100,7 +112,8 @@ static tc_message take_progress(worker *self, tc_message_kind kind) {
 /* Returns the time if it was due, and 0 otherwise. */
 static double poll_if_due(worker *self, tc_tree *tree) {
     double now = tc_now();
-    bool urgent = self->shares || self->wanted || (self->master && tc_comm_size(self->comm) > 1);
+    bool urgent =
+        self->shares || self->wanted || self->has_errands || (self->master && tc_comm_size(self->comm) > 1);
     if (now - self->last_poll < (urgent ? URGENT_POLL_S : RELAXED_POLL_S))
         return 0;
     self->last_poll = now;
@@ -108,6 +121,7 @@ static double poll_if_due(worker *self, tc_tree *tree) {
         tell(self, take_progress(self, TC_PROGRESS), NULL);
     self->job->save(self->job->self, false);
     read_mail(self, tree);
+    tc_crew_tend(self->crew);
     return now;
 }
 
@@ -189,18 +203,34 @@ static bool refill(void *context, tc_tree *tree) {
     return self->shares;
 }
 
+static bool run_errands(void *context, tc_errands *errands) {
+    worker *self = context;
+    self->has_errands = tc_comm_size(self->comm) > 1;
+    tc_crew_begin(self->crew, errands);
+    double idle_since = tc_now();
+    for (poll_if_due(self, NULL); !self->stopped && tc_crew_tend(self->crew); poll_if_due(self, NULL)) {
+        if (tc_crew_run_own(self->crew))
+            idle_since = tc_now();
+        else
+            tc_comm_pause(tc_now() - idle_since, LONGEST_MASTER_PAUSE_S);
+    }
+    tc_crew_begin(self->crew, NULL);
+    return !self->stopped;
+}
+
 static void solve_block(worker *self) {
     tc_message block = *tc_message_in(self->assignment);
     finish_assignment(self);
+    tc_crew_disband(self->crew);
     self->owns = true;
     self->reported_at = self->case_started = tc_now();
-    for (self->index = block.index; self->index < block.index + block.count && !self->stopped;
-         self->index++) {
-        double nodes = self->job->solve(self->job->self, self->index, &self->team);
-        if (nodes < 0)
+    for (self->index = block.index; self->index < block.index + block.count && !self->stopped;) {
+        tc_work_done done = self->job->solve(self->job->self, self->index, &self->team);
+        if (done.cases == 0)
             return;
-        self->report.tree_nodes += nodes;
-        self->unreported++;
+        self->report.tree_nodes += done.tree_nodes;
+        self->unreported += done.cases;
+        self->index += done.cases;
         poll_if_due(self, NULL);
         self->case_started = self->last_poll;
     }
@@ -257,7 +287,8 @@ static int await_dismissal(tc_comm *comm) {
 int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
                 tc_farm_result *result) {
     worker self = {.comm = comm, .job = job, .task = task};
-    self.team = (tc_team){&self, poll_in_tree, refill};
+    self.team = (tc_team){&self, poll_in_tree, refill, run_errands};
+    self.crew = tc_crew_create(arena, comm, job, &self.team);
     if (tc_comm_rank(comm) != 0) {
         work_and_say_goodbye(&self);
         return await_dismissal(comm);

@@ -45,7 +45,10 @@ bool tc_is_enumerable(const tc_problem *problem) {
     double most = !problem->has_continuous_choice ? MOST_SETTINGS
                   : problem->network->has_kinks   ? MOST_SETTINGS_WITH_SOLVES
                                                   : 0;
-    return tc_decisions_setting_count(problem->decisions) <= most;
+    double count = 1;
+    for (int d = 0; d < problem->decision_count; d++)
+        count *= problem->discrete[d] ? problem->upper[d] - problem->lower[d] + 1 : 1;
+    return count <= most;
 }
 
 long tc_try_every_setting(tc_solver *solver) {
@@ -58,13 +61,11 @@ long tc_try_every_setting(tc_solver *solver) {
     return failures;
 }
 
-tc_enumeration tc_enumerate(tc_solver *solver, const tc_conditions *conditions, tc_request request,
-                            const double *prices) {
+tc_enumeration tc_enumerate(tc_solver *solver, const tc_conditions *conditions, tc_request request) {
     static const tc_solver_options unlimited = {
         .gap = 1e-6, .time_limit_s = INFINITY, .node_limit = INFINITY, .subproblem = &tc_qp_dense};
     tc_solve_begin(solver, conditions, &unlimited, NULL);
     tc_search_begin(solver, request, unlimited.gap, 1, false);
-    tc_problem_set_prices(solver->expander->problem, prices);
     long failures = tc_try_every_setting(solver);
     tc_solution best = tc_search_end(solver);
     return (tc_enumeration){best.value, best.x, (long)best.tally.effort[TC_EFFORT_NODES], failures};

@@ -12,8 +12,6 @@ typedef struct {
     long settings, failures;
 } tc_enumeration;
 
-/* `prices` are as for tc_solver_reprice, or NULL. */
-tc_enumeration tc_enumerate(tc_solver *solver, const tc_conditions *conditions, tc_request request,
-                            const double *prices);
+tc_enumeration tc_enumerate(tc_solver *solver, const tc_conditions *conditions, tc_request request);
 
 #endif

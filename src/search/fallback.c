@@ -18,8 +18,7 @@ static bool is_in_stage(const tc_solver *solver, int meter, int stage) {
            tc_fallback_stage_of(network->meters[meter].kind) == stage;
 }
 
-/* Makes the stage's limits soft, and returns whether it has any. */
-static bool open_stage(tc_solver *solver, int stage) {
+bool tc_fallback_open_stage(tc_solver *solver, int stage) {
     const tc_limits *limits = &solver->conditions->limits;
     bool any = false;
     for (int m = 0; m < solver->expander->problem->network->meter_count; m++) {
@@ -33,8 +32,7 @@ static bool open_stage(tc_solver *solver, int stage) {
     return any;
 }
 
-/* Makes the stage's limits such that these readings meet them. Returns the number that are broken. */
-static int close_stage(tc_solver *solver, const double *readings) {
+int tc_fallback_close_stage(tc_solver *solver, const double *readings) {
     const tc_network *network = solver->expander->problem->network;
     tc_limits *limits = &solver->widened;
     int broken = 0;
@@ -66,20 +64,19 @@ static void search_again_in_doubt(tc_solver *solver) {
     }
     if (is_small && isfinite(tree->cost))
         tc_search_briefly(solver, tree->best, DOUBTING_NODES);
-    if (tree->cost > 0 && (isinf(tree->cost) || (is_small && problem->has_continuous_choice)))
+    if (tree->cost > problem->least_objective &&
+        (isinf(tree->cost) || (is_small && problem->has_continuous_choice)))
         tc_search_from_corners(solver, DOUBTING_CORNERS);
 }
 
-/* Starts from solver->result, which a search that is cut short can thus only better. */
-static tc_solution search_violation(tc_solver *solver, tc_goal goal) {
+tc_solution tc_search_violation(tc_solver *solver) {
     tc_expander *expander = solver->expander;
-    tc_search_begin(solver, (tc_request){goal, solver->widened, solver->soft}, TC_VIOLATION_GAP, STAGE_SHARE,
-                    false);
+    double least = expander->problem->least_objective;
     tc_expander_offer(expander, tc_search_variables(solver, solver->result));
     expander->problem->overlooks_concavity = true;
-    if (expander->tree->cost > 0)
+    if (expander->tree->cost > least)
         tc_search_from(solver, solver->trial);
-    if (expander->tree->cost > 0 && !expander->tree->tally.cut_short)
+    if (expander->tree->cost > least && !expander->tree->tally.cut_short)
         search_again_in_doubt(solver);
     if (expander->tree->tally.cut_short) /* The last relaxation, rounded, may be all that there is to show. */
         tc_expander_offer(expander, expander->solution);
@@ -93,12 +90,13 @@ static tc_solution search_violation(tc_solver *solver, tc_goal goal) {
 
 /* Returns the number of the stage's limits that stay broken, or TC_NONE if it has no schedule. */
 static int settle_stage(tc_solver *solver, tc_solution *solution) {
-    bool is_total = solver->options->fallback == TC_FALLBACK_TOTAL;
-    *solution = search_violation(solver, is_total ? TC_GOAL_TOTAL_VIOLATION : TC_GOAL_WORST_VIOLATION);
+    tc_request request = {tc_fallback_goal(solver->options->fallback), solver->widened, solver->soft};
+    tc_search_begin(solver, request, TC_VIOLATION_GAP, STAGE_SHARE, false);
+    *solution = tc_search_violation(solver);
     if (solution->finding == TC_FOUND_STOPPED ||
         !tc_expander_offer(solver->expander, tc_search_variables(solver, solver->result)))
         return TC_NONE;
-    int broken = close_stage(solver, solver->expander->point.rows);
+    int broken = tc_fallback_close_stage(solver, solver->expander->point.rows);
     TC_LOG(solver->options->log, "fallback: %d limits of this stage stay broken", broken);
     return broken;
 }
@@ -126,7 +124,7 @@ tc_solution tc_fall_back(tc_solver *solver) {
     tc_solution solution = {TC_FOUND_NOTHING, solver->result, INFINITY, NAN, solver->spent};
     int broken = 0;
     for (int stage = 0; stage < (is_total ? TC_FALLBACK_STAGES : 1); stage++) {
-        if (!open_stage(solver, stage))
+        if (!tc_fallback_open_stage(solver, stage))
             continue;
         int count = settle_stage(solver, &solution);
         if (count == TC_NONE)

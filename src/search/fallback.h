@@ -28,6 +28,20 @@ static inline double tc_fallback_spare(const tc_meter *meter) {
 /* A violation's gap. With the floor of tc_cost_scale, it is at least 1e-6 pu. */
 #define TC_VIOLATION_GAP 1e-4
 
+static inline tc_goal tc_fallback_goal(tc_fallback rule) {
+    return rule == TC_FALLBACK_TOTAL ? TC_GOAL_TOTAL_VIOLATION : TC_GOAL_WORST_VIOLATION;
+}
+
+/* Makes the stage's limits soft, and returns whether it has any. */
+bool tc_fallback_open_stage(tc_solver *solver, int stage);
+
+/* Makes the stage's limits such that these readings meet them. Returns the number that are broken. */
+int tc_fallback_close_stage(tc_solver *solver, const double *readings);
+
+/* Searches the violation that is posed. It starts from solver->result, which a search that is cut short can
+ * thus only better. */
+tc_solution tc_search_violation(tc_solver *solver);
+
 /* Goes on with a solve whose search for the cost has found nothing. */
 tc_solution tc_fall_back(tc_solver *solver);
 

@@ -5,8 +5,6 @@
 #include "search/linear.h"
 #include "search/searches.h"
 
-#include <assert.h>
-
 /* A search for the cost that has no schedule after this many nodes, or this share of its limits, gives way to
  * the fallback, though not before one dive. That looks for one more directly, and comes back to the cost if
  * the limits can be met. */
@@ -89,15 +87,14 @@ tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
     return keep_as_start(solver, options->linear ? solve_linear(solver) : solve_exactly(solver));
 }
 
-tc_solution tc_solver_reprice(tc_solver *solver, const double *prices) {
-    tc_expander *expander = solver->expander;
-    assert(solver->has_start && expander->problem->request.goal == TC_GOAL_COST);
-    tc_solve_begin(solver, solver->conditions, solver->options, solver->team);
-    tc_search_reset(solver, solver->options->gap, 1);
-    tc_problem_set_prices(expander->problem, prices);
-    tc_surrogate_reprice(expander->surrogate);
-    tc_expander_offer(expander, tc_search_variables(solver, solver->start)); /* It still meets the limits. */
-    return keep_as_start(solver, tc_search_cost(solver, solver->start));
+void tc_solver_adopt(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
+                     const double *x) {
+    const tc_network *network = solver->expander->problem->network;
+    tc_solve_begin(solver, conditions, options, NULL);
+    tc_search_begin(solver, tc_cost_request(conditions), options->gap, 1, false);
+    tc_copy(solver->result, x, network->control_count);
+    tc_copy(solver->widened.lower, conditions->limits.lower, network->meter_count);
+    tc_copy(solver->widened.upper, conditions->limits.upper, network->meter_count);
 }
 
 void tc_solver_assist(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,

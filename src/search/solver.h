@@ -63,9 +63,9 @@ void tc_solver_set_start(tc_solver *solver, const double *x);
 tc_solution tc_solver_solve(tc_solver *solver, const tc_conditions *conditions,
                             const tc_solver_options *options, const tc_team *team);
 
-/* Solves the period that tc_solver_solve has just found a cost for, with `prices` times the settings added to
- * its objective, and within the limits that it ended with. The models that it built are used again. */
-tc_solution tc_solver_reprice(tc_solver *solver, const double *prices);
+/* Leaves the solver as if a solve had ended at the settings x. */
+void tc_solver_adopt(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
+                     const double *x);
 
 /* Searches the nodes that the team supplies, of a tree that another process owns. */
 void tc_solver_assist(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,

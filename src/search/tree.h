@@ -3,7 +3,7 @@
 #ifndef TC_SEARCH_TREE_H
 #define TC_SEARCH_TREE_H
 
-#include "base/arena.h"
+#include "base/text.h"
 
 #include <stdint.h>
 
@@ -42,6 +42,13 @@ void tc_tally_add(tc_tally *sum, const tc_tally *part);
 
 typedef struct tc_tree tc_tree;
 
+/* Pieces of work that any process can do, given the case that they belong to. */
+typedef struct {
+    long index;
+    int count;
+    tc_buffer *questions, *answers;
+} tc_errands;
+
 typedef struct {
     void *self;
     /* Called between nodes. May offer an incumbent, give nodes away, or set tally.stopped. */
@@ -49,6 +56,8 @@ typedef struct {
     /* Called when no node is left here. Returns true after adding more, or false when the work
      * here is over. */
     bool (*refill)(void *self, tc_tree *tree);
+    /* Has them all done, here or elsewhere. Returns false if the work was stopped. */
+    bool (*run_errands)(void *self, tc_errands *errands);
 } tc_team;
 
 struct tc_tree {

@@ -53,7 +53,8 @@ static void describe_status(const writer *out) {
 }
 
 static void create_variables(writer *out, tc_study *study, tc_span scenarios) {
-    static const char *const axis_names[TC_AXIS_COUNT] = {NULL, "control", "node", "load", "branch"};
+    static const char *const axis_names[TC_AXIS_COUNT] = {NULL,   "control", "node",
+                                                          "load", "branch",  "storage"};
     const tc_hdf *hdf = &out->hdf;
     const tc_layout *layout = out->layout;
     tc_scale scenario = tc_nc_numbered_axis(hdf, out->file, "scenario", scenarios);

@@ -27,7 +27,7 @@ static bool solves_at(scaling *work, double share) {
         double factor = tc_control_is_discrete(control) ? 1 : share;
         work->scaled.lower[c] = factor * work->whole->lower[c];
         work->scaled.initial[c] = factor * work->whole->initial[c];
-        work->scaled_setpoints[c] = work->setpoints ? work->setpoints[c] : NAN;
+        work->scaled_setpoints[c] = work->setpoints && c < network->setpoint_count ? work->setpoints[c] : NAN;
         if (!tc_control_states_voltage(network, control))
             work->scaled_setpoints[c] *= factor;
     }

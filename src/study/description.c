@@ -16,8 +16,9 @@ static void add_control(tc_arena *arena, tc_layout *layout, const char *name, co
 }
 
 static void describe_controls(tc_arena *arena, const tc_network *network, tc_layout *layout) {
-    layout->control_units = TC_NEW(arena, const char *, network->control_count + 2 * network->follower_count);
-    for (int c = 0; c < network->control_count; c++)
+    layout->control_units =
+        TC_NEW(arena, const char *, network->setpoint_count + 2 * network->follower_count);
+    for (int c = 0; c < network->setpoint_count; c++)
         add_control(arena, layout, network->controls[c].name, units_of(network, &network->controls[c]));
     for (int f = 0; f < network->follower_count; f++) {
         if (tc_follower_reports_p(&network->followers[f]))
@@ -38,6 +39,7 @@ void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *
     layout->sampled = variant->sampler != NULL;
     layout->follows_plan = variant->plan != NULL;
     layout->closed_loop = variant->plant != NULL;
+    layout->has_horizon = variant->horizon != NULL;
     layout->voltages = variant->voltages;
     describe_controls(arena, network, layout);
     for (int node = 0; node < network->node_count; node++)
@@ -47,6 +49,9 @@ void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *
         add_label(arena, &layout->axes[TC_LOAD_AXIS], network->loads[load].name);
     for (int element = 0; element < network->element_count; element++)
         add_label(arena, &layout->axes[TC_BRANCH_AXIS], network->element_names[element]);
+    for (int u = 0; u < network->unit_count; u++)
+        if (network->units[u].discharge_control != TC_NONE)
+            add_label(arena, &layout->axes[TC_STORAGE_AXIS], network->units[u].name);
     layout->limit_units = TC_NEW(arena, const char *, network->meter_count);
     for (int meter = 0; meter < network->meter_count; meter++) {
         add_label(arena, &layout->limits, network->meter_names[meter]);

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "study/loop.h"
+#include "study/rolling.h"
 
 tc_engine *tc_engine_create(tc_arena *arena, tc_study *study) {
     tc_engine *engine = TC_NEW(arena, tc_engine, 1);
@@ -23,6 +24,7 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
         if (engine->study->keeps_worst_fallback)
             variant->options.fallback = TC_FALLBACK_WORST;
         engine->loop = variant->plant ? tc_loop_create(engine) : NULL;
+        engine->rolling = variant->horizon ? tc_rolling_create(engine) : NULL;
         engine->point = which.point;
     }
     const tc_variant *variant = engine->variant;
@@ -33,7 +35,8 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
 }
 
 bool tc_engine_needs_previous(const tc_engine *engine, long index) {
-    return engine->study->in_order && index % engine->study->layout.period_count > 0;
+    return engine->study->in_order && !engine->study->layout.has_horizon &&
+           index % engine->study->layout.period_count > 0;
 }
 
 double tc_engine_setting_count(const tc_engine *engine) {
@@ -55,8 +58,7 @@ static void begin_row(const tc_engine *engine, double *row) {
     engine->operation->violation_count = 0;
 }
 
-/* The solver treats a held voltage as a limit on a free Q. That Q starts where the voltage is held. */
-static void start_held_units(tc_engine *engine) {
+void tc_engine_start_held_units(tc_engine *engine) {
     const tc_network *network = &engine->variant->feeder->network;
     bool holds = false;
     for (int u = 0; u < network->unit_count; u++)
@@ -92,25 +94,29 @@ static void record_solution(const tc_engine *engine, const tc_solution *solution
         row[TC_FALLBACK] = variant->options.fallback;
 }
 
-static bool optimise(tc_engine *engine, const tc_team *team, double *row) {
-    begin_row(engine, row);
-    if (!engine->variant->options.warm)
-        tc_flow_forget(engine->operation->flow);
-    start_held_units(engine);
-    tc_solution solution =
-        tc_solver_solve(engine->solver, engine->conditions, &engine->variant->options, team);
-    tc_row_add_effort(row, &solution.tally);
-    if (solution.finding == TC_FOUND_STOPPED)
-        return false;
+void tc_engine_record(tc_engine *engine, const tc_solution *solution, double *row) {
     double started = tc_now();
-    if (solution.finding != TC_FOUND_NOTHING &&
-        tc_operation_solve(engine->operation, engine->conditions, solution.x))
-        record_solution(engine, &solution, row);
+    begin_row(engine, row);
+    tc_row_add_effort(row, &solution->tally);
+    if (solution->finding != TC_FOUND_NOTHING &&
+        tc_operation_solve(engine->operation, engine->conditions, solution->x))
+        record_solution(engine, solution, row);
     else
         tc_operation_record_collapse(engine->operation, engine->conditions, NULL, row);
     if (row[TC_FALLBACK] != TC_NO_FALLBACK)
         judge_mending(engine);
     row[TC_CHECK_TIME] = tc_now() - started;
+}
+
+static bool optimise(tc_engine *engine, const tc_team *team, double *row) {
+    if (!engine->variant->options.warm)
+        tc_flow_forget(engine->operation->flow);
+    tc_engine_start_held_units(engine);
+    tc_solution solution =
+        tc_solver_solve(engine->solver, engine->conditions, &engine->variant->options, team);
+    if (solution.finding == TC_FOUND_STOPPED)
+        return false;
+    tc_engine_record(engine, &solution, row);
     return true;
 }
 
@@ -155,8 +161,12 @@ static bool run(tc_engine *engine, tc_case which, const double *previous, const 
 bool tc_engine_run(tc_engine *engine, long index, const double *previous, const tc_team *team, double *row) {
     double started = tc_now();
     tc_case which = tc_engine_prepare(engine, index);
-    bool finished = run(engine, which, tc_engine_needs_previous(engine, index) ? previous : NULL, team, row);
-    row[TC_TIME] = tc_now() - started;
+    bool finished =
+        engine->rolling
+            ? tc_rolling_run(engine->rolling, index, team, row)
+            : run(engine, which, tc_engine_needs_previous(engine, index) ? previous : NULL, team, row);
+    if (!engine->rolling)
+        row[TC_TIME] = tc_now() - started;
     if (engine->variant->plan && engine->variant->plan->fixes_all)
         row[TC_CHECK_TIME] = row[TC_TIME];
     return finished;

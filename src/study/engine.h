@@ -14,6 +14,7 @@ typedef struct {
     tc_solver *solver;
     tc_operation *operation;
     struct tc_loop *loop;
+    struct tc_rolling *rolling; /* With a horizon. */
     int *broken_meters;
     tc_mending *verdicts;
 } tc_engine;
@@ -26,7 +27,7 @@ tc_case tc_engine_prepare(tc_engine *engine, long index);
 /* The number of settings of the taps and steps under engine->conditions. */
 double tc_engine_setting_count(const tc_engine *engine);
 
-/* Whether the case starts from the row of the case before it. */
+/* Whether the case starts from the row of the case before it. With a horizon, see rolling.h instead. */
 bool tc_engine_needs_previous(const tc_engine *engine, long index);
 
 /* Fills in the case's row, and leaves the limits that it breaks in engine->operation. `previous` is read only
@@ -38,6 +39,13 @@ bool tc_engine_run(tc_engine *engine, long index, const double *previous, const 
 bool tc_engine_solve(tc_engine *engine, long period, const tc_team *team, double *row);
 
 void tc_engine_assist(tc_engine *engine, long index, const tc_team *team);
+
+/* The solver treats a held voltage as a limit on a free Q. This makes that Q start where the voltage is held.
+ */
+void tc_engine_start_held_units(tc_engine *engine);
+
+/* Fills in a row for the solution that the solver has just ended with. */
+void tc_engine_record(tc_engine *engine, const tc_solution *solution, double *row);
 
 /* Adds a solve's effort to a row. */
 void tc_row_add_effort(double *row, const tc_tally *tally);

@@ -55,6 +55,8 @@ const tc_variable_info tc_variables[TC_VARIABLE_COUNT] = {
     [TC_LOADING] = {"loading_pct", "percent", "current at that end, as a share of its rating", TC_AS_REAL, TC_BRANCH_AXIS},
     [TC_BRANCH_P] = {"branch_p_kw", "kW", "active power that enters at that end", TC_AS_REAL, TC_BRANCH_AXIS},
     [TC_BRANCH_Q] = {"branch_q_kvar", "kvar", "reactive power that enters at that end", TC_AS_REAL, TC_BRANCH_AXIS},
+    [TC_MOVE_COST] = REAL("move_cost", "currency", "part of the cost that is for the moves into the period"),
+    [TC_SOC] = {"soc", "1", "state of charge at the period's end, as a share of e_kwh", TC_AS_REAL, TC_STORAGE_AXIS},
     [TC_PLANNED_COST] = REAL("planned_cost", "currency", "cost that the scheduler's model expected"),
     [TC_RESOLVES] = COUNT("resolves", "times that the period was scheduled again"),
     [TC_ESTIMATED_V] = REAL("estimated_v_th_pu", "pu", "source voltage in the scheduler's model"),
@@ -82,6 +84,7 @@ void tc_layout_finish(tc_layout *layout) {
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
         tc_axis axis = tc_variables[v].axis;
         bool omitted = (axis == TC_NODE_AXIS && layout->voltages == TC_VOLTAGES_EXTREMES) ||
+                       (v == TC_MOVE_COST && !layout->has_horizon) ||
                        (v >= TC_PLANNED_COST && !layout->closed_loop);
         layout->offsets[v] = layout->width;
         layout->sizes[v] = omitted ? 0 : axis == TC_NO_AXIS ? 1 : layout->axes[axis].count;

@@ -56,6 +56,8 @@ typedef enum {
     TC_LOADING,
     TC_BRANCH_P,
     TC_BRANCH_Q,
+    TC_MOVE_COST, /* These two only with a horizon. */
+    TC_SOC,
     TC_PLANNED_COST, /* From here on, only in a closed loop. */
     TC_RESOLVES,
     TC_ESTIMATED_V,
@@ -77,6 +79,7 @@ typedef enum {
     TC_NODE_AXIS,
     TC_LOAD_AXIS,
     TC_BRANCH_AXIS,
+    TC_STORAGE_AXIS,
     TC_AXIS_COUNT
 } tc_axis;
 typedef enum { TC_AS_REAL, TC_AS_COUNT, TC_AS_FLAG } tc_number_kind;
@@ -101,7 +104,7 @@ bool tc_labels_equal(tc_labels a, tc_labels b);
 typedef struct {
     long scenario_count, sample_count; /* Of the whole study. Each sweep point has sample_count scenarios. */
     long first_period, period_count;
-    bool sampled, closed_loop, follows_plan, is_by_phase;
+    bool sampled, closed_loop, follows_plan, has_horizon, is_by_phase;
     const char *objective; /* As the study names it; "swept" if its points differ. */
     tc_voltage_storage voltages;
     tc_labels axes[TC_AXIS_COUNT];

@@ -57,7 +57,7 @@ static bool take_setpoints(tc_operation *operation, const tc_conditions *conditi
     bool holds = false;
     for (int c = 0; c < network->control_count; c++) {
         const tc_control *control = &network->controls[c];
-        double given = setpoints ? setpoints[c] : NAN;
+        double given = setpoints && c < network->setpoint_count ? setpoints[c] : NAN;
         x[c] = isnan(given) || tc_control_states_voltage(network, control) ? conditions->initial[c]
                                                                            : given / control->scale;
         if (control->kind == TC_CONTROL_Q) {
@@ -96,7 +96,7 @@ double tc_operation_cost(const tc_operation *operation) {
 
 void tc_operation_setpoints(const tc_operation *operation, double *setpoints) {
     const tc_network *network = operation->network;
-    for (int c = 0; c < network->control_count; c++) {
+    for (int c = 0; c < network->setpoint_count; c++) {
         const tc_control *control = &network->controls[c];
         setpoints[c] = tc_control_states_voltage(network, control)
                            ? tc_flow_unit_voltage(operation->flow, control->unit)

@@ -42,9 +42,10 @@ static void set_unit(const tc_variant *variant, int u, long period, tc_condition
     const tc_inverter *inverter = rule->inverter;
     tc_supply supply = tc_supply_of(inverter, period, weather_of(variant, rule->device));
     double available = inverter->is_renewable ? rule->share * creal(supply.power) : 0;
+    if (rule->type == TC_GENERATOR || rule->type == TC_STORAGE)
+        available = rule->rating;
     conditions->units[u] =
-        (tc_unit_state){rule->rating, rule->type == TC_GENERATOR ? rule->rating : available,
-                        tc_value_at(inverter->price, period),
+        (tc_unit_state){rule->rating, available, tc_value_at(inverter->price, period),
                         rule->holds_voltage ? tc_value_at(rule->held_voltage, period) : NAN};
     double complex unscheduled = rule->share * tc_respond(&inverter->response, &supply, 1);
     start_at(feeder, unit->p_control, creal(unscheduled), conditions);
@@ -69,20 +70,17 @@ static void set_limits(const tc_feeder *feeder, tc_conditions *conditions) {
     }
 }
 
-/* An inverter clips what exceeds its rating. Where P is settled, all of a unit's limits are bounds on Q. */
+/* An inverter clips what exceeds its rating. */
 static void narrow_unit_ranges(const tc_network *network, tc_conditions *conditions) {
     for (int u = 0; u < network->unit_count; u++) {
         tc_unit_state *state = &conditions->units[u];
         int p = network->units[u].p_control;
-        int q = network->units[u].q_control;
         state->available = tc_min(state->available, state->rating);
         if (p != TC_NONE) {
             conditions->upper[p] = tc_min(conditions->upper[p], state->available / tc_control_mw(network, p));
             conditions->lower[p] = tc_min(conditions->lower[p], conditions->upper[p]);
         }
-        if (p == TC_NONE || conditions->lower[p] == conditions->upper[p])
-            tc_unit_q_range(network, conditions, u, conditions->upper, &conditions->lower[q],
-                            &conditions->upper[q]);
+        tc_narrow_unit(network, conditions, u);
     }
     for (int c = 0; c < network->control_count; c++)
         if (!tc_control_is_discrete(&network->controls[c]))
@@ -112,4 +110,16 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
     narrow_unit_ranges(&feeder->network, conditions);
     if (variant->plan)
         tc_plan_fix_discrete(variant->plan, period, conditions);
+}
+
+void tc_variant_given_setpoints(const tc_variant *variant, long period, double *setpoints) {
+    const tc_network *network = &variant->feeder->network;
+    for (int c = 0; c < network->setpoint_count; c++) {
+        const tc_control_rule *rule = &variant->feeder->control_rules[c];
+        setpoints[c] = variant->plan ? tc_plan_setpoints(variant->plan, period)[c] : NAN;
+        /* A plan moves a fixed tap, and no other fixed control. */
+        bool is_planned = !isnan(setpoints[c]) && tc_control_is_discrete(&network->controls[c]);
+        if (rule->fixed && !is_planned && network->controls[c].kind != TC_CONTROL_Q && !rule->starts_as_held)
+            setpoints[c] = rule->per_input * tc_value_at(rule->fixed_at, period) * network->controls[c].scale;
+    }
 }

@@ -73,7 +73,7 @@ tc_plan *tc_plan_read(tc_arena *arena, tc_study *study, const tc_doc *schedule, 
                       long point, tc_span periods) {
     tc_doc_allow(schedule, "file fix scenario");
     const tc_network *network = &feeder->network;
-    int controls = network->control_count;
+    int controls = network->setpoint_count;
     const char **names = TC_NEW(arena, const char *, controls + 1);
     for (int c = 0; c < controls; c++)
         names[c] = network->controls[c].name;
@@ -102,12 +102,12 @@ tc_plan *tc_plan_read(tc_arena *arena, tc_study *study, const tc_doc *schedule, 
 
 const double *tc_plan_setpoints(const tc_plan *plan, long period) {
     return TC_ROW(plan->setpoints, plan->row_count == 1 ? 0 : period - plan->first_period,
-                  plan->network->control_count);
+                  plan->network->setpoint_count);
 }
 
 void tc_plan_fix_discrete(const tc_plan *plan, long period, tc_conditions *conditions) {
     const double *setpoints = tc_plan_setpoints(plan, period);
-    for (int c = 0; c < plan->network->control_count; c++)
+    for (int c = 0; c < plan->network->setpoint_count; c++)
         if (tc_control_is_discrete(&plan->network->controls[c]) && !isnan(setpoints[c]))
             conditions->lower[c] = conditions->upper[c] = conditions->initial[c] = setpoints[c];
 }

@@ -29,7 +29,7 @@ static void record_powers(const tc_operation *operation, double *row) {
 
 static void record_followers(const tc_operation *operation, double *row) {
     const tc_network *network = operation->network;
-    double *cell = row + TC_SETPOINT + network->control_count;
+    double *cell = row + TC_SETPOINT + network->setpoint_count;
     for (int f = 0; f < network->follower_count; f++) {
         const tc_follower *follower = &network->followers[f];
         double complex kva = 1000 * tc_flow_follower_power(operation->flow, f);

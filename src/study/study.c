@@ -8,7 +8,7 @@ enum { LARGE_PROFILE_BYTES = 1 << 20 };
 
 #define STUDY_KEYS                                                                                           \
     "format name network profile date_order period_hours periods source limits loads prices devices solver " \
-    "objective three_phase sweep monte_carlo schedule plant output"
+    "objective three_phase sweep monte_carlo schedule plant horizon output"
 
 struct tc_parsed_file {
     const char *name;
@@ -132,7 +132,7 @@ tc_variant *tc_study_variant(tc_study *study, long point) {
 }
 
 static bool runs_in_order(const tc_variant *variant) {
-    return variant->plant || variant->options.linear;
+    return variant->plant || variant->options.linear || variant->horizon;
 }
 
 tc_study *tc_study_load(tc_arena *arena, tc_files *files) {
@@ -164,6 +164,8 @@ static const char *first_difference(const tc_layout *a, const tc_layout *b) {
         return "periods or samples";
     if (!tc_labels_equal(a->axes[TC_CONTROL_AXIS], b->axes[TC_CONTROL_AXIS]))
         return "controls";
+    if (a->has_horizon != b->has_horizon)
+        return "keys for moves and storage (for no limit, give a large one)";
     if (!tc_labels_equal(a->axes[TC_NODE_AXIS], b->axes[TC_NODE_AXIS]) ||
         !tc_labels_equal(a->axes[TC_BRANCH_AXIS], b->axes[TC_BRANCH_AXIS]) ||
         !tc_labels_equal(a->limits, b->limits))
@@ -176,7 +178,7 @@ void tc_study_validate(tc_study *study) {
         const tc_variant *variant = tc_study_variant(study, point);
         tc_layout layout = {0};
         tc_variant_describe(variant->arena, variant, &layout);
-        const char *difference = runs_in_order(variant) && !study->in_order
+        const char *difference = runs_in_order(variant) && !variant->horizon && !study->in_order
                                      ? "methods"
                                      : first_difference(&study->layout, &layout);
         if (difference)

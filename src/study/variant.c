@@ -1,3 +1,4 @@
+#include "study/horizon.h"
 #include "study/periods.h"
 
 /* Returns the band at its narrowest. The feeder reads the other limits. */
@@ -140,5 +141,6 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
                          (tc_span){variant->first_period, variant->first_period + variant->period_count});
     if (tc_doc_get(doc, "plant"))
         read_plant(variant, study, tc_doc_get(doc, "plant"));
+    variant->horizon = tc_horizon_read(variant, study->files);
     return variant;
 }

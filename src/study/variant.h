@@ -36,9 +36,10 @@ typedef struct {
     tc_voltage_storage voltages;
     int most_violations; /* Stored per period. */
 
-    tc_sampler *sampler; /* These three may be NULL. */
+    tc_sampler *sampler; /* These four may be NULL. */
     tc_plan *plan;
     tc_plant *plant;
+    struct tc_horizon *horizon;
 } tc_variant;
 
 /* Whether its schedules are optima of its own conditions, at least in the controls that it leaves free. */
@@ -56,5 +57,8 @@ void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *
 /* In period.c. The grid and loads are the variant's own or its plant's. */
 void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *rules, long sample,
                            long period, tc_conditions *conditions);
+
+/* In period.c: what the plan and the fixed settings make of each set-point, or NaN. */
+void tc_variant_given_setpoints(const tc_variant *variant, long period, double *setpoints);
 
 #endif

@@ -224,54 +224,59 @@ static void settings_move_a_meter_by_no_more_than_its_largest_gain(tc_arena *are
     assert_true(tally.checked > 0 && tally.wrong <= MOST_WRONG_SHARE * tally.checked);
 }
 
-/* Adds the trust-region solves that it took, and those of a search from nothing, to `solves`. */
-static void check_repricing(trial *run, double solves[2]) {
+/* Prices on all controls, and a random part of each tap's range. */
+static tc_steering random_steering(trial *run) {
+    const tc_network *network = run->expander->problem->network;
     const tc_conditions *conditions = run->engine->conditions;
-    int controls = run->expander->problem->network->control_count;
-    double *prices = TC_NEW(run->arena, double, controls);
-    for (int c = 0; c < controls; c++)
-        prices[c] = 0.02 * normal(&run->random);
-    tc_solution found = tc_solver_reprice(run->engine->solver, prices);
-    assert_int_equal(found.finding, TC_FOUND_OPTIMUM);
-    check_bound(run, "a search at new prices", found.value,
-                tc_enumerate(run->judge, conditions, tc_cost_request(conditions), prices).least);
-    solves[0] += found.tally.effort[TC_EFFORT_TRA_SOLVES];
-
-    assert_true(tc_operation_solve(run->engine->operation, conditions, found.x));
-    double *row = TC_NEW(run->arena, double, run->engine->study->layout.width);
-    tc_operation_record(run->engine->operation, &run->engine->study->layout, row);
-    for (int c = 0; c < controls; c++)
-        row[TC_COST] += prices[c] * found.x[c];
-    assert_near(found.value, row[TC_COST], 1e-7 * tc_cost_scale(found.value));
-
-    pose(run, run->judge, tc_cost_request(conditions));
-    tc_problem_set_prices(run->judge->expander->problem, prices);
-    solves[1] += tc_search_cost(run->judge, found.x).tally.effort[TC_EFFORT_TRA_SOLVES];
+    size_t count = (size_t)network->control_count;
+    tc_steering steering = {tc_clone(run->arena, conditions->lower, count, sizeof(double)),
+                            tc_clone(run->arena, conditions->upper, count, sizeof(double)),
+                            TC_NEW(run->arena, double, count), normal(&run->random)};
+    for (int c = 0; c < network->control_count; c++) {
+        steering.prices[c] = 0.02 * normal(&run->random);
+        if (network->controls[c].kind == TC_CONTROL_TAP && steering.lower[c] < steering.upper[c])
+            steering.lower[c] += normal(&run->random) > 0;
+    }
+    return steering;
 }
 
-static void new_prices_on_the_controls_keep_the_anchors_and_the_optimum(tc_arena *arena) {
+static bool check_steering(trial *run) {
+    tc_engine *engine = run->engine;
+    tc_steering steering = random_steering(run);
+    tc_request request = tc_cost_request(engine->conditions);
+    request.steering = &steering;
+    pose(run, engine->solver, request);
+    tc_solution found = tc_search_cost(engine->solver, engine->conditions->initial);
+    if (found.finding != TC_FOUND_OPTIMUM)
+        return false;
+    check_bound(run, "a search at new prices", found.value,
+                tc_enumerate(run->judge, engine->conditions, request).least);
+    assert_true(tc_operation_solve(engine->operation, engine->conditions, found.x));
+    double cost = tc_operation_cost(engine->operation) + steering.constant;
+    for (int c = 0; c < run->expander->problem->network->control_count; c++)
+        cost += steering.prices[c] * found.x[c];
+    assert_near(found.value, cost, 1e-7 * tc_cost_scale(found.value));
+    return true;
+}
+
+static void a_steered_search_finds_the_optimum_at_its_prices(tc_arena *arena) {
     score tally = {0};
-    double solves[2] = {0};
+    int checked = 0;
     for (long round = rounds(80).first; round < rounds(80).end; round++) {
         trial run = begin_trial(arena, &tally, round);
-        tc_engine *engine = run.engine;
-        tc_solution first =
-            tc_solver_solve(engine->solver, engine->conditions, &engine->variant->options, NULL);
-        bool is_plain = first.finding == TC_FOUND_OPTIMUM && !engine->conditions->reactive_absolute;
-        for (int again = 0; again < REPRICINGS && is_plain; again++)
-            check_repricing(&run, solves);
+        for (int again = 0; again < REPRICINGS && !run.engine->conditions->reactive_absolute; again++)
+            checked += check_steering(&run);
         tc_arena_destroy(run.arena);
     }
-    print_message("%.0f trust-region solves with the anchors, %.0f without\n", solves[0], solves[1]);
     assert_int_equal(tally.wrong, 0);
-    assert_true(solves[0] < solves[1]);
+    assert_true(checked > 0);
 }
 
 int main(int count, char **words) {
     const struct CMUnitTest tests[] = {TEST(bounds_on_a_cost_lie_below_what_their_boxes_hold),
                                        TEST(so_do_bounds_on_a_violation),
                                        TEST(settings_move_a_meter_by_no_more_than_its_largest_gain),
-                                       TEST(new_prices_on_the_controls_keep_the_anchors_and_the_optimum)};
+                                       TEST(a_steered_search_finds_the_optimum_at_its_prices)};
     if (count > 1)
         cmocka_set_test_filter(words[1]);
     return cmocka_run_group_tests(tests, NULL, NULL);

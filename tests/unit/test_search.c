@@ -35,7 +35,7 @@ static void report(const trial *run, const char *what, double found, double expe
 }
 
 static double enumerate(const trial *run, tc_request request) {
-    return tc_enumerate(run->judge, run->engine->conditions, request, NULL).least;
+    return tc_enumerate(run->judge, run->engine->conditions, request).least;
 }
 
 static tc_request request_without_limits(const trial *run, tc_goal goal, bool **soft) {

@@ -1,0 +1,155 @@
+/* The state that the files of this folder share while they minimise one objective over a window. */
+#ifndef TC_HORIZON_DAY_SEARCH_H
+#define TC_HORIZON_DAY_SEARCH_H
+
+#include "horizon/errand.h"
+
+/* One period's settings, solved exactly. */
+typedef struct {
+    int period;
+    double value;
+    double *x, *coordinates;
+} tc_offer;
+
+/* Prices for every period, and what the rest of the Lagrangian comes to at them. */
+typedef struct {
+    double *prices; /* A row per period, as in tc_question_parts. */
+    double constant;
+    double *multipliers; /* Per day and track: what one more move would save. */
+} tc_duals;
+
+/* The linear programme's mixture of the offers. */
+typedef struct {
+    double value;
+    bool is_short;   /* It breaks a limit on moves or on energy, at a penalty. */
+    double *weights; /* Per offer. */
+    int weight_count;
+    double *means; /* A row of coordinates per period. A store's is the P that gains the mixture's energy. */
+    double *period_values; /* What each period's offers come to at the duals' prices, at best. */
+    tc_duals duals;
+} tc_mixture;
+
+typedef struct {
+    tc_arena *arena;
+    const tc_window *window;
+    const tc_coupling *coupling;
+    tc_dispatcher dispatcher;
+    int stage;
+    tc_limits *limits; /* Per period, or NULL for their own. */
+    bool *left_out;    /* Per period. */
+    double gap, deadline;
+
+    tc_offer *offers;
+    int offer_count;
+    struct tc_programme *programme;
+    tc_mixture mixture;
+
+    int *best; /* An offer per period. */
+    double cost, cutoff;
+    double scale; /* What the gap is relative to. */
+
+    tc_tally *tallies;
+    double work; /* About the seconds that it has taken, but counted, so that every run decides alike. */
+    bool stopped, cut_short;
+} tc_day_search;
+
+static inline double tc_move_cost(const tc_day_search *search, int track) {
+    return search->stage == TC_COST_STAGE ? search->coupling->tracks[track].move_cost : 0;
+}
+
+static inline int tc_price_count(const tc_coupling *coupling) {
+    return coupling->width + coupling->store_count;
+}
+
+/* rounds.c: errands for many periods at once. */
+
+typedef struct {
+    tc_day_search *search;
+    tc_arena *arena;
+    tc_errands errands;
+} tc_round;
+
+tc_round tc_round_begin(tc_day_search *search);
+
+/* Adds a question about a period's row of the box, with no prices, for the caller to complete. */
+tc_question *tc_round_ask(tc_round *round, tc_errand_kind kind, int period, tc_box box, const double *start);
+bool tc_round_run(tc_round *round);
+const tc_question *tc_round_question(const tc_round *round, int index);
+const tc_answer *tc_round_answer(const tc_round *round, int index);
+void tc_round_end(tc_round *round);
+
+bool tc_must_end(tc_day_search *search);
+
+/* offers.c */
+
+/* Returns the offer with the answer's settings, new or not, or TC_NONE if it has none. */
+int tc_add_offer(tc_day_search *search, int period, const tc_answer *answer);
+bool tc_offer_is_in(const tc_day_search *search, const tc_offer *offer, tc_box box);
+
+/* Per period: the cheapest offer in the box at these prices, which may be NULL; or TC_NONE. */
+void tc_cheapest_offers(const tc_day_search *search, tc_box box, const double *prices, int *chosen);
+
+/* The cost of the moves along a path of coordinates. */
+double tc_cost_of_moves(const tc_day_search *search, const double *path);
+
+/* Takes an offer per period, which together keep the limits on moves and energy. Returns their cost, and
+ * keeps them if it is the least so far. */
+double tc_propose(tc_day_search *search, const int *offers);
+
+/* Finds the best offer at each row of a path of coordinates, or TC_NONE, with the tracks and stores held
+ * there. Rows whose offer in `offers` is there already are left alone. */
+bool tc_solve_path(tc_day_search *search, const double *path, int *offers);
+
+/* boxes.c */
+
+tc_box tc_box_copy(tc_arena *arena, const tc_window *window, tc_box box);
+
+/* Removes the positions that no path within the limits on moves reaches. Returns false if none is left. */
+bool tc_box_tighten(const tc_window *window, tc_box box);
+
+/* Whole positions near the means that keep the limits on moves. `bias`, from 0 to 1, is added before rounding
+ * down. */
+void tc_round_path(const tc_window *window, const double *means, double bias, double *path);
+
+/* programme.c: the adapter to GLPK. */
+
+struct tc_programme *tc_programme_create(tc_day_search *search);
+
+/* Mixes the offers in the box, of which each period has one, into search->mixture. */
+bool tc_programme_solve(tc_day_search *search, tc_box box);
+
+/* Makes falling short dearer. Returns false if it is as dear as it gets. */
+bool tc_programme_stiffen(tc_day_search *search);
+
+/* pricing.c */
+
+typedef struct {
+    double value;          /* Infinite if the box has no schedule. */
+    bool is_proven;        /* If not, some period's search gave no bound, and its best stood in. */
+    const tc_duals *duals; /* That gave it, or NULL. */
+} tc_bound;
+
+/* Prices the periods and mixes their offers in turn, until the bound reaches the cutoff, or is within
+ * `tolerance` of the mixture, or the mixture is below `low_enough`. Returns whether there is a mixture. */
+bool tc_relax(tc_day_search *search, tc_box box, double tolerance, double low_enough, tc_bound *bound);
+
+/* improvement.c */
+
+/* Looks for schedules near the mixture, or where there is none near the window's start. */
+void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double bound, int patience);
+
+/* Holds the tracks on a path, and finds the best use of the stores along it. */
+void tc_settle_stores(tc_day_search *search, tc_box box, const double *path);
+
+/* neighbourhood.c */
+
+/* Moves the tracks of a path that keeps the limits, with its stores held, for as long as that pays. It ends
+ * at a cost of `good_enough`, or after `patience` tries that gain nothing. */
+void tc_search_neighbourhood(tc_day_search *search, double *path, double good_enough, int patience);
+
+/* branching.c */
+
+/* Returns the bound. */
+tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path);
+
+#endif

@@ -1,0 +1,174 @@
+#include "horizon/survey.h"
+
+#include "search/searches.h"
+
+#define TANGENT_SLACK 3e-5   /* By which a tangent may pass a limit. An exact solve has the last word. */
+#define DOUBLING_EXCESS 5e-3 /* That doubles the penalty for breaking a limit. */
+
+typedef struct {
+    tc_arena *arena;
+    tc_expander *expander;
+    const tc_anchor *anchor;
+    int count; /* Of the tracks that move. */
+    int decisions[TC_MOST_SURVEYED_TRACKS];
+    int row_count, stride; /* The meters that may pass a limit somewhere in the box. */
+    int *rows;
+    double *slopes;   /* A row per track. */
+    double *readings; /* A row per track, with that and the later tracks in place; and one for none. */
+    double *lower, *upper, *step;
+    bool uses_programmes;
+    double *estimate; /* The next one. */
+} survey;
+
+int tc_survey_size(const tc_coupling *coupling, const double *lower, const double *upper) {
+    double size = 1;
+    for (int k = 0; k < coupling->track_count; k++)
+        size *= upper[k] - lower[k] + 1;
+    return (int)size;
+}
+
+bool tc_survey_needs_programmes(const tc_coupling *coupling) {
+    return coupling->network->decision_count > coupling->track_count;
+}
+
+static const tc_limits *limits_of(const survey *work) {
+    return &work->expander->problem->request.limits;
+}
+
+static double slope_of(const survey *work, int meter, int decision) {
+    return TC_ROW(work->anchor->gradients.rows, meter, work->expander->problem->stride)[decision];
+}
+
+static bool may_pass_limit(const survey *work, int meter) {
+    const tc_problem *problem = work->expander->problem;
+    double reach = 0;
+    for (int k = 0; k < work->count; k++) {
+        int d = work->decisions[k];
+        double x = work->anchor->point.x[d];
+        reach += fabs(slope_of(work, meter, d)) * tc_max(problem->upper[d] - x, x - problem->lower[d]);
+    }
+    return tc_limit_excess(limits_of(work), meter, work->anchor->point.rows[meter]) + reach > 0;
+}
+
+static void gather_rows(survey *work) {
+    int meters = work->expander->problem->network->meter_count;
+    work->rows = TC_NEW(work->arena, int, meters);
+    for (int m = 0; m < meters; m++)
+        if (may_pass_limit(work, m))
+            work->rows[work->row_count++] = m;
+    work->stride = tc_padded(work->row_count);
+    work->slopes = TC_NEW(work->arena, double, work->count * work->stride);
+    work->readings = TC_NEW(work->arena, double, (work->count + 1) * work->stride);
+    for (int r = 0; r < work->row_count; r++) {
+        TC_ROW(work->readings, work->count, work->stride)[r] = work->anchor->point.rows[work->rows[r]];
+        for (int k = 0; k < work->count; k++)
+            TC_ROW(work->slopes, k, work->stride)[r] = slope_of(work, work->rows[r], work->decisions[k]);
+    }
+}
+
+/* Returns the most by which the tangents pass a limit that must hold. */
+static double weigh_tangents(const survey *work, double *violation) {
+    const tc_problem *problem = work->expander->problem;
+    const tc_limits *limits = limits_of(work);
+    double hard = 0;
+    *violation = 0;
+    for (int r = 0; r < work->row_count; r++) {
+        int m = work->rows[r];
+        double excess = tc_limit_excess(limits, m, work->readings[r]);
+        if (!problem->request.soft || !problem->request.soft[m])
+            hard = tc_max(excess, hard);
+        else if (problem->request.goal == TC_GOAL_WORST_VIOLATION)
+            *violation = tc_max(excess / TC_VIOLATION_UNIT, *violation);
+        else if (excess > 0)
+            *violation +=
+                excess / TC_VIOLATION_UNIT *
+                tc_violation_weight(problem->network->meters[m].kind, work->readings[r] > limits->upper[m]);
+    }
+    return hard;
+}
+
+/* Infinite if it finds no way to meet the limits. */
+static double solve_programme(const survey *work) {
+    tc_expander *expander = work->expander;
+    const tc_estimate *estimate;
+    do
+        estimate = tc_tra_estimate(expander->tra, work->lower, work->upper, work->anchor->point.x, INFINITY);
+    while (estimate->solved && tc_surrogate_pool_violated(expander->surrogate, estimate->solution->step, 0));
+    expander->tree->tally.effort[TC_EFFORT_NODES]++;
+    return estimate->solved ? estimate->value : INFINITY;
+}
+
+static double judge(const survey *work) {
+    const tc_problem *problem = work->expander->problem;
+    const tc_anchor *anchor = work->anchor;
+    double value;
+    double excess = weigh_tangents(work, &value);
+    bool holds = excess <= TANGENT_SLACK;
+    if (problem->request.goal == TC_GOAL_COST)
+        value = anchor->point.objective + tc_dot(anchor->gradients.network, work->step, problem->stride) +
+                tc_quadratic_form(anchor->hessian, work->step, problem->decision_count, problem->stride) / 2;
+    if (work->uses_programmes) {
+        double least = solve_programme(work);
+        holds = isfinite(least);
+        value = holds ? least : value;
+    }
+    return holds ? value : value + tc_cost_scale(anchor->point.objective) * (1 + excess / DOUBLING_EXCESS);
+}
+
+static void visit(survey *work, int k) {
+    if (k < 0) {
+        *work->estimate++ = judge(work);
+        return;
+    }
+    const tc_problem *problem = work->expander->problem;
+    int d = work->decisions[k];
+    double *readings = TC_ROW(work->readings, k, work->stride);
+    for (int position = (int)problem->lower[d]; position <= problem->upper[d]; position++) {
+        work->lower[d] = work->upper[d] = position;
+        work->step[d] = position - work->anchor->point.x[d];
+        tc_copy(readings, readings + work->stride, work->stride);
+        tc_axpy(readings, work->step[d], TC_ROW(work->slopes, k, work->stride), work->stride);
+        visit(work, k - 1);
+    }
+}
+
+/* Solving for the other controls first gives the model its multipliers. */
+static bool anchor_at_start(tc_solver *solver, bool uses_programmes) {
+    tc_expander *expander = solver->expander;
+    const double *start = tc_search_variables(solver, solver->result);
+    expander->trusts_model = false;
+    if (uses_programmes)
+        tc_expander_try_setting(expander, start);
+    expander->tree->tally.effort[TC_EFFORT_TRA_SOLVES]++;
+    return tc_expander_offer(expander, isfinite(expander->tree->cost) ? expander->tree->best : start) &&
+           tc_surrogate_anchor(expander->surrogate, &expander->point);
+}
+
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, double *estimates) {
+    tc_expander *expander = solver->expander;
+    const tc_problem *problem = expander->problem;
+    survey work = {tc_arena_create(expander->tree->arena), expander, .estimate = estimates};
+    int size = 1;
+    for (int k = 0; k < coupling->track_count; k++) {
+        int d = problem->network->controls[coupling->tracks[k].control].decision;
+        if (problem->discrete[d])
+            work.decisions[work.count++] = d;
+        size *= (int)(problem->upper[d] - problem->lower[d]) + 1;
+    }
+    for (int d = 0, free = 0; d < problem->size && problem->request.goal == TC_GOAL_COST; d++) {
+        free += problem->lower[d] < problem->upper[d];
+        work.uses_programmes = free > work.count;
+    }
+    if (anchor_at_start(solver, work.uses_programmes)) {
+        work.anchor = expander->surrogate->anchor;
+        work.lower = tc_clone(work.arena, problem->lower, (size_t)problem->stride, sizeof(double));
+        work.upper = tc_clone(work.arena, problem->upper, (size_t)problem->stride, sizeof(double));
+        work.step = TC_NEW(work.arena, double, problem->stride);
+        gather_rows(&work);
+        visit(&work, work.count - 1);
+    } else {
+        tc_zero(estimates, size); /* Any of them is worth a try. */
+    }
+    tc_arena_destroy(work.arena);
+    return expander->tree->tally;
+}

@@ -1,0 +1,19 @@
+/* Estimates of one period's objective at every whole position of the tracks in a box, from one model at its
+ * start. The first track changes fastest. */
+#ifndef TC_HORIZON_SURVEY_H
+#define TC_HORIZON_SURVEY_H
+
+#include "horizon/window.h"
+
+enum { TC_MOST_SURVEYED_TRACKS = 12 };
+
+int tc_survey_size(const tc_coupling *coupling, const double *lower, const double *upper);
+
+/* Whether an estimate takes a quadratic programme, because the period has more to decide than its tracks. */
+bool tc_survey_needs_programmes(const tc_coupling *coupling);
+
+/* Surveys the problem that the solver has posed, from the settings solver->result. A position that seems to
+ * break a limit is dearer by at least its period's whole objective. */
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, double *estimates);
+
+#endif
