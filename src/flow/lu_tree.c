@@ -114,9 +114,10 @@ static void *create(tc_arena *arena, const tc_pattern *pattern) {
     return updates >= 0 ? lu : NULL;
 }
 
-TC_INLINE tc_block multiply(tc_block a, tc_block b) {
-    return (tc_block){a.xx * b.xx + a.xy * b.yx, a.yx * b.xx + a.yy * b.yx, a.xx * b.xy + a.xy * b.yy,
-                      a.yx * b.xy + a.yy * b.yy};
+/* A block's entries are in the order xx, yx, xy, yy. */
+TC_INLINE void multiply(const tc_block *a, const tc_block *b, tc_lanes *product) {
+    *product = (tc_lanes){a->xx, a->yx, a->xx, a->yx} * (tc_lanes){b->xx, b->xx, b->xy, b->xy} +
+               (tc_lanes){a->xy, a->yy, a->xy, a->yy} * (tc_lanes){b->yx, b->yx, b->yy, b->yy};
 }
 
 TC_VECTORISED static bool factor(void *state, const tc_block *blocks) {
@@ -137,14 +138,15 @@ TC_VECTORISED static bool factor(void *state, const tc_block *blocks) {
         int first = lu->first_link[k];
         int end = lu->first_link[k + 1];
         for (int j = first; j < end; j++)
-            lu->upper[j] = multiply(inverse, lu->upper[j]);
+            multiply(&inverse, &lu->upper[j], &TC_AT(&lu->upper[j].xx, 0));
         for (int i = first; i < end; i++) {
             tc_block below = lu->lower[i];
             for (int j = first; j < end; j++) {
-                tc_block update = multiply(below, lu->upper[j]);
-                TC_AT(&lu->blocks[*target++].xx, 0) -= TC_AT(&update.xx, 0);
+                tc_lanes update;
+                multiply(&below, &lu->upper[j], &update);
+                TC_AT(&lu->blocks[*target++].xx, 0) -= update;
             }
-            lu->lower[i] = multiply(below, inverse);
+            multiply(&below, &inverse, &TC_AT(&lu->lower[i].xx, 0));
         }
     }
     return true;

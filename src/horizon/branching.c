@@ -167,9 +167,9 @@ static void solve_node(tree *nodes, node *at) {
         return;
     }
     split(nodes, at, index);
-    bool is_power_of_four = (nodes->solved & (nodes->solved - 1)) == 0 && (nodes->solved & 0x55555554) != 0;
+    bool is_power_of_four = (nodes->solved & (nodes->solved - 1)) == 0 && (nodes->solved & 0x55555555) != 0;
     if (is_power_of_four)
-        tc_improve(search, nodes->box, true, at->bound.value, NODE_PATIENCE);
+        tc_improve(search, nodes->box, true, at->bound.value, at->parent ? NODE_PATIENCE : ROOT_PATIENCE);
 }
 
 static void search_tree(tree *nodes) {

@@ -213,6 +213,9 @@ void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_sol
     runner->options.time_limit_s = tc_min(options->time_limit_s, question->seconds);
     runner->options.node_limit = isfinite(options->node_limit) ? options->node_limit : MOST_NODES;
     runner->options.log = NULL;
+    if (options->screen ==
+        TC_SCREEN_ADAPTIVE) /* It would spend every short search learning whether it pays. */
+        runner->options.screen = TC_SCREEN_OFF;
     size_t bytes =
         sizeof(tc_answer) + (size_t)numbers_in_answer(runner->coupling, question, parts) * sizeof(double);
     tc_answer *answer = memset(tc_buffer_extend(buffer, bytes), 0, bytes);

@@ -7,8 +7,9 @@
 enum { MOST_ROUNDS = 200 };
 
 #define SMOOTHING 0.5
-#define OPEN_GAP_SHARE                                                                                       \
-    0.05 /* Of what lies between the mixture and the bound: the periods may leave as much open. */
+/* Of what lies between the mixture and the bound: the periods may leave as much open. */
+#define OPEN_GAP_SHARE 0.2
+#define SHORT_TOLERANCE 1e-3 /* A mixture that pays penalties is only a step on the way. */
 #define FIRST_PERIOD_GAP 1e-4
 #define WIDEST_PERIOD_GAP 1e-3
 
@@ -134,7 +135,8 @@ bool tc_relax(tc_day_search *search, tc_box box, double tolerance, double low_en
             (mixture->value < low_enough && !mixture->is_short))
             return true;
         double open = mixture->value - bound->value;
-        if (open <= tolerance * search->scale || is_exhausted) {
+        if (open <= (mixture->is_short ? tc_max(tolerance, SHORT_TOLERANCE) : tolerance) * search->scale ||
+            is_exhausted) {
             if (!mixture->is_short || !tc_programme_stiffen(search))
                 return true;
             is_careful = is_exhausted = false;

@@ -11,10 +11,10 @@
 
 #include <glpk.h>
 
-enum { MOST_STIFFENINGS = 7 };
+enum { MOST_STIFFENINGS = 14 };
 
 #define FIRST_MOVE_PENALTY 2e-3 /* of a period's objective */
-#define STIFFENING 8.0
+#define STIFFENING 3.0
 #define SHORTFALL 1e-6
 #define SECONDS_PER_ENTRY 1.5e-8 /* A pivot takes about this for each row and column. */
 
@@ -196,10 +196,10 @@ static void read_weights(tc_day_search *search) {
             glp_get_col_prim(programme->problem, programme->first_offer + o);
         for (int k = 0; k < coupling->width && weight != 0; k++)
             TC_ROW(mixture->means, offer->period, coupling->width)
-            [k] += weight *
-                   (k < coupling->track_count
-                        ? offer->coordinates[k]
-                        : tc_store_gain(&coupling->stores[k - coupling->track_count], offer->coordinates[k]));
+        [k] += weight *
+               (k < coupling->track_count
+                    ? offer->coordinates[k]
+                    : tc_store_gain(&coupling->stores[k - coupling->track_count], offer->coordinates[k]));
     }
     for (int t = 0; t < search->window->count; t++) {
         for (int s = 0; s < coupling->store_count; s++) {

@@ -13,7 +13,8 @@ typedef struct {
     int decisions[TC_MOST_SURVEYED_TRACKS];
     int row_count, stride; /* The meters that may pass a limit somewhere in the box. */
     int *rows;
-    double *slopes;   /* A row per track. */
+    double *floors, *ceilings; /* Of those rows, where they must hold. */
+    double *slopes;            /* A row per track. */
     double *readings; /* A row per track, with that and the later tracks in place; and one for none. */
     double *lower, *upper, *step;
     bool uses_programmes;
@@ -59,32 +60,49 @@ static void gather_rows(survey *work) {
     work->stride = tc_padded(work->row_count);
     work->slopes = TC_NEW(work->arena, double, work->count * work->stride);
     work->readings = TC_NEW(work->arena, double, (work->count + 1) * work->stride);
+    work->floors = TC_NEW(work->arena, double, work->stride);
+    work->ceilings = TC_NEW(work->arena, double, work->stride);
+    const bool *soft = work->expander->problem->request.soft;
     for (int r = 0; r < work->row_count; r++) {
+        bool is_soft = soft && soft[work->rows[r]];
+        work->floors[r] = is_soft ? -INFINITY : limits_of(work)->lower[work->rows[r]];
+        work->ceilings[r] = is_soft ? INFINITY : limits_of(work)->upper[work->rows[r]];
         TC_ROW(work->readings, work->count, work->stride)[r] = work->anchor->point.rows[work->rows[r]];
         for (int k = 0; k < work->count; k++)
             TC_ROW(work->slopes, k, work->stride)[r] = slope_of(work, work->rows[r], work->decisions[k]);
     }
 }
 
-/* Returns the most by which the tangents pass a limit that must hold. */
-static double weigh_tangents(const survey *work, double *violation) {
+/* The most by which the tangents pass a limit that must hold. */
+TC_VECTORISED static double hard_excess(const survey *work) {
+    double lanes[TC_LANES] = {0};
+    for (int r = 0; r < work->stride; r += TC_LANES)
+        for (int lane = 0; lane < TC_LANES; lane++)
+            lanes[lane] = tc_max(tc_max(work->floors[r + lane] - work->readings[r + lane],
+                                        work->readings[r + lane] - work->ceilings[r + lane]),
+                                 lanes[lane]);
+    double excess = 0;
+    for (int lane = 0; lane < TC_LANES; lane++)
+        excess = tc_max(lanes[lane], excess);
+    return excess;
+}
+
+static double soft_violation(const survey *work) {
     const tc_problem *problem = work->expander->problem;
     const tc_limits *limits = limits_of(work);
-    double hard = 0;
-    *violation = 0;
+    double violation = 0;
     for (int r = 0; r < work->row_count; r++) {
         int m = work->rows[r];
-        double excess = tc_limit_excess(limits, m, work->readings[r]);
-        if (!problem->request.soft || !problem->request.soft[m])
-            hard = tc_max(excess, hard);
-        else if (problem->request.goal == TC_GOAL_WORST_VIOLATION)
-            *violation = tc_max(excess / TC_VIOLATION_UNIT, *violation);
-        else if (excess > 0)
-            *violation +=
-                excess / TC_VIOLATION_UNIT *
-                tc_violation_weight(problem->network->meters[m].kind, work->readings[r] > limits->upper[m]);
+        double excess = tc_limit_excess(limits, m, work->readings[r]) / TC_VIOLATION_UNIT;
+        if (excess <= 0 || !problem->request.soft[m])
+            continue;
+        if (problem->request.goal == TC_GOAL_WORST_VIOLATION)
+            violation = tc_max(excess, violation);
+        else
+            violation += excess * tc_violation_weight(problem->network->meters[m].kind,
+                                                      work->readings[r] > limits->upper[m]);
     }
-    return hard;
+    return violation;
 }
 
 /* Infinite if it finds no way to meet the limits. */
@@ -101,8 +119,8 @@ static double solve_programme(const survey *work) {
 static double judge(const survey *work) {
     const tc_problem *problem = work->expander->problem;
     const tc_anchor *anchor = work->anchor;
-    double value;
-    double excess = weigh_tangents(work, &value);
+    double value = problem->request.soft ? soft_violation(work) : 0;
+    double excess = hard_excess(work);
     bool holds = excess <= TANGENT_SLACK;
     if (problem->request.goal == TC_GOAL_COST)
         value = anchor->point.objective + tc_dot(anchor->gradients.network, work->step, problem->stride) +
@@ -115,7 +133,7 @@ static double judge(const survey *work) {
     return holds ? value : value + tc_cost_scale(anchor->point.objective) * (1 + excess / DOUBLING_EXCESS);
 }
 
-static void visit(survey *work, int k) {
+TC_VECTORISED static void visit(survey *work, int k) {
     if (k < 0) {
         *work->estimate++ = judge(work);
         return;
