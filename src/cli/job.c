@@ -91,10 +91,10 @@ static tc_work_done solve(void *self, long index, const tc_team *team) {
     return done;
 }
 
-static void answer(void *self, long index, tc_buffer *question, tc_buffer *reply, const tc_team *team) {
+static void answer(void *self, tc_errand errand, const tc_team *team) {
     solver_job *job = self;
     start(job);
-    tc_rolling_answer(job->engine, index, question, reply, team);
+    tc_rolling_answer(job->engine, errand, team);
 }
 
 static void assist(void *self, long index, const tc_team *team) {

@@ -76,20 +76,38 @@ static double follow_means(const tc_window *window, const double *means, int k, 
     return lag;
 }
 
-/* Over all biases, the rounded path moves as much as the means do. So some bias keeps the limit of a day. */
-void tc_round_path(const tc_window *window, const double *means, double bias, double *path) {
+/* Over all biases, the rounded path moves as much as the means do. So if they keep a day's limit, some bias
+ * does. Returns whether it has found one. */
+static bool round_track(const tc_window *window, const double *means, int k, double *path) {
     enum { BIASES = 17 };
-    tc_copy(path, means, window->count * window->coupling->width);
-    for (int k = 0; k < window->coupling->track_count; k++) {
-        double best = bias;
-        double least = INFINITY;
-        for (int b = 0; b < BIASES && least > 0; b++) {
-            int away = b % 2 ? (b + 1) / 2 : -b / 2;
-            double tried = fmod(bias + 1 + (double)away / BIASES, 1);
-            double lag = follow_means(window, means, k, tried, path);
-            best = lag < least ? tried : best;
-            least = tc_min(lag, least);
-        }
-        follow_means(window, means, k, best, path);
+    double best = 0.5;
+    double least = INFINITY;
+    for (int b = 0; b < BIASES && least > 0; b++) {
+        int away = b % 2 ? (b + 1) / 2 : -b / 2;
+        double bias = 0.5 + (double)away / BIASES;
+        double lag = follow_means(window, means, k, bias, path);
+        best = lag < least ? bias : best;
+        least = tc_min(lag, least);
     }
+    return follow_means(window, means, k, best, path) == 0;
+}
+
+static void smooth(const tc_window *window, double *means, int k) {
+    int width = window->coupling->width;
+    double before = isnan(window->previous[k]) ? means[k] : window->previous[k];
+    for (int t = 0, at = k; t < window->count; t++, at += width) {
+        double own = means[at];
+        means[at] = (before + 2 * own + (t + 1 < window->count ? means[at + width] : own)) / 4;
+        before = own;
+    }
+}
+
+void tc_round_path(const tc_window *window, const tc_mixture *mixture, double *means, double *path) {
+    enum { MOST_SMOOTHINGS = 256 };
+    tc_copy(path, means, window->count * window->coupling->width);
+    for (int k = 0; k < window->coupling->track_count; k++)
+        for (int done = 0;
+             !round_track(window, means, k, path) && mixture->is_short && done < MOST_SMOOTHINGS;)
+            for (int end = 1 + done + done / 2; done < end; done++)
+                smooth(window, means, k);
 }

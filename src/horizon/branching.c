@@ -2,7 +2,13 @@
  * enough to be cut off, and is split as soon as it is not. */
 #include "horizon/day_search.h"
 
-enum { ROOT_PATIENCE = 4, NODE_PATIENCE = 1 };
+#include "base/clock.h"
+
+enum { ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
+
+/* Of the time: the first pricing ends by the first, and the first search for a schedule by the second. */
+#define PRICING_TIME_SHARE 0.4
+#define IMPROVING_TIME_SHARE 0.7
 
 #define FIRST_TOLERANCE 0.7 /* of the gap: so far the root is priced before it has a schedule */
 #define LAST_TOLERANCE 0.05
@@ -121,16 +127,17 @@ static void split(tree *nodes, const node *parent, int index) {
 static void realise(tc_day_search *search) {
     tc_arena *scratch = tc_arena_create(search->arena);
     double *path = TC_NEW(scratch, double, search->window->count * search->coupling->width);
-    tc_round_path(search->window, search->mixture.means, 0.5, path);
+    tc_round_path(search->window, &search->mixture, search->mixture.means, path);
     tc_search_neighbourhood(search, path, INFINITY, 0);
     tc_arena_destroy(scratch);
 }
 
 static bool relax(tree *nodes, node *at, double low_enough) {
     tc_day_search *search = nodes->search;
-    if (!tc_relax(search, nodes->box, LAST_TOLERANCE * search->gap, low_enough, &at->bound))
+    if (!tc_relax(search, nodes->box, (tc_aim){LAST_TOLERANCE * search->gap, low_enough, search->cutoff},
+                  &at->bound))
         return false;
-    if (search->mixture.is_short && !tc_must_end(search))
+    if (search->mixture.is_short && !tc_must_end(search) && tc_programme_is_stiffest(search))
         at->bound.value = INFINITY;
     return at->bound.value < search->cutoff && !search->mixture.is_short;
 }
@@ -141,8 +148,9 @@ static int examine(tree *nodes, node *at) {
     const tc_coupling *coupling = search->coupling;
     if (!set_box(nodes, at))
         at->bound.value = INFINITY;
+    /* The root is priced to the end, since its bound is all that a search has if it stalls. */
     for (double low_enough = search->cutoff; at->bound.value < search->cutoff; low_enough = search->cutoff) {
-        if (!relax(nodes, at, low_enough))
+        if (!relax(nodes, at, at->parent ? low_enough : -INFINITY))
             return TC_NONE;
         int index = widest_spread(nodes, 0, coupling->track_count);
         if (index != TC_NONE)
@@ -191,12 +199,25 @@ static void search_tree(tree *nodes) {
         close_node(nodes, nodes->open[--nodes->open_count]);
 }
 
+static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bound) {
+    double started = tc_now();
+    double seconds = search->deadline - started;
+    tc_aim aim = {tc_max(FIRST_TOLERANCE * search->gap, LEAST_TOLERANCE), -INFINITY, search->cutoff, true};
+    search->phase_deadline = started + PRICING_TIME_SHARE * seconds;
+    bool has_mixture = tc_relax(search, box, aim, bound);
+    search->phase_deadline = started + IMPROVING_TIME_SHARE * seconds;
+    if (has_mixture && bound->value < search->cutoff)
+        tc_improve(search, box, true, bound->guess, ROOT_PATIENCE);
+    search->phase_deadline = INFINITY;
+    return has_mixture;
+}
+
 tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path) {
     const tc_window *window = search->window;
     int size = window->count * search->coupling->width;
     tree nodes = {search, tc_box_copy(search->arena, window, window->range), .closed = {INFINITY, true},
                   .spreads = TC_NEW(search->arena, double, size)};
-    node root = {.bound = {search->stage == TC_COST_STAGE ? -INFINITY : 0, true}, .share = 1};
+    node root = {.bound = {search->stage == TC_COST_STAGE ? -INFINITY : 0, true, -INFINITY}, .share = 1};
     if (first_path)
         tc_search_neighbourhood(search, tc_clone(search->arena, first_path, (size_t)size, sizeof *first_path),
                                 INFINITY, 0);
@@ -204,11 +225,9 @@ tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path) {
         tc_improve(search, window->range, false, 0, 0);
     if (root.bound.value >= search->cutoff || !set_box(&nodes, &root))
         return root.bound;
-    if (!tc_relax(search, nodes.box, tc_max(FIRST_TOLERANCE * search->gap, LEAST_TOLERANCE), -INFINITY,
-                  &root.bound))
+    if (!tc_begin_pricing(search, nodes.box, &root.bound) ||
+        !find_first_schedule(search, nodes.box, &root.bound))
         return root.bound;
-    if (root.bound.value < search->cutoff)
-        tc_improve(search, nodes.box, true, root.bound.value, ROOT_PATIENCE);
     open_node(&nodes, root);
     search_tree(&nodes);
     return nodes.closed;

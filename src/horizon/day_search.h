@@ -21,6 +21,7 @@ typedef struct {
 /* The linear programme's mixture of the offers. */
 typedef struct {
     double value;
+    bool lacks_energy;
     bool is_short;   /* It breaks a limit on moves or on energy, at a penalty. */
     double *weights; /* Per offer. */
     int weight_count;
@@ -37,7 +38,9 @@ typedef struct {
     int stage;
     tc_limits *limits; /* Per period, or NULL for their own. */
     bool *left_out;    /* Per period. */
-    double gap, deadline;
+    double gap;
+    double deadline, patience_deadline; /* The second holds while it has no schedule. */
+    double phase_deadline;              /* Leaves time for what comes next. */
 
     tc_offer *offers;
     int offer_count;
@@ -46,11 +49,13 @@ typedef struct {
 
     int *best; /* An offer per period. */
     double cost, cutoff;
-    double scale; /* What the gap is relative to. */
+    double
+        *last_path; /* Where the last search of a neighbourhood ended, with a schedule or without; or NULL. */
+    double scale;   /* What the gap is relative to. */
 
     tc_tally *tallies;
     double work; /* About the seconds that it has taken, but counted, so that every run decides alike. */
-    bool stopped, cut_short;
+    bool stopped;
 } tc_day_search;
 
 static inline double tc_move_cost(const tc_day_search *search, int track) {
@@ -78,7 +83,10 @@ const tc_question *tc_round_question(const tc_round *round, int index);
 const tc_answer *tc_round_answer(const tc_round *round, int index);
 void tc_round_end(tc_round *round);
 
-bool tc_must_end(tc_day_search *search);
+bool tc_must_end(const tc_day_search *search);
+
+/* The errand for a good setting that need not be the best. */
+tc_errand_kind tc_quick_errand(const tc_day_search *search);
 
 /* offers.c */
 
@@ -107,9 +115,9 @@ tc_box tc_box_copy(tc_arena *arena, const tc_window *window, tc_box box);
 /* Removes the positions that no path within the limits on moves reaches. Returns false if none is left. */
 bool tc_box_tighten(const tc_window *window, tc_box box);
 
-/* Whole positions near the means that keep the limits on moves. `bias`, from 0 to 1, is added before rounding
- * down. */
-void tc_round_path(const tc_window *window, const double *means, double bias, double *path);
+/* Whole positions near the means that keep the limits on moves. Where the mixture itself breaks those, it
+ * smooths the means first. */
+void tc_round_path(const tc_window *window, const tc_mixture *mixture, double *means, double *path);
 
 /* programme.c: the adapter to GLPK. */
 
@@ -120,18 +128,30 @@ bool tc_programme_solve(tc_day_search *search, tc_box box);
 
 /* Makes falling short dearer. Returns false if it is as dear as it gets. */
 bool tc_programme_stiffen(tc_day_search *search);
+bool tc_programme_is_stiffest(const tc_day_search *search);
 
 /* pricing.c */
 
 typedef struct {
     double value;          /* Infinite if the box has no schedule. */
     bool is_proven;        /* If not, some period's search gave no bound, and its best stood in. */
-    const tc_duals *duals; /* That gave it, or NULL. */
+    double guess;          /* The most that a bound seems to come to, */
+    const tc_duals *duals; /* at these duals; or NULL. */
+    bool is_unchecked;     /* Only scouts have tried them. */
 } tc_bound;
 
-/* Prices the periods and mixes their offers in turn, until the bound reaches the cutoff, or is within
- * `tolerance` of the mixture, or the mixture is below `low_enough`. Returns whether there is a mixture. */
-bool tc_relax(tc_day_search *search, tc_box box, double tolerance, double low_enough, tc_bound *bound);
+typedef struct {
+    double tolerance;   /* The share of the scale that may be left between the mixture and the bound. */
+    double low_enough;  /* A mixture below this will do as it is. */
+    double high_enough; /* And so will a bound above this. */
+    bool takes_guess;   /* In place of the bound. */
+} tc_aim;
+
+/* Solves each period on its own, which bounds the window. Returns whether there is a mixture. */
+bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound);
+
+/* Prices the periods and mixes their offers in turn. Returns whether there is a mixture. */
+bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound);
 
 /* improvement.c */
 

@@ -4,7 +4,7 @@
 #include "search/fallback.h"
 #include "search/searches.h"
 
-enum { MOST_NODES = 3000, PATIENCE_NODES = 2000 };
+enum { MOST_NODES = 3000, PATIENCE_NODES = 2000, SCOUTING_NODES = 250 };
 
 struct tc_runner {
     tc_solver *solver;
@@ -125,7 +125,7 @@ static bool has_whole_choice(const tc_problem *problem) {
     return false;
 }
 
-static tc_solution search(tc_runner *runner, const tc_question *question) {
+static tc_solution search(tc_runner *runner, const tc_question *question, tc_answer *answer) {
     tc_solver *solver = runner->solver;
     tc_expander *expander = solver->expander;
     const tc_problem *problem = expander->problem;
@@ -146,6 +146,12 @@ static tc_solution search(tc_runner *runner, const tc_question *question) {
     if (question->is_start_good)
         tc_expander_offer(expander, start);
     expander->tree->patience_nodes = PATIENCE_NODES;
+    if (question->kind == TC_ERRAND_SCOUT && !problem->is_concave) {
+        answer->is_guess = expander->scouts = true;
+        tc_search_briefly(solver, start, SCOUTING_NODES);
+        expander->tree->tally.bound = -INFINITY;
+        return tc_search_end(solver);
+    }
     return tc_search_cost(solver, solver->result);
 }
 
@@ -171,7 +177,7 @@ static void solve(tc_runner *runner, const tc_question *question, tc_question_pa
     int controls = coupling->network->control_count;
     tc_solution found = {TC_FOUND_NOTHING, .tally = tc_tally_empty()};
     if (!question->is_left_out)
-        found = search(runner, question);
+        found = search(runner, question, answer);
     answer->tally = found.tally;
     answer->value = INFINITY;
     answer->bound = found.tally.bound + runner->unpriced;
@@ -207,10 +213,12 @@ static int numbers_in_answer(const tc_coupling *coupling, const tc_question *que
 }
 
 void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_solver_options *options,
-                      const tc_team *team, tc_question *question, tc_buffer *buffer) {
+                      const tc_team *team, tc_errand errand) {
+    tc_question *question = (tc_question *)errand.question->bytes;
+    tc_buffer *buffer = errand.answer;
     tc_question_parts parts = tc_question_parts_of(runner->coupling, question);
     runner->options = *options;
-    runner->options.time_limit_s = tc_min(options->time_limit_s, question->seconds);
+    runner->options.time_limit_s = tc_min(options->time_limit_s, errand.seconds);
     runner->options.node_limit = isfinite(options->node_limit) ? options->node_limit : MOST_NODES;
     runner->options.log = NULL;
     if (options->screen ==
@@ -222,12 +230,12 @@ void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_sol
     steer(runner, conditions, question, parts);
     tc_solve_begin(runner->solver, conditions, &runner->options, team);
     begin(runner, question, parts);
-    if (question->kind == TC_ERRAND_SOLVE)
+    if (question->kind == TC_ERRAND_SOLVE || question->kind == TC_ERRAND_SCOUT)
         solve(runner, question, parts, answer);
     else if (question->kind == TC_ERRAND_WIDEN && !question->is_left_out)
         widen(runner, answer);
     else if (question->kind == TC_ERRAND_SURVEY && !question->is_left_out)
-        answer->tally = tc_survey(runner->solver, runner->coupling, answer->numbers);
+        answer->tally = tc_survey(runner->solver, runner->coupling, question->phase, answer->numbers);
     if (answer->tally.stopped)
         buffer->length -= bytes;
 }

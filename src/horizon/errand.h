@@ -7,6 +7,7 @@
 
 typedef enum {
     TC_ERRAND_SOLVE,  /* The best setting in the box, at the prices. */
+    TC_ERRAND_SCOUT,  /* A good one, soon. */
     TC_ERRAND_SURVEY, /* An estimate for each whole position of the tracks in the box. */
     TC_ERRAND_WIDEN,  /* The limits, with the stage's widened to what the start reaches. */
 } tc_errand_kind;
@@ -22,7 +23,8 @@ typedef struct {
     int32_t has_limits,
         is_left_out;       /* In place of the period's own; it has no power flow, and costs nothing. */
     int32_t is_start_good; /* It is known to be a schedule. */
-    double gap, seconds;   /* The first is relative to the period's own objective. */
+    int32_t phase;         /* For tc_survey. */
+    double gap;            /* Relative to the period's own objective. */
     double numbers[];
 } tc_question;
 
@@ -34,8 +36,9 @@ typedef struct {
 } tc_question_parts;
 
 typedef struct {
-    double value; /* Of the period's own objective at the settings; infinite if there are none. */
-    double bound; /* With the prices. Infinite if the box is infeasible, and -infinity if there is none. */
+    double value;  /* Of the period's own objective at the settings; infinite if there are none. */
+    double bound;  /* With the prices. Infinite if the box is infeasible, and -infinity if there is none. */
+    bool is_guess; /* It was only scouted for. */
     tc_tally tally;
     double numbers[]; /* The settings, the estimates or the limits. */
 } tc_answer;
@@ -54,6 +57,6 @@ tc_runner *tc_runner_create(tc_arena *arena, tc_solver *solver, const tc_couplin
 /* Narrows the conditions, which are those of the question's period. Appends the answer, unless the team stops
  * the work. */
 void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_solver_options *options,
-                      const tc_team *team, tc_question *question, tc_buffer *answer);
+                      const tc_team *team, tc_errand errand);
 
 #endif

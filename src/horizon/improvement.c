@@ -68,15 +68,13 @@ void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
         offers[t] = TC_NONE;
     }
     double *held = TC_NEW(scratch, double, window->count * coupling->width);
-    tc_bound bound = {-INFINITY};
+    tc_bound bound = {.value = -INFINITY, .guess = -INFINITY};
     for (int repair = 0; repair < MOST_REPAIRS; repair++) {
-        double cutoff = search->cutoff;
-        search->cutoff = search->cost; /* Any gain is welcome here. */
-        bool is_mixed = tc_relax(search, box, SETTLED_SHARE * search->gap, -INFINITY, &bound);
-        search->cutoff = cutoff;
-        if (!is_mixed || search->mixture.is_short || bound.value >= search->cost)
+        bool is_mixed = tc_relax(
+            search, box, (tc_aim){SETTLED_SHARE * search->gap, -INFINITY, search->cost, true}, &bound);
+        if (!is_mixed || search->mixture.is_short || bound.guess >= search->cost)
             break;
-        tc_round_path(window, search->mixture.means, 0.5, held);
+        tc_round_path(window, &search->mixture, search->mixture.means, held);
         if (!tc_solve_path(search, held, offers))
             break;
         double cost = tc_propose(search, offers);
@@ -121,9 +119,9 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
     double *path = TC_NEW(scratch, double, window->count * coupling->width);
     keep_still(window, means);
     for (int i = 0; i < window->count * coupling->width && has_mixture; i++)
-        if (i % coupling->width < coupling->track_count || !search->mixture.is_short)
+        if (i % coupling->width < coupling->track_count || !search->mixture.lacks_energy)
             means[i] = search->mixture.means[i];
-    tc_round_path(window, means, 0.5, path);
+    tc_round_path(window, &search->mixture, means, path);
     double good_enough = bound + SETTLED_SHARE * search->gap * search->scale;
     for (int turn = 0; turn < MOST_TURNS; turn++) {
         tc_search_neighbourhood(search, path, good_enough, patience);

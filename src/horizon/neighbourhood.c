@@ -11,6 +11,8 @@
 enum {
     MOST_CELLS = 2500,
     MOST_CELLS_WITH_PROGRAMMES = 250,
+    MOST_CELLS_OF_PHASE = 1000,
+    PHASES = 3,
     WIDEST_AXIS = 9,
     BEAM_WIDTH = 120,
     MOST_CORRECTIONS = 4,
@@ -25,6 +27,7 @@ typedef struct {
     double *path;
     int *offers;
     int sweep;
+    int phase;       /* The one whose tracks this sweep moves, or 0. */
     tc_arena *arena; /* The rest lasts for one sweep. */
     tc_grid grid;
     int tracks[TC_MOST_AXES];
@@ -35,12 +38,31 @@ static int range_of(const tc_window *window, int k) {
     return (int)(window->range.upper[k] - window->range.lower[k]) + 1;
 }
 
-/* The first sweep takes the tracks that have the most positions, and later ones a scattered choice. */
+static int phase_of(const tc_window *window, int k) {
+    const tc_coupling *coupling = window->coupling;
+    return coupling->phases[coupling->network->controls[coupling->tracks[k].control].decision];
+}
+
+/* Phases hardly act on each other. So where the tracks are too many for one sweep, each phase has its turn.
+ */
+static int choose_phase(const walk *at, int most_cells) {
+    const tc_window *window = at->search->window;
+    int phase = (at->sweep + 1) % (PHASES + 1);
+    double cells = 1;
+    int own = 0;
+    for (int k = 0; k < window->coupling->track_count; k++) {
+        cells *= tc_min(range_of(window, k), 3);
+        own += phase_of(window, k) == phase;
+    }
+    return cells > most_cells && own > 0 && own < window->coupling->track_count ? phase : 0;
+}
+
+/* A scattered choice, with a leaning to the tracks that have many positions. */
 static double urgency_of(const walk *at, int k) {
     uint32_t hash = ((uint32_t)at->sweep * 0x9e3779b1U + (uint32_t)k) * 0x85ebca6bU;
     hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
     double chance = (hash ^ (hash >> 13)) / (double)UINT32_MAX;
-    return (range_of(at->search->window, k) > 2) * (at->sweep % 2 ? 0.3 : 1) + chance;
+    return (range_of(at->search->window, k) > 2) * 0.3 + chance;
 }
 
 static int by_number(const void *left, const void *right) {
@@ -52,7 +74,12 @@ static bool choose_tracks(walk *at, int most_cells) {
     const tc_window *window = at->search->window;
     int count = window->coupling->track_count;
     bool *is_taken = TC_NEW(at->arena, bool, count);
-    for (int tried = 0, cells = 1; tried < count && at->grid.axis_count < TC_MOST_AXES; tried++) {
+    int tried = 0;
+    for (int k = 0; k < count && at->phase != 0; k++) {
+        is_taken[k] = phase_of(window, k) != 0 && phase_of(window, k) != at->phase;
+        tried += is_taken[k];
+    }
+    for (int cells = 1; tried < count && at->grid.axis_count < TC_MOST_AXES; tried++) {
         int best = TC_NONE;
         for (int k = 0; k < count; k++)
             if (!is_taken[k] && (best == TC_NONE || urgency_of(at, k) > urgency_of(at, best)))
@@ -147,6 +174,7 @@ static bool survey_periods(walk *at) {
         tc_question *question =
             tc_round_ask(&round, TC_ERRAND_SURVEY, t, box,
                          like == TC_NONE ? search->window->start : search->offers[like].x);
+        question->phase = at->phase;
         double *start = tc_question_parts_of(coupling, question).start;
         for (int k = 0; k < coupling->track_count; k++)
             start[coupling->tracks[k].control] =
@@ -219,6 +247,8 @@ static int sweep(walk *at, int patience) {
     at->arena = tc_arena_create(search->arena);
     at->grid = (tc_grid){window->count, .days = window->days};
     int most_cells = tc_survey_needs_programmes(search->coupling) ? MOST_CELLS_WITH_PROGRAMMES : MOST_CELLS;
+    at->phase = choose_phase(at, most_cells);
+    most_cells = (int)tc_min(most_cells, at->phase ? MOST_CELLS_OF_PHASE : most_cells);
     bool has_all = choose_tracks(at, most_cells);
     size_axes(at, most_cells);
     for (int a = 0; a < at->grid.axis_count; a++)
@@ -245,5 +275,9 @@ void tc_search_neighbourhood(tc_day_search *search, double *path, double good_en
         int tries = sweep(&at, patience);
         fruitless = tries ? fruitless + tries : 0;
     }
+    int size = search->window->count * search->coupling->width;
+    if (!search->last_path)
+        search->last_path = TC_NEW(search->arena, double, size);
+    tc_copy(search->last_path, path, size);
     tc_arena_destroy(scratch);
 }

@@ -116,7 +116,7 @@ bool tc_solve_path(tc_day_search *search, const double *path, int *offers) {
         int like = offers[t] != TC_NONE ? offers[t] : nearby[t];
         offers[t] = best_offer_at(search, t, row);
         if (offers[t] == TC_NONE)
-            tc_round_ask(&round, TC_ERRAND_SOLVE, t, held,
+            tc_round_ask(&round, tc_quick_errand(search), t, held,
                          like == TC_NONE ? search->window->start : search->offers[like].x);
     }
     bool is_done = tc_round_run(&round);

@@ -1,7 +1,9 @@
 /* Column generation. At any duals, the periods' own bounds plus a constant bound the window. The prices that
- * are tried lie between the programme's and the best so far, which calms their swings (Wentges). */
+ * are tried lie between the programme's and the best so far, which calms their swings (Wentges).
+ * On a large network scouts do most of the rounds, and whole searches check the duals that those end with. */
 #include "horizon/day_search.h"
 
+#include "base/clock.h"
 #include "model/cost.h"
 
 enum { MOST_ROUNDS = 200 };
@@ -10,6 +12,8 @@ enum { MOST_ROUNDS = 200 };
 /* Of what lies between the mixture and the bound: the periods may leave as much open. */
 #define OPEN_GAP_SHARE 0.2
 #define SHORT_TOLERANCE 1e-3 /* A mixture that pays penalties is only a step on the way. */
+#define FIRST_GAP_SHARE 1.0
+#define CHECKING_MARGIN 0.25 /* Of the gap: about what a guess loses when it is checked. */
 #define FIRST_PERIOD_GAP 1e-4
 #define WIDEST_PERIOD_GAP 1e-3
 
@@ -26,7 +30,7 @@ static tc_duals *blend(tc_day_search *search, tc_arena *arena, const tc_duals *f
 
 typedef struct {
     double sum; /* Of the periods' bounds. */
-    bool is_proven, has_all;
+    bool is_proven, is_guess, has_all;
     int promising; /* New offers that the programme will take. */
 } priced_periods;
 
@@ -43,6 +47,7 @@ static void take_answer(tc_day_search *search, const tc_question *question, cons
     int offer = tc_add_offer(search, question->period, answer);
     result->promising += offer >= known && is_promising(search, &search->offers[offer]);
     result->has_all &= offer != TC_NONE || question->is_start_good;
+    result->is_guess |= answer->is_guess;
     result->is_proven &= answer->bound > -INFINITY;
     if (answer->bound > -INFINITY)
         result->sum += answer->bound;
@@ -53,7 +58,8 @@ static void take_answer(tc_day_search *search, const tc_question *question, cons
 }
 
 /* With `all` false, only the periods that have no offer in the box. */
-static priced_periods price(tc_day_search *search, tc_box box, const double *prices, double gap, bool all) {
+static priced_periods price(tc_day_search *search, tc_box box, const double *prices, tc_errand_kind kind,
+                            double gap, bool all) {
     const tc_window *window = search->window;
     int count = tc_price_count(search->coupling);
     tc_round round = tc_round_begin(search);
@@ -65,13 +71,13 @@ static priced_periods price(tc_day_search *search, tc_box box, const double *pri
         int start = inside[t] != TC_NONE ? inside[t] : anywhere[t];
         if (!all && inside[t] != TC_NONE)
             continue;
-        tc_question *question = tc_round_ask(&round, TC_ERRAND_SOLVE, t, box,
-                                             start == TC_NONE ? window->start : search->offers[start].x);
+        tc_question *question =
+            tc_round_ask(&round, kind, t, box, start == TC_NONE ? window->start : search->offers[start].x);
         question->is_start_good = inside[t] != TC_NONE;
         question->gap = tc_max(question->gap, gap);
         tc_copy(tc_question_parts_of(search->coupling, question).prices, TC_ROW(prices, t, count), count);
     }
-    priced_periods result = {0, true, tc_round_run(&round), 0};
+    priced_periods result = {0, true, false, tc_round_run(&round), 0};
     for (int i = 0; i < round.errands.count && !search->stopped; i++) {
         const tc_question *question = tc_round_question(&round, i);
         take_answer(search, question, tc_round_answer(&round, i), TC_ROW(prices, question->period, count),
@@ -81,8 +87,14 @@ static priced_periods price(tc_day_search *search, tc_box box, const double *pri
     return result;
 }
 
-/* With no prices the periods are on their own, which bounds the window too. */
-static void begin_window(tc_day_search *search, tc_box box, priced_periods first, tc_bound *bound) {
+bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound) {
+    const tc_duals *none = &search->mixture.duals;
+    priced_periods first = price(search, box, none->prices, TC_ERRAND_SOLVE,
+                                 tc_max(FIRST_GAP_SHARE * search->gap, FIRST_PERIOD_GAP), true);
+    if (first.sum == INFINITY)
+        bound->value = INFINITY;
+    if (!first.has_all)
+        return false;
     int *offers = TC_NEW(search->arena, int, search->window->count);
     tc_cheapest_offers(search, box, NULL, offers);
     double sum = 0;
@@ -90,61 +102,88 @@ static void begin_window(tc_day_search *search, tc_box box, priced_periods first
         sum += fmod(search->offers[offers[t]].value, TC_COLLAPSE_VIOLATION);
     if (isinf(search->cost))
         search->scale = tc_cost_scale(sum);
-    const tc_duals *none = &search->mixture.duals;
-    *bound = (tc_bound){first.sum, first.is_proven, blend(search, search->arena, none, none, 0)};
+    *bound = (tc_bound){first.sum, first.is_proven, first.sum, blend(search, search->arena, none, none, 0)};
+    TC_LOG(search->window->log, "window: the periods alone give the bound %.10g", first.sum);
     tc_programme_create(search);
+    return tc_programme_solve(search, box);
 }
 
 static bool give_each_period_an_offer(tc_day_search *search, tc_box box, tc_bound *bound) {
-    bool is_first = !search->programme;
     const double *prices = bound->duals ? bound->duals->prices : search->mixture.duals.prices;
-    priced_periods first = price(search, box, prices, is_first ? FIRST_PERIOD_GAP : 0, is_first);
-    if (first.sum == INFINITY)
+    priced_periods missing = price(search, box, prices, TC_ERRAND_SOLVE, 0, false);
+    if (missing.sum == INFINITY)
         bound->value = INFINITY;
-    if (first.has_all && is_first)
-        begin_window(search, box, first, bound);
-    return first.has_all;
+    return missing.has_all;
 }
 
 /* Returns whether the programme has gained an offer. */
-static bool price_once(tc_day_search *search, tc_box box, double smoothing, double gap, tc_bound *bound) {
+static bool price_once(tc_day_search *search, tc_box box, tc_errand_kind kind, double smoothing, double gap,
+                       tc_bound *bound) {
     tc_arena *scratch = tc_arena_create(search->arena);
     const tc_duals *own = &search->mixture.duals;
     const tc_duals *duals = blend(search, scratch, own, bound->duals ? bound->duals : own, smoothing);
-    priced_periods result = price(search, box, duals->prices, gap, true);
-    double value = duals->constant + result.sum;
-    if (!search->stopped && value > bound->value)
-        *bound = (tc_bound){value, result.is_proven, blend(search, search->arena, duals, duals, 0)};
-    TC_LOG(search->window->log, "window: mixture %.10g%s, bound %.10g, %d new offers after %.3f of work",
+    priced_periods result = price(search, box, duals->prices, kind, gap, true);
+    double value = search->stopped ? -INFINITY : duals->constant + result.sum;
+    if (!result.is_guess && value > bound->value) {
+        bound->value = value;
+        bound->is_proven = result.is_proven;
+    }
+    if (value > bound->guess || smoothing == 1) {
+        bound->guess = value;
+        bound->duals = blend(search, search->arena, duals, duals, 0);
+        bound->is_unchecked = result.is_guess;
+    }
+    TC_LOG(search->window->log,
+           "window: mixture %.10g%s, bound %.10g, guess %.10g, %d new offers%s after %.3f of work",
            search->mixture.value, search->mixture.is_short ? " with penalties" : "", bound->value,
-           result.promising, search->work);
+           bound->guess, result.promising, result.is_guess ? " by scouts" : "", search->work);
     tc_arena_destroy(scratch);
     return result.promising > 0;
 }
 
-bool tc_relax(tc_day_search *search, tc_box box, double tolerance, double low_enough, tc_bound *bound) {
+/* After each round that finds nothing, the next one tries harder. */
+typedef enum { SMOOTHED_ROUND, PLAIN_ROUND, WHOLE_SEARCHES, EXHAUSTED } effort;
+
+static effort price_with(tc_day_search *search, tc_box box, effort tried, tc_bound *bound) {
+    tc_errand_kind kind = tried == WHOLE_SEARCHES ? TC_ERRAND_SOLVE : tc_quick_errand(search);
+    double open = (search->mixture.value - bound->guess) / search->scale;
+    double gap = tried == SMOOTHED_ROUND && kind == TC_ERRAND_SOLVE
+                     ? tc_min(OPEN_GAP_SHARE * open, WIDEST_PERIOD_GAP)
+                     : 0;
+    if (price_once(search, box, kind, tried == SMOOTHED_ROUND ? SMOOTHING : 0, gap, bound))
+        return SMOOTHED_ROUND;
+    return tried == PLAIN_ROUND && kind == TC_ERRAND_SOLVE ? EXHAUSTED : tried + 1;
+}
+
+bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
     const tc_mixture *mixture = &search->mixture;
     if (!give_each_period_an_offer(search, box, bound))
         return false;
-    bool is_careful = false; /* The last round found nothing, so this one takes the programme's own duals. */
-    bool is_exhausted = false;
+    double check_due = tc_now() + (search->deadline - tc_now()) / 3;
+    double margin = CHECKING_MARGIN * search->gap * search->scale;
+    effort next = SMOOTHED_ROUND;
     for (int round = 0;; round++) {
         if (!tc_programme_solve(search, box))
             return false;
-        if (bound->value >= search->cutoff || tc_must_end(search) || round == MOST_ROUNDS ||
-            (mixture->value < low_enough && !mixture->is_short))
+        double reached = aim.takes_guess ? bound->guess : bound->value;
+        if (reached >= aim.high_enough || tc_must_end(search) || round == MOST_ROUNDS ||
+            (mixture->value < aim.low_enough && !mixture->is_short))
             return true;
-        double open = mixture->value - bound->value;
-        if (open <= (mixture->is_short ? tc_max(tolerance, SHORT_TOLERANCE) : tolerance) * search->scale ||
-            is_exhausted) {
-            if (!mixture->is_short || !tc_programme_stiffen(search))
-                return true;
-            is_careful = is_exhausted = false;
+        double near =
+            mixture->value - tc_max(aim.tolerance, mixture->is_short ? SHORT_TOLERANCE : 0) * search->scale;
+        if (mixture->is_short && (bound->guess >= near || next >= WHOLE_SEARCHES) &&
+            tc_programme_stiffen(search)) {
+            next = SMOOTHED_ROUND;
             continue;
         }
-        double gap = is_careful ? 0 : tc_min(OPEN_GAP_SHARE * open / search->scale, WIDEST_PERIOD_GAP);
-        bool has_gained = price_once(search, box, is_careful ? 0 : SMOOTHING, gap, bound);
-        is_exhausted = is_careful && !has_gained;
-        is_careful = !has_gained;
+        if (reached >= near || next >= (aim.takes_guess ? WHOLE_SEARCHES : EXHAUSTED))
+            return true;
+        bool seems_done = bound->guess >= tc_min(near, aim.high_enough + margin) || next == WHOLE_SEARCHES;
+        if (bound->is_unchecked && !aim.takes_guess && (seems_done || tc_now() > check_due)) {
+            next = price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound) ? SMOOTHED_ROUND : next;
+            check_due = tc_now() + (search->deadline - tc_now()) / 3;
+        } else {
+            next = price_with(search, box, next, bound);
+        }
     }
 }

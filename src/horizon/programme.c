@@ -11,9 +11,9 @@
 
 #include <glpk.h>
 
-enum { MOST_STIFFENINGS = 14 };
+enum { MOST_STIFFENINGS = 18 };
 
-#define FIRST_MOVE_PENALTY 2e-3 /* of a period's objective */
+#define FIRST_MOVE_PENALTY 2.5e-5 /* of a period's objective */
 #define STIFFENING 3.0
 #define SHORTFALL 1e-6
 #define SECONDS_PER_ENTRY 1.5e-8 /* A pivot takes about this for each row and column. */
@@ -86,10 +86,11 @@ static void add_energies(const tc_day_search *search, glp_prob *problem, int s) 
 
 static void set_penalties(const tc_day_search *search) {
     const struct tc_programme *programme = search->programme;
-    double scale = pow(STIFFENING, programme->stiffenings) * search->scale / search->window->count;
+    double scale = search->scale / search->window->count;
+    double move = FIRST_MOVE_PENALTY * pow(STIFFENING, programme->stiffenings) * scale;
     for (int column = programme->first_excess; column < programme->first_offer; column++)
         glp_set_obj_coef(programme->problem, column,
-                         column < programme->first_gift ? FIRST_MOVE_PENALTY * scale : scale);
+                         column < programme->first_gift ? move : tc_max(scale, 100 * move));
 }
 
 static void release(void *problem) {
@@ -127,8 +128,12 @@ struct tc_programme *tc_programme_create(tc_day_search *search) {
     return programme;
 }
 
+bool tc_programme_is_stiffest(const tc_day_search *search) {
+    return search->programme->stiffenings == MOST_STIFFENINGS;
+}
+
 bool tc_programme_stiffen(tc_day_search *search) {
-    if (search->programme->stiffenings == MOST_STIFFENINGS)
+    if (tc_programme_is_stiffest(search))
         return false;
     search->programme->stiffenings++;
     set_penalties(search);
@@ -209,9 +214,12 @@ static void read_weights(tc_day_search *search) {
                                           search->window->range.upper[at]);
         }
     }
-    mixture->is_short = false;
-    for (int column = programme->first_excess; column < programme->first_offer; column++)
-        mixture->is_short |= glp_get_col_prim(programme->problem, column) > SHORTFALL;
+    mixture->is_short = mixture->lacks_energy = false;
+    for (int column = programme->first_excess; column < programme->first_offer; column++) {
+        bool is_used = glp_get_col_prim(programme->problem, column) > SHORTFALL;
+        mixture->is_short |= is_used;
+        mixture->lacks_energy |= is_used && column >= programme->first_gift;
+    }
 }
 
 /* A store gains -efficiency P - (1 / discharge efficiency - efficiency) max(P, 0) in an hour. */

@@ -3,16 +3,22 @@
 #include "base/clock.h"
 
 #define PERIOD_GAP_SHARE 0.15 /* Of the window's gap: what its periods' own searches may leave open. */
-#define ROUND_TIME_SHARE 0.5  /* Of the time that is left. */
-#define LEAST_SECONDS 0.02
 
 /* Fitted to the 33-bus and IEEE feeders. The size of a period is its nodes times its padded decisions. */
-#define SECONDS_PER_SIZE 1.2e-7
-#define SOLVES_PER_NODE 0.08
+#define SECONDS_PER_SIZE 1e-7
+#define SIZE_PER_NODE 25
 
-bool tc_must_end(tc_day_search *search) {
-    search->cut_short |= tc_now() > search->deadline;
-    return search->cut_short || search->stopped;
+/* On a smaller network an exact solve costs too few nodes for scouts to pay. */
+enum { LEAST_NODES_FOR_SCOUTS = 1000 };
+
+bool tc_must_end(const tc_day_search *search) {
+    double deadline = isinf(search->cost) ? search->patience_deadline : search->deadline;
+    return search->stopped || tc_now() > tc_min(deadline, search->phase_deadline);
+}
+
+tc_errand_kind tc_quick_errand(const tc_day_search *search) {
+    return search->coupling->network->node_count >= LEAST_NODES_FOR_SCOUTS ? TC_ERRAND_SCOUT
+                                                                           : TC_ERRAND_SOLVE;
 }
 
 tc_round tc_round_begin(tc_day_search *search) {
@@ -59,17 +65,14 @@ const tc_answer *tc_round_answer(const tc_round *round, int index) {
 bool tc_round_run(tc_round *round) {
     tc_day_search *search = round->search;
     const tc_network *network = search->coupling->network;
-    double seconds = ROUND_TIME_SHARE * (search->deadline - tc_now()) / tc_max(round->errands.count, 1);
-    for (int i = 0; i < round->errands.count; i++)
-        ((tc_question *)round->errands.questions[i].bytes)->seconds = tc_max(seconds, LEAST_SECONDS);
+    round->errands.deadline = search->deadline;
     search->stopped = search->stopped || !search->dispatcher.run(search->dispatcher.self, &round->errands);
     for (int i = 0; i < round->errands.count && !search->stopped; i++) {
         const tc_tally *tally = &tc_round_answer(round, i)->tally;
         tc_tally_add(&search->tallies[tc_round_question(round, i)->period], tally);
-        double solves =
-            1 + tally->effort[TC_EFFORT_TRA_SOLVES] + SOLVES_PER_NODE * tally->effort[TC_EFFORT_NODES];
-        search->work +=
-            SECONDS_PER_SIZE * network->node_count * tc_padded(network->decision_count + 1) * solves;
+        double solves = 1 + tally->effort[TC_EFFORT_TRA_SOLVES];
+        search->work += SECONDS_PER_SIZE * tc_padded(network->decision_count + 1) *
+                        (network->node_count * solves + SIZE_PER_NODE * tally->effort[TC_EFFORT_NODES]);
     }
     return !search->stopped;
 }

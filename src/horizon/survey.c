@@ -2,6 +2,8 @@
 
 #include "search/searches.h"
 
+enum { MOST_OTHERS = 4, MOST_OTHER_SETTINGS = 16, MOST_ESTIMATES = 12000 };
+
 #define TANGENT_SLACK 3e-5   /* By which a tangent may pass a limit. An exact solve has the last word. */
 #define DOUBLING_EXCESS 5e-3 /* That doubles the penalty for breaking a limit. */
 
@@ -9,8 +11,9 @@ typedef struct {
     tc_arena *arena;
     tc_expander *expander;
     const tc_anchor *anchor;
-    int count; /* Of the tracks that move. */
-    int decisions[TC_MOST_SURVEYED_TRACKS];
+    int count, other_count; /* Of the decisions that move, and of the first of those, which are no tracks. */
+    int decisions[MOST_OTHERS + TC_MOST_SURVEYED_TRACKS];
+    double lowest[MOST_OTHERS + TC_MOST_SURVEYED_TRACKS], highest[MOST_OTHERS + TC_MOST_SURVEYED_TRACKS];
     int row_count, stride; /* The meters that may pass a limit somewhere in the box. */
     int *rows;
     double *floors, *ceilings; /* Of those rows, where they must hold. */
@@ -29,7 +32,7 @@ int tc_survey_size(const tc_coupling *coupling, const double *lower, const doubl
 }
 
 bool tc_survey_needs_programmes(const tc_coupling *coupling) {
-    return coupling->network->decision_count > coupling->track_count;
+    return coupling->network->unit_count > 0;
 }
 
 static const tc_limits *limits_of(const survey *work) {
@@ -41,12 +44,11 @@ static double slope_of(const survey *work, int meter, int decision) {
 }
 
 static bool may_pass_limit(const survey *work, int meter) {
-    const tc_problem *problem = work->expander->problem;
     double reach = 0;
     for (int k = 0; k < work->count; k++) {
         int d = work->decisions[k];
         double x = work->anchor->point.x[d];
-        reach += fabs(slope_of(work, meter, d)) * tc_max(problem->upper[d] - x, x - problem->lower[d]);
+        reach += fabs(slope_of(work, meter, d)) * tc_max(work->highest[k] - x, x - work->lowest[k]);
     }
     return tc_limit_excess(limits_of(work), meter, work->anchor->point.rows[meter]) + reach > 0;
 }
@@ -73,18 +75,17 @@ static void gather_rows(survey *work) {
     }
 }
 
-/* The most by which the tangents pass a limit that must hold. */
+/* The sum of what the tangents pass the limits by that must hold. */
 TC_VECTORISED static double hard_excess(const survey *work) {
     double lanes[TC_LANES] = {0};
-    for (int r = 0; r < work->stride; r += TC_LANES)
-        for (int lane = 0; lane < TC_LANES; lane++)
-            lanes[lane] = tc_max(tc_max(work->floors[r + lane] - work->readings[r + lane],
-                                        work->readings[r + lane] - work->ceilings[r + lane]),
-                                 lanes[lane]);
-    double excess = 0;
-    for (int lane = 0; lane < TC_LANES; lane++)
-        excess = tc_max(lanes[lane], excess);
-    return excess;
+    for (int r = 0; r < work->stride; r += TC_LANES) {
+        for (int lane = 0; lane < TC_LANES; lane++) {
+            double reading = work->readings[r + lane];
+            lanes[lane] +=
+                tc_max(tc_max(work->floors[r + lane] - reading, reading - work->ceilings[r + lane]), 0);
+        }
+    }
+    return lanes[0] + lanes[1] + lanes[2] + lanes[3];
 }
 
 static double soft_violation(const survey *work) {
@@ -133,21 +134,52 @@ static double judge(const survey *work) {
     return holds ? value : value + tc_cost_scale(anchor->point.objective) * (1 + excess / DOUBLING_EXCESS);
 }
 
-TC_VECTORISED static void visit(survey *work, int k) {
-    if (k < 0) {
-        *work->estimate++ = judge(work);
-        return;
-    }
-    const tc_problem *problem = work->expander->problem;
-    int d = work->decisions[k];
-    double *readings = TC_ROW(work->readings, k, work->stride);
-    for (int position = (int)problem->lower[d]; position <= problem->upper[d]; position++) {
+/* Returns the least estimate over the decisions up to k. */
+TC_VECTORISED static double visit(survey *work, int k) {
+    double least = k < 0 ? judge(work) : INFINITY;
+    for (int position = k < 0 ? 0 : (int)work->lowest[k]; k >= 0 && position <= work->highest[k];
+         position++) {
+        int d = work->decisions[k];
+        double *readings = TC_ROW(work->readings, k, work->stride);
         work->lower[d] = work->upper[d] = position;
         work->step[d] = position - work->anchor->point.x[d];
         tc_copy(readings, readings + work->stride, work->stride);
         tc_axpy(readings, work->step[d], TC_ROW(work->slopes, k, work->stride), work->stride);
-        visit(work, k - 1);
+        least = tc_min(visit(work, k - 1), least);
     }
+    if (k == work->other_count - 1)
+        *work->estimate++ = least;
+    return least;
+}
+
+static void add_decision(survey *work, int d, double lowest, double highest) {
+    work->lowest[work->count] = lowest;
+    work->highest[work->count] = highest;
+    work->decisions[work->count++] = d;
+}
+
+static bool is_track(const tc_coupling *coupling, int d) {
+    for (int k = 0; k < coupling->track_count; k++)
+        if (coupling->network->controls[coupling->tracks[k].control].decision == d)
+            return true;
+    return false;
+}
+
+/* Where there are programmes to solve, those move all the others. */
+static void add_others(survey *work, const tc_coupling *coupling, int phase, double settings) {
+    const tc_problem *problem = work->expander->problem;
+    double room = work->uses_programmes ? 0 : tc_min(MOST_ESTIMATES / settings, MOST_OTHER_SETTINGS);
+    for (int d = 0; d < problem->decision_count && work->count < MOST_OTHERS; d++) {
+        bool acts_on_phase = phase == 0 || coupling->phases[d] == 0 || coupling->phases[d] == phase;
+        if (!problem->discrete[d] || !acts_on_phase || is_track(coupling, d))
+            continue;
+        double lowest = tc_max(work->anchor->point.x[d] - 1, problem->lower[d]);
+        double highest = tc_min(work->anchor->point.x[d] + 1, problem->upper[d]);
+        room /= highest - lowest + 1;
+        if (room >= 1)
+            add_decision(work, d, lowest, highest);
+    }
+    work->other_count = work->count;
 }
 
 /* Solving for the other controls first gives the model its multipliers. */
@@ -162,31 +194,36 @@ static bool anchor_at_start(tc_solver *solver, bool uses_programmes) {
            tc_surrogate_anchor(expander->surrogate, &expander->point);
 }
 
-tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, double *estimates) {
+static void survey_from_anchor(survey *work, const tc_coupling *coupling, int phase, int size) {
+    const tc_problem *problem = work->expander->problem;
+    work->anchor = work->expander->surrogate->anchor;
+    add_others(work, coupling, phase, size);
+    for (int k = 0; k < coupling->track_count; k++) {
+        int d = problem->network->controls[coupling->tracks[k].control].decision;
+        if (problem->discrete[d])
+            add_decision(work, d, problem->lower[d], problem->upper[d]);
+    }
+    work->lower = tc_clone(work->arena, problem->lower, (size_t)problem->stride, sizeof(double));
+    work->upper = tc_clone(work->arena, problem->upper, (size_t)problem->stride, sizeof(double));
+    work->step = TC_NEW(work->arena, double, problem->stride);
+    gather_rows(work);
+    visit(work, work->count - 1);
+}
+
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, double *estimates) {
     tc_expander *expander = solver->expander;
     const tc_problem *problem = expander->problem;
     survey work = {tc_arena_create(expander->tree->arena), expander, .estimate = estimates};
     int size = 1;
     for (int k = 0; k < coupling->track_count; k++) {
         int d = problem->network->controls[coupling->tracks[k].control].decision;
-        if (problem->discrete[d])
-            work.decisions[work.count++] = d;
         size *= (int)(problem->upper[d] - problem->lower[d]) + 1;
     }
-    for (int d = 0, free = 0; d < problem->size && problem->request.goal == TC_GOAL_COST; d++) {
-        free += problem->lower[d] < problem->upper[d];
-        work.uses_programmes = free > work.count;
-    }
-    if (anchor_at_start(solver, work.uses_programmes)) {
-        work.anchor = expander->surrogate->anchor;
-        work.lower = tc_clone(work.arena, problem->lower, (size_t)problem->stride, sizeof(double));
-        work.upper = tc_clone(work.arena, problem->upper, (size_t)problem->stride, sizeof(double));
-        work.step = TC_NEW(work.arena, double, problem->stride);
-        gather_rows(&work);
-        visit(&work, work.count - 1);
-    } else {
+    work.uses_programmes = problem->has_continuous_choice && problem->request.goal == TC_GOAL_COST;
+    if (anchor_at_start(solver, work.uses_programmes))
+        survey_from_anchor(&work, coupling, phase, size);
+    else
         tc_zero(estimates, size); /* Any of them is worth a try. */
-    }
     tc_arena_destroy(work.arena);
     return expander->tree->tally;
 }

@@ -9,11 +9,12 @@ enum { TC_MOST_SURVEYED_TRACKS = 12 };
 
 int tc_survey_size(const tc_coupling *coupling, const double *lower, const double *upper);
 
-/* Whether an estimate takes a quadratic programme, because the period has more to decide than its tracks. */
+/* Whether an estimate takes a quadratic programme, because there are continuous controls. */
 bool tc_survey_needs_programmes(const tc_coupling *coupling);
 
 /* Surveys the problem that the solver has posed, from the settings solver->result. A position that seems to
- * break a limit is dearer by at least its period's whole objective. */
-tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, double *estimates);
+ * break a limit is dearer by at least its period's whole objective. Each estimate is the best over some moves
+ * of the other taps and steps that act on `phase`, or on any if that is 0. */
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, double *estimates);
 
 #endif

@@ -6,7 +6,8 @@
 #include "search/fallback.h"
 
 #define FIRST_TIME_SHARE                                                                                     \
-    0.9 /* The rest is for a fallback, and for the power flows that check the schedule. */
+    0.9                    /* The rest is for a fallback, and for the power flows that check the schedule. */
+#define PATIENCE_SHARE 0.8 /* Of that, for finding any schedule. */
 #define STAGE_TIME_SHARE 0.4
 #define LAST_TIME_SHARE 0.9
 
@@ -16,7 +17,8 @@ typedef struct {
     tc_dispatcher dispatcher;
     double deadline;
     tc_limits *limits;
-    double *path; /* Of the last search's schedule, or NULL. */
+    double *path; /* Where the last search ended, or NULL. */
+    bool has_schedule;
     tc_window_schedule schedule;
 } window_solve;
 
@@ -39,6 +41,10 @@ static tc_day_search *begin_search(window_solve *solve, int stage, double time_s
                               .cutoff = INFINITY,
                               .scale = 10.0 * window->count,
                               .tallies = solve->schedule.tallies};
+    search->patience_deadline =
+        tc_now() +
+        (solve->has_schedule || stage != TC_COST_STAGE ? 1 : PATIENCE_SHARE) * (search->deadline - tc_now());
+    search->phase_deadline = INFINITY;
     search->mixture.means = TC_NEW(arena, double, window->count * coupling->width);
     search->mixture.period_values = TC_NEW(arena, double, window->count);
     search->mixture.duals.prices = TC_NEW(arena, double, window->count *tc_price_count(coupling));
@@ -51,9 +57,13 @@ static bool keep_schedule(window_solve *solve, const tc_day_search *search) {
     const tc_coupling *coupling = search->coupling;
     int controls = coupling->network->control_count;
     solve->schedule.stopped = search->stopped;
-    solve->schedule.cut_short |= search->cut_short;
+    solve->schedule.cut_short |= tc_must_end(search);
+    if (search->last_path)
+        solve->path = tc_clone(solve->arena, search->last_path,
+                               (size_t)solve->window.count * (size_t)coupling->width, sizeof(double));
     if (isinf(search->cost))
         return false;
+    solve->has_schedule = true;
     solve->path = TC_NEW(solve->arena, double, solve->window.count * coupling->width);
     solve->schedule.kept_cost = 0;
     for (int t = 0; t < solve->window.count; t++) {

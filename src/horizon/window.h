@@ -29,6 +29,7 @@ typedef struct {
     int track_count, store_count, width;
     tc_track *tracks;
     tc_store *stores;
+    int *phases; /* Per decision: the one conductor that its taps or steps act on, or 0. */
 } tc_coupling;
 
 /* MWh per hour. */

@@ -9,6 +9,7 @@ enum { LEFT_PER_RANK_FOR_PREFETCH = 2 };
 /* Followed by the question or the answer. */
 typedef struct {
     int64_t index, errand;
+    double seconds;
 } envelope;
 
 typedef struct {
@@ -78,13 +79,18 @@ static void take_answers(tc_crew *crew) {
     }
 }
 
+static double seconds_for(const tc_crew *crew, int errand) {
+    return tc_errand_seconds(crew->errands, errand, 1 + crew->helper_count);
+}
+
 /* Gives one to each helper that holds so many, while more than `kept` are left. */
 static void hand_out(tc_crew *crew, int held, int kept) {
     const tc_errands *errands = crew->errands;
     for (int h = 0; h < crew->helper_count && errands->count - crew->next > kept; h++) {
         if (crew->helpers[h].held != held)
             continue;
-        send(crew, crew->helpers[h].rank, TC_QUESTIONS, (envelope){errands->index, crew->next},
+        send(crew, crew->helpers[h].rank, TC_QUESTIONS,
+             (envelope){errands->index, crew->next, seconds_for(crew, crew->next)},
              &errands->questions[crew->next]);
         crew->helpers[h].held++;
         crew->next++;
@@ -106,8 +112,10 @@ bool tc_crew_run_own(tc_crew *crew) {
     if (crew->next == errands->count)
         return false;
     int own = crew->next++;
-    crew->job->answer(crew->job->self, errands->index, &errands->questions[own], &errands->answers[own],
-                      crew->team);
+    crew->job->answer(
+        crew->job->self,
+        (tc_errand){errands->index, seconds_for(crew, own), &errands->questions[own], &errands->answers[own]},
+        crew->team);
     return true;
 }
 
@@ -119,7 +127,8 @@ bool tc_crew_serve(tc_crew *crew) {
     int owner = letter->sender;
     take_body(letter, &crew->question);
     crew->answer.length = 0;
-    crew->job->answer(crew->job->self, head.index, &crew->question, &crew->answer, crew->team);
+    crew->job->answer(crew->job->self, (tc_errand){head.index, head.seconds, &crew->question, &crew->answer},
+                      crew->team);
     if (crew->answer.length > 0)
         send(crew, owner, TC_ANSWERS, head, &crew->answer);
     return true;

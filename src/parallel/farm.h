@@ -26,7 +26,7 @@ typedef struct {
     void (*save)(void *self, bool now);
     /* Runs an errand of the case. It leaves the answer empty if the team stops it. NULL if the task has none.
      */
-    void (*answer)(void *self, long index, tc_buffer *question, tc_buffer *answer, const tc_team *team);
+    void (*answer)(void *self, tc_errand errand, const tc_team *team);
 } tc_job;
 
 typedef struct {

@@ -11,6 +11,7 @@ enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
 
 /* A model whose error is below this share of its scale is good enough to branch on. */
 #define BRANCHING_ACCURACY 3e-4
+#define SCOUTING_ACCURACY 1e-2
 
 /* A model that is worse than this may point to a far corner, where the problem is not convex. TRA then starts
  * from the parent's solution instead. */
@@ -73,9 +74,12 @@ static bool hangs_on_concavity(const tc_expander *expander, double bound, tc_sho
 /* Branching is valid on any model; this asks whether an exact solve could not end the node instead. */
 static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
     const tc_expander *expander = context;
-    if (hangs_on_concavity(expander, estimate->bound, estimate->shortfall))
+    if (expander->scouts && estimate->value >= expander->tree->cutoff)
         return true;
-    return estimate->value < expander->tree->cutoff && estimate->relative_error < BRANCHING_ACCURACY &&
+    if (!expander->scouts && hangs_on_concavity(expander, estimate->bound, estimate->shortfall))
+        return true;
+    return estimate->value < expander->tree->cutoff &&
+           estimate->relative_error < (expander->scouts ? SCOUTING_ACCURACY : BRANCHING_ACCURACY) &&
            tc_is_fractional(expander->problem, estimate->x);
 }
 
@@ -178,8 +182,9 @@ static void try_rounding(tc_expander *expander, const double *x) {
 
 /* Closes the node if its bound allows, or if it cannot be split. */
 static void conclude(tc_expander *expander, tc_tree_node *node, double value, tc_shortfall shortfall) {
-    bool is_open = node->bound < expander->tree->cutoff;
-    if (is_open && hangs_on_concavity(expander, node->bound, shortfall))
+    bool is_open =
+        node->bound < expander->tree->cutoff && !(expander->scouts && value >= expander->tree->cutoff);
+    if (is_open && !expander->scouts && hangs_on_concavity(expander, node->bound, shortfall))
         tc_brancher_halve(expander->brancher, node, expander->solution, shortfall.culprit);
     else if (!is_open || !tc_brancher_split(expander->brancher, node, expander->solution, value))
         tc_tree_close(expander->tree, node->bound);
@@ -239,7 +244,8 @@ static const tc_estimate *estimate_node(tc_expander *expander, const tc_tree_nod
         const tc_estimate *estimate =
             tc_tra_estimate(expander->tra, task.lower, task.upper, task.start, task.cutoff);
         if (estimate->bound >= task.cutoff || (estimate->solved && estimate->value < task.cutoff) ||
-            rank == ANCHORS_ASKED || !tc_surrogate_recall(expander->surrogate, expander->solution, rank))
+            expander->scouts || rank == ANCHORS_ASKED ||
+            !tc_surrogate_recall(expander->surrogate, expander->solution, rank))
             return estimate;
     }
 }
@@ -251,7 +257,7 @@ static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
     bool is_plausible = estimate->solved && estimate->relative_error < STARTING_ACCURACY;
     if (is_plausible)
         tc_copy(expander->solution, estimate->x, expander->tree->width);
-    if (estimate->bound < expander->tree->cutoff &&
+    if (estimate->bound < expander->tree->cutoff && (estimate->solved || !expander->scouts) &&
         !(estimate->solved && is_ready_to_branch(expander, estimate))) {
         /* A node that is barely feasible has huge multipliers, which would spoil the next anchor for all
          * others. */

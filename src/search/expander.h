@@ -16,6 +16,7 @@ typedef struct {
     const tc_qp_backend *subproblem;
     tc_screen_mode screen_mode;
     const tc_log *log;
+    bool scouts;       /* It takes the model at its word, which is quick, and proves nothing. */
     bool trusts_model; /* False where the problem is concave, and every node must be solved exactly. */
 
     int failures; /* In this tree. */

@@ -25,6 +25,7 @@ void tc_search_reset(tc_solver *solver, double gap, double share) {
     double nodes = solver->options->node_limit - solver->spent.effort[TC_EFFORT_NODES];
     tc_tree_reset(solver->expander->tree, gap, now + share * (solver->deadline - now), ceil(share * nodes));
     solver->expander->trusts_model = true;
+    solver->expander->scouts = false;
     solver->expander->failures = 0;
 }
 

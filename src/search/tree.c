@@ -25,6 +25,13 @@ void tc_tally_add(tc_tally *sum, const tc_tally *part) {
         sum->effort[e] += part->effort[e];
 }
 
+double tc_errand_seconds(const tc_errands *errands, int i, int processes) {
+    const double fair_shares = 3; /* Most take far less than theirs. */
+    const double least_seconds = 0.02;
+    double share = tc_min(fair_shares * processes / (errands->count - i), 1);
+    return tc_max(share * (errands->deadline - tc_now()), least_seconds);
+}
+
 tc_tree *tc_tree_create(tc_arena *arena, int width) {
     tc_tree *tree = TC_NEW(arena, tc_tree, 1);
     tree->arena = arena;

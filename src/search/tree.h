@@ -47,7 +47,18 @@ typedef struct {
     long index;
     int count;
     tc_buffer *questions, *answers;
+    double deadline; /* On tc_now's clock. */
 } tc_errands;
+
+/* The time that errand i may take, if so many processes do those from it on. */
+double tc_errand_seconds(const tc_errands *errands, int i, int processes);
+
+/* One of them, as the process that does it sees it. */
+typedef struct {
+    long index;
+    double seconds;
+    tc_buffer *question, *answer;
+} tc_errand;
 
 typedef struct {
     void *self;

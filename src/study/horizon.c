@@ -103,10 +103,27 @@ static void check_end_state(const tc_variant *variant, const tc_horizon *horizon
             device->name, store->final / store->capacity, hours, reached / store->capacity);
 }
 
+static int *find_phases(tc_arena *arena, const tc_network *network) {
+    int *phases = TC_NEW(arena, int, network->decision_count);
+    for (int b = 0; b < network->branch_count; b++) {
+        const tc_branch *branch = &network->branches[b];
+        for (int i = 0; i < branch->size && branch->control != TC_NONE; i++) {
+            const tc_node *node = &network->nodes[branch->nodes[i]];
+            int *phase = &phases[network->controls[branch->control].decision];
+            if (branch->nodes[i] != TC_GROUND && !node->neutral)
+                *phase = *phase == 0 || *phase == node->conductor ? node->conductor : TC_NONE;
+        }
+    }
+    for (int d = 0; d < network->decision_count; d++)
+        phases[d] = phases[d] == TC_NONE ? 0 : phases[d];
+    return phases;
+}
+
 static void find_coupling(const tc_variant *variant, tc_horizon *horizon, tc_arena *scratch) {
     const tc_network *network = &variant->feeder->network;
     tc_coupling *coupling = &horizon->coupling;
     coupling->network = network;
+    coupling->phases = find_phases(variant->arena, network);
     if (variant->plan && variant->plan->fixes_all)
         return;
     tc_conditions *conditions = tc_conditions_create(scratch, network);

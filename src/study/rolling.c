@@ -35,12 +35,9 @@ bool tc_rolling_is_in_window(const tc_rolling *rolling) {
     return rolling->next < rolling->kept.end;
 }
 
-void tc_rolling_answer(tc_engine *engine, long index, tc_buffer *question, tc_buffer *answer,
-                       const tc_team *team) {
-    tc_question *asked = (tc_question *)question->bytes;
-    tc_engine_prepare(engine, index + asked->period);
-    tc_runner_answer(engine->rolling->runner, engine->conditions, &engine->variant->options, team, asked,
-                     answer);
+void tc_rolling_answer(tc_engine *engine, tc_errand errand, const tc_team *team) {
+    tc_engine_prepare(engine, errand.index + ((const tc_question *)errand.question->bytes)->period);
+    tc_runner_answer(engine->rolling->runner, engine->conditions, &engine->variant->options, team, errand);
 }
 
 static bool dispatch(void *self, tc_errands *errands) {
@@ -49,7 +46,9 @@ static bool dispatch(void *self, tc_errands *errands) {
     if (rolling->team)
         return rolling->team->run_errands(rolling->team->self, errands);
     for (int i = 0; i < errands->count; i++)
-        tc_rolling_answer(rolling->engine, errands->index, &errands->questions[i], &errands->answers[i],
+        tc_rolling_answer(rolling->engine,
+                          (tc_errand){errands->index, tc_errand_seconds(errands, i, 1),
+                                      &errands->questions[i], &errands->answers[i]},
                           NULL);
     return true;
 }

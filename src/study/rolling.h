@@ -21,8 +21,7 @@ void tc_rolling_recall(tc_rolling *rolling, long index, const double *row);
 /* Whether the case that comes next is scheduled already. */
 bool tc_rolling_is_in_window(const tc_rolling *rolling);
 
-/* Answers a question about the window that starts at the case `index`. It prepares the case itself. */
-void tc_rolling_answer(tc_engine *engine, long index, tc_buffer *question, tc_buffer *answer,
-                       const tc_team *team);
+/* Answers a question about the window that starts at the errand's case. It prepares the case itself. */
+void tc_rolling_answer(tc_engine *engine, tc_errand errand, const tc_team *team);
 
 #endif
