@@ -51,7 +51,8 @@ TAPCUT_API tapcut_error tapcut_scale_loads(tapcut *handle, double factor);
 TAPCUT_API tapcut_error tapcut_set_prices(tapcut *handle, double per_mwh, double per_mvarh);
 TAPCUT_API tapcut_error tapcut_set_source_voltage(tapcut *handle, double v_pu);
 
-/* Finds the cheapest settings, starting from those of the last solve. */
+/* Finds the cheapest settings, starting from those of the last solve. Where moves or storage tie the periods
+ * together, it schedules the scenario's windows up to this period's, and the four calls above are refused. */
 TAPCUT_API tapcut_error tapcut_solve(tapcut *handle);
 
 /* Numbers are NaN, and names NULL, where there is no result or no such index. Names last until the handle

@@ -119,7 +119,8 @@ class _Report:
     def verdict(self) -> str:
         optimal, feasible, infeasible, failed, pending = (int(count) for count in self.counts)
         if optimal == self.data.status.size:
-            return _paragraph("Every period has its cheapest schedule, and none breaks a limit.", "good")
+            unit = "window" if "move_cost" in self.data else "period"
+            return _paragraph(f"Every {unit} has its cheapest schedule, and none breaks a limit.", "good")
         findings = [
             (optimal, "with the cheapest schedule"),
             (feasible, "within the limits, with a schedule that was given or is not proven cheapest"),
@@ -169,6 +170,16 @@ class _Report:
             return np.nan
         return float(np.fmax.reduce([np.fmax.reduce(part.values, axis=None) for part in in_parts(self.data[name])]))
 
+    def ties(self) -> list[tuple[str, str]]:
+        """What ties the periods together."""
+        wear = sum(float(part.sum()) for part in in_parts(self.data.move_cost)) / self.scenarios
+        rows = [("Cost of moves", _number(wear))] if wear else []
+        if "soc" in self.data:
+            rows.append(("Batteries", _some([str(name) for name in self.data.storage.values])))
+        if not np.isnan(gap := self.highest("gap")):
+            rows.append(("Windows", f"each is scheduled as a whole, and within {_share(gap)} of its cheapest"))
+        return rows
+
     def studied(self) -> str:
         units = list(self.data.control_units.values)
         kinds = [
@@ -199,6 +210,8 @@ class _Report:
                 rows.append((label, f"{highest:.2f}%"))
         if not np.isnan(self.highest("curtailed_kw")):
             rows.append(("Curtailed", f"{_number(self.energy_mwh('curtailed_kw'), 3)} MWh"))
+        if "move_cost" in self.data:
+            rows += self.ties()
         if self.is_sampled:
             rows.append(("Monte Carlo", _count(self.scenarios // len(self.statistics), "sample")))
         if self.keys:
@@ -255,7 +268,8 @@ class _Report:
         extent = f"The first {MOST_ROWS} periods" if self.periods > MOST_ROWS else "The schedule"
         is_short = self.scenarios == 1 and 1 < self.periods <= 24
         folded = f"<details{' open' if is_short else ''}><summary>{extent} as a table</summary>{listing}</details>"
-        settings = _results.outline(self.data.isel(scenario=[0]), ["setpoint"], ["setpoint"])
+        drawn = [name for name in ("setpoint", "soc") if name in self.data]
+        settings = _results.outline(self.data.isel(scenario=[0]), drawn, drawn)
         return _picture(plot.schedule(settings), f"The settings{self.of_first}.") + folded
 
     def binding(self) -> str:

@@ -75,17 +75,28 @@ def _legend(axes: Axes, handles: Iterable[Any], labels: Iterable[str]) -> None:
     )
 
 
+def _draw_charge(axes: Axes, one: xr.Dataset) -> None:
+    lines = axes.plot(_period_axis(axes, one), 100 * one.soc.values, linewidth=1.4, alpha=0.85)
+    axes.set(ylabel="Charge at the end (%)", ylim=(-3, 103))
+    if len(lines) <= MOST_IN_LEGEND:
+        _legend(axes, lines, [str(name) for name in one.storage.values])
+
+
 def schedule(results: Results, scenario: int | None = None) -> Figure:
-    """The settings of one scenario, with a panel for each kind of control. A single period is drawn as bars."""
+    """The settings of one scenario, with a panel for each kind of control, and one for the batteries' charge.
+
+    A single period is drawn as bars.
+    """
     one = _one_scenario(dataset_of(results), scenario)
     present = [units for units in QUANTITIES if units in one.control_units.values]
     if not present:
         raise TapcutError("this study has no controls to plot")
     is_single = one.sizes["period"] == 1
-    figure, panels = new_figure(
-        len(present), height=(2.3 if is_single else 1.7) * len(present) + 0.5, sharex=not is_single
-    )
-    for axes, units in zip(panels, present, strict=True):
+    count = len(present) + ("soc" in one and not is_single)
+    figure, panels = new_figure(count, height=(2.3 if is_single else 1.7) * count + 0.5, sharex=not is_single)
+    if count > len(present):
+        _draw_charge(panels[-1], one)
+    for axes, units in zip(panels, present, strict=False):
         chosen = one.setpoint.isel(control=one.control_units.values == units)
         names = [str(name) for name in chosen.control.values]
         if is_single:

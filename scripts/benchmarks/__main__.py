@@ -3,7 +3,7 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import against_bonmin, against_opendss, against_pgm, reliability, scale, simulation
+from benchmarks import against_bonmin, against_opendss, against_pgm, reliability, scale, simulation, whole_days
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -20,6 +20,11 @@ BENCHMARKS = {
     "feeders": against_opendss.feeders,
     "orders": reliability.orders,
     "hopeless": reliability.hopeless,
+    "day": whole_days.against_bonmin,
+    "day-123": whole_days.ieee123,
+    "day-8500": whole_days.ieee8500,
+    "day-length": whole_days.length,
+    "day-year": whole_days.year,
     "simulation": simulation.simulate,
 }
 

@@ -1,6 +1,7 @@
 """The 33-bus problem for Bonmin, in rectangular voltages and branch currents. It shares no code with tapcut."""
 
 import cmath
+import itertools
 import math
 import os
 import time
@@ -48,29 +49,36 @@ def _silenced() -> Iterator[None]:
         os.close(nowhere)
 
 
-class Bonmin:
+class _Model:
     """Each phase is in pu of a third of the base, so it has the balanced feeder's figures."""
 
-    def __init__(self, feeder: Feeder, phases: int = 1, shift: float = 0.0, z0_over_z1: float = 3.0) -> None:
+    def __init__(self, feeder: Feeder) -> None:
         self.feeder = feeder
         self.variables: list[tuple[Any, float, float, float, bool]] = []
         self.rows: list[tuple[Any, float, float]] = []
-        self.parameters = casadi.SX.sym("p", 3)
+        self.parameters: Any = None  # The load, the price and the reactive price of the period in hand.
+        self.positions: dict[str, Any] = {}  # Its taps and steps.
+
+    def add_period(self, phases: int = 1, shift: float = 0.0, z0_over_z1: float = 3.0) -> Any:
+        """Returns its cost."""
         directions = [cmath.exp(-2j * math.pi * phase / 3) for phase in range(phases)]
         voltages = [
-            {bus: self.phasor(direction) for bus in range(1, len(feeder.lines) + 2)} for direction in directions
+            {bus: self.phasor(direction) for bus in range(1, len(self.feeder.lines) + 2)} for direction in directions
         ]
-        currents = [{to: self.phasor(0) for _, to, _ in feeder.lines} for _ in directions]
+        currents = [{to: self.phasor(0) for _, to, _ in self.feeder.lines} for _ in directions]
         mutual = (z0_over_z1 - 1) / 3 if phases > 1 else 0
         cost = 0
         for phase, direction in enumerate(directions):
-            for near, far, z in feeder.lines:
+            for near, far, z in self.feeder.lines:
                 drop = currents[phase][far].times(z)
                 for other in currents:
                     drop += other[far].times(z * mutual)
                 self.vanish(voltages[phase][near] - voltages[phase][far] - drop)
             share = 1 + shift * (1 - phase)
             cost += self.add_phase(direction, voltages[phase], currents[phase], share) / phases
+        return cost
+
+    def finish(self, cost: Any, parameters: Any, gap: float) -> None:
         symbols, self.lower, self.upper, self.start, discrete = zip(*self.variables, strict=True)
         rows, self.row_lower, self.row_upper = zip(*self.rows, strict=True)
         options: dict[str, Any] = {
@@ -80,9 +88,9 @@ class Bonmin:
             "nlp_log_level": 0,
             "print_level": 0,
             "sb": "yes",
-            "allowable_fraction_gap": 1e-6,
+            "allowable_fraction_gap": gap,
         }
-        problem = {"x": casadi.vertcat(*symbols), "p": self.parameters, "f": cost, "g": casadi.vertcat(*rows)}
+        problem = {"x": casadi.vertcat(*symbols), "p": parameters, "f": cost, "g": casadi.vertcat(*rows)}
         self.solver = casadi.nlpsol(
             "peer",
             "bonmin",
@@ -104,7 +112,8 @@ class Bonmin:
         """Returns the power at the primary, and the current delivered to the secondary."""
         primary, drawn, delivered = self.phasor(direction), Phasor(0, 0), Phasor(0, 0)
         for device in (self.feeder.devices["t1"], self.feeder.devices["t2"]):
-            ratio = 1 + device["step_pct"] / 100 * self.variable(device["tap_min"], device["tap_max"], discrete=True)
+            tap = self.positions[device["name"]] = self.variable(device["tap_min"], device["tap_max"], discrete=True)
+            ratio = 1 + device["step_pct"] / 100 * tap
             half = complex(device["r_pu"], device["x_pu"]) / device["s_mva"] / 2
             outer = self.phasor(0)
             middle = secondary + outer.times(half)
@@ -124,7 +133,7 @@ class Bonmin:
             (self.feeder.devices[name] for name in ("cb", "der", "svr")),
         )
         bought, delivered = self.add_substation(direction, voltages[1])
-        step = self.variable(0, bank["steps"], discrete=True)
+        step = self.positions["cb"] = self.variable(0, bank["steps"], discrete=True)
         rating, slope = generator["s_kva"] / 1000, math.tan(math.radians(generator["max_angle_deg"]))
         p, q = self.variable(0, rating), self.variable(-rating, rating)
         self.rows += [(p**2 + q**2, -math.inf, rating**2), (q - slope * p, -math.inf, 0), (q + slope * p, 0, math.inf)]
@@ -149,13 +158,13 @@ class Bonmin:
             self.vanish(v.power(arriving) + injections.get(bus, Phasor(0, 0)) - drawn)
         return self.parameters[1] * bought.re + self.parameters[2] * bought.im + generator["price"] * p
 
-    def solve(self, load: float, price: float, reactive: float) -> tuple[float, float]:
+    def solve(self, *parameters: float) -> tuple[float, float]:
         """Returns the cost, and the seconds of the solve alone."""
         with _silenced():
             started = time.perf_counter()
             result = self.solver(
                 x0=self.start,
-                p=[load, price, reactive],
+                p=list(parameters),
                 lbx=self.lower,
                 ubx=self.upper,
                 lbg=self.row_lower,
@@ -164,3 +173,32 @@ class Bonmin:
             seconds = time.perf_counter() - started
         assert self.solver.stats()["success"], "Bonmin found no solution"
         return float(result["f"]), seconds
+
+
+class Bonmin(_Model):
+    """One period, to be solved at a load, a price and a reactive price."""
+
+    def __init__(self, feeder: Feeder, phases: int = 1, shift: float = 0.0) -> None:
+        super().__init__(feeder)
+        self.parameters = casadi.SX.sym("p", 3)
+        self.finish(self.add_period(phases, shift), self.parameters, 1e-6)
+
+
+class BonminDay(_Model):
+    """All rows of a profile as one problem, with a limit on each device's moves."""
+
+    def __init__(self, feeder: Feeder, profile: Any, most_moves: dict[str, int]) -> None:
+        super().__init__(feeder)
+        cost, path = 0, []
+        for row in profile.tolist():
+            self.parameters = row
+            cost += self.add_period()
+            path.append(dict(self.positions))
+        for name, most in most_moves.items():
+            moves = 0
+            for before, after in itertools.pairwise(path):
+                move, change = self.variable(0, most), after[name] - before[name]
+                self.rows += [(move - change, 0, math.inf), (move + change, 0, math.inf)]
+                moves += move
+            self.rows.append((moves, -math.inf, most))
+        self.finish(cost, casadi.SX.sym("p", 0), 1e-4)

@@ -8,7 +8,8 @@ enum {
     MOST_TABLE_CONTROLS = 12,
     MOST_POINTS = 50,
     MOST_BROKEN_PERIODS = 10,
-    MOST_NAMED_LIMITS = 5
+    MOST_NAMED_LIMITS = 5,
+    MANY_MOVES_PER_DAY = 20
 };
 
 typedef struct {
@@ -18,6 +19,9 @@ typedef struct {
     tc_buffer figures, broken, failed; /* Printed after the table. */
     long broken_periods, failed_periods, cut_short, partly_listed, points;
     long fallen_back, fallen_back_in_haste; /* The second had their search cut short. */
+    const char *restless;                   /* A control that moves very often, or NULL. */
+    double widest_gap;
+    bool has_unbounded;
 } summary;
 
 static bool is_whole(const tc_layout *layout, int control) {
@@ -128,6 +132,10 @@ static void note_operations(summary *report, const tc_statistics *statistics) {
                 listed++ ? "," : "  Tap and step operations per day:", layout->axes[TC_CONTROL_AXIS].names[c],
                 24 * statistics->moves[c] / statistics->hours);
     tc_buffer_print(&report->figures, "%s", listed ? "\n" : "");
+    for (int c = 0; c < layout->sizes[TC_SETPOINT] && listed && !layout->closed_loop && !layout->follows_plan;
+         c++)
+        if (is_whole(layout, c) && 24 * statistics->moves[c] / statistics->hours > MANY_MOVES_PER_DAY)
+            report->restless = layout->axes[TC_CONTROL_AXIS].names[c];
 }
 
 static void note_worst_limits(summary *report, tc_statistics *statistics) {
@@ -205,6 +213,9 @@ static void print_setbacks(const summary *report, long infeasible) {
     if (report->fallen_back_in_haste > 0)
         printf(" The search was cut short in %ld of them, so a better one may exist.",
                report->fallen_back_in_haste);
+    else if (report->fallen_back > 0 && report->layout->has_horizon)
+        printf(" No schedule was found that meets them all within the limits on moves and energy, and this "
+               "one breaks them least.");
     else if (report->fallen_back > 0)
         printf(" %s meets them all there, and this one breaks them least.",
                report->layout->follows_plan ? "With the plan's taps and steps, no setting" : "No setting");
@@ -234,6 +245,12 @@ static void print_ending(const summary *report, const long *counts) {
     printf("\n%s", report->figures.length ? report->figures.bytes : "");
     if (report->points > MOST_POINTS)
         printf("... and %ld more sweep points\n", report->points - MOST_POINTS);
+    if (report->layout->has_horizon && !isnan(report->widest_gap))
+        printf("Each window%s is within %.2g%% of its least cost.\n",
+               report->has_unbounded ? " that has a bound" : "", 100 * report->widest_gap);
+    if (report->restless)
+        printf("%s moves more than %d times a day. Give its device a max_moves_per_day or a move_cost.\n",
+               report->restless, MANY_MOVES_PER_DAY);
     print_setbacks(report, counts[TC_INFEASIBLE]);
     if (!report->has_table || (total > 1 && table_controls(report) < report->layout->sizes[TC_SETPOINT]))
         printf("For the whole schedule use \"tapcut show --csv\"; --scenario and --period pick a part.\n");
@@ -242,8 +259,12 @@ static void print_ending(const summary *report, const long *counts) {
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
     const tc_layout *layout = &results->study->layout;
     long per_point = layout->sample_count * layout->period_count;
-    summary report = {layout, cases, .figures = {.arena = arena}, .broken = {.arena = arena},
-                      .failed = {.arena = arena}};
+    summary report = {layout,
+                      cases,
+                      .figures = {.arena = arena},
+                      .broken = {.arena = arena},
+                      .failed = {.arena = arena},
+                      .widest_gap = NAN};
     report.has_scenarios = cases.first / layout->period_count != (cases.end - 1) / layout->period_count;
     report.has_table =
         cases.end > cases.first && cases.end - cases.first <= MOST_TABLE_ROWS && !is_sampled(&report);
@@ -259,6 +280,8 @@ void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
         }
         counts[(int)at.row[TC_STATUS]]++;
         report.cut_short += at.row[TC_CUT_SHORT] != 0;
+        report.widest_gap = fmax(report.widest_gap, at.row[TC_GAP]);
+        report.has_unbounded |= isnan(at.row[TC_GAP]);
         tc_statistics_add(statistics, &at);
         if (report.has_table)
             print_table_row(&report, &at);

@@ -12,6 +12,8 @@ enum { ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
 
 #define FIRST_TOLERANCE 0.7 /* of the gap: so far the root is priced before it has a schedule */
 #define LAST_TOLERANCE 0.05
+#define SCOUTED_TOLERANCE 0.15 /* A guess is no finer. */
+#define BEYOND_TOLERANCE 0.2   /* of what the root's mixture is too low to close the gap by */
 #define LEAST_TOLERANCE 5e-5
 #define SPREAD 1e-6
 
@@ -134,8 +136,10 @@ static void realise(tc_day_search *search) {
 
 static bool relax(tree *nodes, node *at, double low_enough) {
     tc_day_search *search = nodes->search;
-    if (!tc_relax(search, nodes->box, (tc_aim){LAST_TOLERANCE * search->gap, low_enough, search->cutoff},
-                  &at->bound))
+    double beyond = isfinite(search->cost) ? (search->cutoff - search->mixture.value) / search->scale : 0;
+    double share = tc_quick_errand(search) == TC_ERRAND_SCOUT ? SCOUTED_TOLERANCE : LAST_TOLERANCE;
+    double tolerance = tc_max(share * search->gap, at->parent ? 0 : BEYOND_TOLERANCE * beyond);
+    if (!tc_relax(search, nodes->box, (tc_aim){tolerance, low_enough, search->cutoff}, &at->bound))
         return false;
     if (search->mixture.is_short && !tc_must_end(search) && tc_programme_is_stiffest(search))
         at->bound.value = INFINITY;
@@ -182,6 +186,7 @@ static void solve_node(tree *nodes, node *at) {
 
 static void search_tree(tree *nodes) {
     tc_day_search *search = nodes->search;
+    solve_node(nodes, take_most_promising(nodes));
     double patience = PATIENCE_WORK + PATIENCE_OF_ROOT * search->work;
     double last_work = search->work;
     double last_share = 0;

@@ -14,13 +14,15 @@ enum {
     MOST_CELLS_OF_PHASE = 1000,
     PHASES = 3,
     WIDEST_AXIS = 9,
-    BEAM_WIDTH = 120,
+    NARROWEST_BEAM = 120,
+    WIDEST_BEAM = 2000,
+    NODES_PER_PATH = 4, /* A larger network makes a wider beam cheap beside its solves. */
     MOST_CORRECTIONS = 4,
     MOST_SWEEPS = 200
 };
 
 #define SECONDS_PER_STEP 1e-8
-#define LEAST_GAIN 0.01 /* of the gap */
+#define LEAST_GAIN 0.003 /* of the gap */
 
 typedef struct {
     tc_day_search *search;
@@ -212,9 +214,11 @@ static double follow_estimates(walk *at) {
         kept[t] = cell_of(at, t);
     correct(at, kept, at->offers);
     double before = tc_path_cost(&at->grid, kept);
+    int beam = (int)tc_clamp((double)search->coupling->network->node_count / NODES_PER_PATH, NARROWEST_BEAM,
+                             WIDEST_BEAM);
     for (int round = 0; round < MOST_CORRECTIONS; round++) {
         int *cells = tc_clone(at->arena, kept, count, sizeof *cells);
-        search->work += SECONDS_PER_STEP * tc_improve_path(at->arena, &at->grid, BEAM_WIDTH, cells);
+        search->work += SECONDS_PER_STEP * tc_improve_path(at->arena, &at->grid, beam, cells);
         double expected = tc_path_cost(&at->grid, cells);
         if (memcmp(cells, kept, count * sizeof *cells) == 0)
             break;

@@ -12,7 +12,6 @@ enum { MOST_ROUNDS = 200 };
 /* Of what lies between the mixture and the bound: the periods may leave as much open. */
 #define OPEN_GAP_SHARE 0.2
 #define SHORT_TOLERANCE 1e-3 /* A mixture that pays penalties is only a step on the way. */
-#define FIRST_GAP_SHARE 1.0
 #define CHECKING_MARGIN 0.25 /* Of the gap: about what a guess loses when it is checked. */
 #define FIRST_PERIOD_GAP 1e-4
 #define WIDEST_PERIOD_GAP 1e-3
@@ -89,8 +88,8 @@ static priced_periods price(tc_day_search *search, tc_box box, const double *pri
 
 bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound) {
     const tc_duals *none = &search->mixture.duals;
-    priced_periods first = price(search, box, none->prices, TC_ERRAND_SOLVE,
-                                 tc_max(FIRST_GAP_SHARE * search->gap, FIRST_PERIOD_GAP), true);
+    priced_periods first =
+        price(search, box, none->prices, TC_ERRAND_SOLVE, tc_max(search->gap, FIRST_PERIOD_GAP), true);
     if (first.sum == INFINITY)
         bound->value = INFINITY;
     if (!first.has_all)
@@ -180,7 +179,9 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
             return true;
         bool seems_done = bound->guess >= tc_min(near, aim.high_enough + margin) || next == WHOLE_SEARCHES;
         if (bound->is_unchecked && !aim.takes_guess && (seems_done || tc_now() > check_due)) {
-            next = price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound) ? SMOOTHED_ROUND : next;
+            price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound);
+            if (seems_done) /* A check is too dear to repeat for the little that it has disproved. */
+                return tc_programme_solve(search, box);
             check_due = tc_now() + (search->deadline - tc_now()) / 3;
         } else {
             next = price_with(search, box, next, bound);

@@ -4,7 +4,9 @@
 
 enum { MOST_OTHERS = 4, MOST_OTHER_SETTINGS = 16, MOST_ESTIMATES = 12000 };
 
-#define TANGENT_SLACK 3e-5   /* By which a tangent may pass a limit. An exact solve has the last word. */
+/* A tangent is trusted to this, times its own change, times the most that the step can move any voltage. The
+ * best path rides on the limits, so without it most would just break one. */
+#define TANGENT_ERROR 0.4
 #define DOUBLING_EXCESS 5e-3 /* That doubles the penalty for breaking a limit. */
 
 typedef struct {
@@ -75,14 +77,18 @@ static void gather_rows(survey *work) {
     }
 }
 
-/* The sum of what the tangents pass the limits by that must hold. */
-TC_VECTORISED static double hard_excess(const survey *work) {
+/* The sum of what the tangents pass the limits by that must hold. Each is taken to be out by
+ * `margin` times its own change. */
+TC_VECTORISED static double hard_excess(const survey *work, double margin) {
+    const double *anchored = TC_ROW(work->readings, work->count, work->stride);
     double lanes[TC_LANES] = {0};
     for (int r = 0; r < work->stride; r += TC_LANES) {
         for (int lane = 0; lane < TC_LANES; lane++) {
             double reading = work->readings[r + lane];
             lanes[lane] +=
-                tc_max(tc_max(work->floors[r + lane] - reading, reading - work->ceilings[r + lane]), 0);
+                tc_max(tc_max(work->floors[r + lane] - reading, reading - work->ceilings[r + lane]) +
+                           margin * fabs(reading - anchored[r + lane]),
+                       0);
         }
     }
     return lanes[0] + lanes[1] + lanes[2] + lanes[3];
@@ -121,8 +127,11 @@ static double judge(const survey *work) {
     const tc_problem *problem = work->expander->problem;
     const tc_anchor *anchor = work->anchor;
     double value = problem->request.soft ? soft_violation(work) : 0;
-    double excess = hard_excess(work);
-    bool holds = excess <= TANGENT_SLACK;
+    double swing = 0;
+    for (int k = 0; k < work->count; k++)
+        swing += anchor->effects[work->decisions[k]] * fabs(work->step[work->decisions[k]]);
+    double excess = hard_excess(work, TANGENT_ERROR * swing);
+    bool holds = excess <= TC_LIMIT_TOLERANCE;
     if (problem->request.goal == TC_GOAL_COST)
         value = anchor->point.objective + tc_dot(anchor->gradients.network, work->step, problem->stride) +
                 tc_quadratic_form(anchor->hessian, work->step, problem->decision_count, problem->stride) / 2;
@@ -207,6 +216,10 @@ static void survey_from_anchor(survey *work, const tc_coupling *coupling, int ph
     work->upper = tc_clone(work->arena, problem->upper, (size_t)problem->stride, sizeof(double));
     work->step = TC_NEW(work->arena, double, problem->stride);
     gather_rows(work);
+    for (int r = work->row_count; r < work->stride; r++) {
+        work->floors[r] = -INFINITY;
+        work->ceilings[r] = INFINITY;
+    }
     visit(work, work->count - 1);
 }
 

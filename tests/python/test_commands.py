@@ -162,6 +162,8 @@ def test_the_schema_describes_a_real_file(day):
     Path("day.csv").write_text("time,load,price,reactive\n2024-01-01 00:00,0.5,40,4\n2024-01-01 01:00,0.6,40,4\n")
     solve(day, "plant={}", "sweep={period_hours: [1]}", "output.branches=true")
     found, attributes = describe("results.h5")
+    solve(SCENARIOS / "ieee33-battery-day" / "study.yaml", "periods.count=2")
+    found |= {name: entry for name, entry in describe("results.h5")[0].items() if name not in found}
     found["sweep.KEY"] = found.pop("sweep.period_hours")
     assert found == wanted and attributes == set(schema["attributes"])
     solve(DAY, "output.voltages=extremes")

@@ -10,6 +10,25 @@ static void solve_for(tapcut *feeder, double cost) {
     assert_near(tapcut_get_cost(feeder), cost, 5e-6 * cost);
 }
 
+static void a_study_with_a_battery_is_solved_in_windows(tc_arena *arena) {
+    (void)arena;
+    tapcut *feeder;
+    assert_int_equal(tapcut_open(SOURCE_DIR "/tests/reference/horizon/battery-limits.yaml", NULL, &feeder),
+                     TAPCUT_OK);
+    double costs[24];
+    double total = 0;
+    for (int period = 0; period < TC_COUNT(costs); period++) {
+        assert_int_equal(tapcut_select(feeder, 0, period), TAPCUT_OK);
+        assert_int_equal(tapcut_solve(feeder), TAPCUT_OK);
+        total += costs[period] = tapcut_get_cost(feeder);
+    }
+    assert_near(total, 3419.35013, 1e-4 * total);
+    assert_int_equal(tapcut_select(feeder, 0, 18), TAPCUT_OK);
+    solve_for(feeder, costs[18]);
+    assert_int_equal(tapcut_scale_loads(feeder, 2), TAPCUT_BAD_INPUT);
+    tapcut_close(feeder);
+}
+
 static void changing_loads_and_prices_gives_another_periods_optimum(tc_arena *arena) {
     (void)arena;
     tapcut *feeder;
@@ -58,7 +77,8 @@ static void errors_come_back_with_messages(tc_arena *arena) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {TEST(changing_loads_and_prices_gives_another_periods_optimum),
+    const struct CMUnitTest tests[] = {TEST(a_study_with_a_battery_is_solved_in_windows),
+                                       TEST(changing_loads_and_prices_gives_another_periods_optimum),
                                        TEST(errors_come_back_with_messages)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -14,6 +14,7 @@ PLAIN_TEXT = re.compile(r"[A-Za-z_][\w.-]*", re.ASCII)
 YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
 
 PRICES = {"energy": 50, "reactive": 5}
+MOST_MOVES = {"regulator": 10, "capacitor": 4}
 FREEING = {
     "regulator": "fixed: false",
     "capacitor": "fixed: false",
@@ -87,6 +88,9 @@ def _device_lines(conversion: Conversion, bus: str) -> list[str]:
     lines += [f"  - {flow_style(entry)}" for entry in conversion.study_devices]
     for kind, names in held_devices(conversion).items():
         lines.append(f"#  - {freeing_entry(kind, names)}  # {len(names)} of the type {kind} held as the model has it")
+    for kind, most in MOST_MOVES.items():
+        if any(device["type"] == kind for device in free):
+            lines.append(f"#  - {{all: {kind}, max_moves_per_day: {most}}}  # schedules each day as a whole")
     if free:
         lines.append(f"#  - {{name: {flow_style(free[0]['name'])}, fixed: true}}  # holds one of the decisions")
     lines.append(f"#  - {{name: planned, type: pv, bus: {bus}, s_kva: 100, p_kw: 80}}  # one that the model lacks")

@@ -94,6 +94,8 @@ def _read_storage(engine: Engine, name: str) -> Entry:
     rated_kw = engine.number(name, "kwrated")
     shares = {"soc_initial": "%stored", "soc_min": "%reserve"}
     shares |= {"charge_efficiency": "%effcharge", "discharge_efficiency": "%effdischarge"}
+    if engine.number(name, "%stored") < engine.number(name, "%reserve"):
+        shares["soc_min"] = "%stored"  # It gives nothing from below its reserve, and may stay there.
     return {
         "type": "storage",
         "p_kw": rated_kw * engine.number(name, "%kwrated") / 100,

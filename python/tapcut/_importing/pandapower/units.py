@@ -58,7 +58,7 @@ class _Unit:
         if row.table == "gen" and self.p_limits[1] is None:  # pandapower marks every gen controllable by default.
             return False
         if row.table == "storage":
-            obstacle = "storage cannot be scheduled"
+            obstacle = "a battery needs a whole day to be scheduled over; free it with fixed: false"
         elif row.table == "load" and (row.limit("max_p_mw") is None or laws(self.grid, row)):
             obstacle = "only a load of constant power with a max_p_mw can be scheduled"
         elif row.table == "gen" and None in self.q_limits and not self.stated_kva:
