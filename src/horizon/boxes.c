@@ -78,13 +78,14 @@ static double follow_means(const tc_window *window, const double *means, int k, 
 
 /* Over all biases, the rounded path moves as much as the means do. So if they keep a day's limit, some bias
  * does. Returns whether it has found one. */
-static bool round_track(const tc_window *window, const double *means, int k, double *path) {
+static bool round_track(const tc_window *window, const double *means, int k, double first_bias,
+                        double *path) {
     enum { BIASES = 17 };
-    double best = 0.5;
+    double best = first_bias;
     double least = INFINITY;
     for (int b = 0; b < BIASES && least > 0; b++) {
         int away = b % 2 ? (b + 1) / 2 : -b / 2;
-        double bias = 0.5 + (double)away / BIASES;
+        double bias = fmod(1 + first_bias + (double)away / BIASES, 1);
         double lag = follow_means(window, means, k, bias, path);
         best = lag < least ? bias : best;
         least = tc_min(lag, least);
@@ -102,12 +103,15 @@ static void smooth(const tc_window *window, double *means, int k) {
     }
 }
 
-void tc_round_path(const tc_window *window, const tc_mixture *mixture, double *means, double *path) {
+void tc_round_path(const tc_day_search *search, double *means, double *path) {
     enum { MOST_SMOOTHINGS = 256 };
+    const tc_window *window = search->window;
     tc_copy(path, means, window->count * window->coupling->width);
-    for (int k = 0; k < window->coupling->track_count; k++)
-        for (int done = 0;
-             !round_track(window, means, k, path) && mixture->is_short && done < MOST_SMOOTHINGS;)
+    for (int k = 0; k < window->coupling->track_count; k++) {
+        double bias = search->attempts == 0 ? 0.5 : 0.05 + 0.9 * tc_scatter(search->attempts, k);
+        for (int done = 0; !round_track(window, means, k, bias, path) && search->mixture.is_short &&
+                           done < MOST_SMOOTHINGS;)
             for (int end = 1 + done + done / 2; done < end; done++)
                 smooth(window, means, k);
+    }
 }

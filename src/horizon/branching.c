@@ -4,7 +4,7 @@
 
 #include "base/clock.h"
 
-enum { ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
+enum { ROOT_ATTEMPTS = 3, ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
 
 /* Of the time: the first pricing ends by the first, and the first search for a schedule by the second. */
 #define PRICING_TIME_SHARE 0.4
@@ -14,6 +14,7 @@ enum { ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
 #define LAST_TOLERANCE 0.05
 #define SCOUTED_TOLERANCE 0.15 /* A guess is no finer. */
 #define BEYOND_TOLERANCE 0.2   /* of what the root's mixture is too low to close the gap by */
+#define OUT_OF_REACH 0.35      /* of the gap: the bound comes no nearer to the mixture without much work */
 #define LEAST_TOLERANCE 5e-5
 #define SPREAD 1e-6
 
@@ -129,7 +130,7 @@ static void split(tree *nodes, const node *parent, int index) {
 static void realise(tc_day_search *search) {
     tc_arena *scratch = tc_arena_create(search->arena);
     double *path = TC_NEW(scratch, double, search->window->count * search->coupling->width);
-    tc_round_path(search->window, &search->mixture, search->mixture.means, path);
+    tc_round_path(search, search->mixture.means, path);
     tc_search_neighbourhood(search, path, INFINITY, 0);
     tc_arena_destroy(scratch);
 }
@@ -211,8 +212,15 @@ static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bou
     search->phase_deadline = started + PRICING_TIME_SHARE * seconds;
     bool has_mixture = tc_relax(search, box, aim, bound);
     search->phase_deadline = started + IMPROVING_TIME_SHARE * seconds;
-    if (has_mixture && bound->value < search->cutoff)
+    /* A better schedule is cheaper than the last of the bound. */
+    double reachable =
+        tc_max(bound->guess, search->mixture.value - OUT_OF_REACH * search->gap * search->scale);
+    for (int k = 0;
+         k < ROOT_ATTEMPTS && has_mixture && reachable < search->cutoff && (k == 0 || !tc_must_end(search));
+         k++) {
         tc_improve(search, box, true, bound->guess, ROOT_PATIENCE);
+        has_mixture = tc_programme_solve(search, box);
+    }
     search->phase_deadline = INFINITY;
     return has_mixture;
 }

@@ -49,11 +49,13 @@ typedef struct {
 
     int *best; /* An offer per period. */
     double cost, cutoff;
+    int attempts; /* At finding a schedule. Each rounds the mixture in another way. */
     double
         *last_path; /* Where the last search of a neighbourhood ended, with a schedule or without; or NULL. */
     double scale;   /* What the gap is relative to. */
 
     tc_tally *tallies;
+    double *last_work; /* Per period: of its last search that had more than one node. */
     double work; /* About the seconds that it has taken, but counted, so that every run decides alike. */
     bool stopped;
 } tc_day_search;
@@ -64,6 +66,13 @@ static inline double tc_move_cost(const tc_day_search *search, int track) {
 
 static inline int tc_price_count(const tc_coupling *coupling) {
     return coupling->width + coupling->store_count;
+}
+
+/* From 0 to 1, with no pattern, and the same in every run. */
+static inline double tc_scatter(int first, int second) {
+    uint32_t hash = ((uint32_t)first * 0x9e3779b1U + (uint32_t)second) * 0x85ebca6bU;
+    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
+    return (hash ^ (hash >> 13)) / (UINT32_MAX + 1.0);
 }
 
 /* rounds.c: errands for many periods at once. */
@@ -84,6 +93,9 @@ const tc_answer *tc_round_answer(const tc_round *round, int index);
 void tc_round_end(tc_round *round);
 
 bool tc_must_end(const tc_day_search *search);
+
+/* What a period's search may usually leave open, of its own scale. */
+double tc_period_gap(const tc_day_search *search);
 
 /* The errand for a good setting that need not be the best. */
 tc_errand_kind tc_quick_errand(const tc_day_search *search);
@@ -117,7 +129,7 @@ bool tc_box_tighten(const tc_window *window, tc_box box);
 
 /* Whole positions near the means that keep the limits on moves. Where the mixture itself breaks those, it
  * smooths the means first. */
-void tc_round_path(const tc_window *window, const tc_mixture *mixture, double *means, double *path);
+void tc_round_path(const tc_day_search *search, double *means, double *path);
 
 /* programme.c: the adapter to GLPK. */
 

@@ -74,7 +74,7 @@ void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
             search, box, (tc_aim){SETTLED_SHARE * search->gap, -INFINITY, search->cost, true}, &bound);
         if (!is_mixed || search->mixture.is_short || bound.guess >= search->cost)
             break;
-        tc_round_path(window, &search->mixture, search->mixture.means, held);
+        tc_round_path(search, search->mixture.means, held);
         if (!tc_solve_path(search, held, offers))
             break;
         double cost = tc_propose(search, offers);
@@ -121,7 +121,7 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
     for (int i = 0; i < window->count * coupling->width && has_mixture; i++)
         if (i % coupling->width < coupling->track_count || !search->mixture.lacks_energy)
             means[i] = search->mixture.means[i];
-    tc_round_path(window, &search->mixture, means, path);
+    tc_round_path(search, means, path);
     double good_enough = bound + SETTLED_SHARE * search->gap * search->scale;
     for (int turn = 0; turn < MOST_TURNS; turn++) {
         tc_search_neighbourhood(search, path, good_enough, patience);
@@ -133,5 +133,6 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
             break;
         take_best(search, path);
     }
+    search->attempts++;
     tc_arena_destroy(scratch);
 }

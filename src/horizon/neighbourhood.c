@@ -13,6 +13,7 @@ enum {
     MOST_CELLS_WITH_PROGRAMMES = 250,
     MOST_CELLS_OF_PHASE = 1000,
     PHASES = 3,
+    TURNS = PHASES + 2,
     WIDEST_AXIS = 9,
     NARROWEST_BEAM = 120,
     WIDEST_BEAM = 2000,
@@ -22,6 +23,7 @@ enum {
 };
 
 #define SECONDS_PER_STEP 1e-8
+#define LEAST_GAIN_WITHIN_GAP 0.1
 #define LEAST_GAIN 0.003 /* of the gap */
 
 typedef struct {
@@ -49,7 +51,7 @@ static int phase_of(const tc_window *window, int k) {
  */
 static int choose_phase(const walk *at, int most_cells) {
     const tc_window *window = at->search->window;
-    int phase = (at->sweep + 1) % (PHASES + 1);
+    int phase = at->sweep % TURNS <= PHASES ? at->sweep % TURNS : 0;
     double cells = 1;
     int own = 0;
     for (int k = 0; k < window->coupling->track_count; k++) {
@@ -59,12 +61,10 @@ static int choose_phase(const walk *at, int most_cells) {
     return cells > most_cells && own > 0 && own < window->coupling->track_count ? phase : 0;
 }
 
-/* A scattered choice, with a leaning to the tracks that have many positions. */
+/* A scattered choice. On one turn the tracks with many positions come first: they undo each other's moves. */
 static double urgency_of(const walk *at, int k) {
-    uint32_t hash = ((uint32_t)at->sweep * 0x9e3779b1U + (uint32_t)k) * 0x85ebca6bU;
-    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
-    double chance = (hash ^ (hash >> 13)) / (double)UINT32_MAX;
-    return (range_of(at->search->window, k) > 2) * 0.3 + chance;
+    bool is_their_turn = at->sweep % TURNS == 0;
+    return (range_of(at->search->window, k) > 2) * (is_their_turn ? 1 : 0.3) + tc_scatter(at->sweep, k);
 }
 
 static int by_number(const void *left, const void *right) {
@@ -245,7 +245,7 @@ static double follow_estimates(walk *at) {
 
 /* Returns how many tries it counts as: none if it has gained, and all if no other choice of tracks is left.
  */
-static int sweep(walk *at, int patience) {
+static int sweep(walk *at, double good_enough, int patience) {
     tc_day_search *search = at->search;
     const tc_window *window = search->window;
     at->arena = tc_arena_create(search->arena);
@@ -263,12 +263,16 @@ static int sweep(walk *at, int patience) {
     TC_LOG(window->log, "window: %d tracks over %d settings gain %.4g after %.3f of work",
            at->grid.axis_count, at->grid.cell_count, gain, search->work);
     tc_arena_destroy(at->arena);
-    return gain > LEAST_GAIN * search->gap * search->scale ? 0 : has_all ? patience : 1;
+    bool is_within_gap = search->cutoff < good_enough;
+    if (gain > (is_within_gap ? LEAST_GAIN_WITHIN_GAP : LEAST_GAIN) * search->gap * search->scale)
+        return 0;
+    return has_all ? patience : is_within_gap ? (patience + 1) / 2 : 1;
 }
 
 void tc_search_neighbourhood(tc_day_search *search, double *path, double good_enough, int patience) {
     tc_arena *scratch = tc_arena_create(search->arena);
-    walk at = {search, path, TC_NEW(scratch, int, search->window->count), search->offer_count * 2};
+    walk at = {search, path, TC_NEW(scratch, int, search->window->count),
+               search->attempts * TURNS * MOST_SWEEPS};
     for (int t = 0; t < search->window->count; t++)
         at.offers[t] = TC_NONE;
     if (tc_solve_path(search, path, at.offers))
@@ -276,7 +280,7 @@ void tc_search_neighbourhood(tc_day_search *search, double *path, double good_en
     for (int sweeps = 0, fruitless = 0; sweeps < MOST_SWEEPS && fruitless < patience; sweeps++, at.sweep++) {
         if (search->coupling->track_count == 0 || search->cost <= good_enough || tc_must_end(search))
             break;
-        int tries = sweep(&at, patience);
+        int tries = sweep(&at, good_enough, patience);
         fruitless = tries ? fruitless + tries : 0;
     }
     int size = search->window->count * search->coupling->width;

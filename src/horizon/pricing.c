@@ -9,6 +9,8 @@
 enum { MOST_ROUNDS = 200 };
 
 #define SMOOTHING 0.5
+#define SMOOTHING_DECAY 0.7 /* With each round that raises the bound. */
+#define LEAST_SMOOTHING 0.2
 /* Of what lies between the mixture and the bound: the periods may leave as much open. */
 #define OPEN_GAP_SHARE 0.2
 #define SHORT_TOLERANCE 1e-3 /* A mixture that pays penalties is only a step on the way. */
@@ -73,7 +75,7 @@ static priced_periods price(tc_day_search *search, tc_box box, const double *pri
         tc_question *question =
             tc_round_ask(&round, kind, t, box, start == TC_NONE ? window->start : search->offers[start].x);
         question->is_start_good = inside[t] != TC_NONE;
-        question->gap = tc_max(question->gap, gap);
+        question->gap = gap > 0 ? gap : question->gap;
         tc_copy(tc_question_parts_of(search->coupling, question).prices, TC_ROW(prices, t, count), count);
     }
     priced_periods result = {0, true, false, tc_round_run(&round), 0};
@@ -143,15 +145,35 @@ static bool price_once(tc_day_search *search, tc_box box, tc_errand_kind kind, d
 /* After each round that finds nothing, the next one tries harder. */
 typedef enum { SMOOTHED_ROUND, PLAIN_ROUND, WHOLE_SEARCHES, EXHAUSTED } effort;
 
-static effort price_with(tc_day_search *search, tc_box box, effort tried, tc_bound *bound) {
-    tc_errand_kind kind = tried == WHOLE_SEARCHES ? TC_ERRAND_SOLVE : tc_quick_errand(search);
+typedef struct {
+    effort next;
+    double smoothing;
+} pace;
+
+/* Wide while the mixture and the bound are far apart, and fine where the bound can only just get high enough.
+ */
+static double choose_gap(const tc_day_search *search, effort tried, double high_enough,
+                         const tc_bound *bound) {
+    double usual = tc_period_gap(search);
+    double room = (search->mixture.value - high_enough) / search->scale;
     double open = (search->mixture.value - bound->guess) / search->scale;
-    double gap = tried == SMOOTHED_ROUND && kind == TC_ERRAND_SOLVE
-                     ? tc_min(OPEN_GAP_SHARE * open, WIDEST_PERIOD_GAP)
-                     : 0;
-    if (price_once(search, box, kind, tried == SMOOTHED_ROUND ? SMOOTHING : 0, gap, bound))
-        return SMOOTHED_ROUND;
-    return tried == PLAIN_ROUND && kind == TC_ERRAND_SOLVE ? EXHAUSTED : tried + 1;
+    double finest = room > 0 ? tc_clamp(OPEN_GAP_SHARE * room, usual / 5, usual) : usual;
+    double share = room > 0 && open < search->gap ? OPEN_GAP_SHARE / 4 : OPEN_GAP_SHARE;
+    return tried == SMOOTHED_ROUND ? tc_max(tc_min(share * open, WIDEST_PERIOD_GAP), finest) : finest;
+}
+
+static void price_at(tc_day_search *search, tc_box box, pace *now, double high_enough, tc_bound *bound) {
+    effort tried = now->next;
+    bool is_scouted = tc_quick_errand(search) == TC_ERRAND_SCOUT;
+    tc_errand_kind kind = is_scouted && tried != WHOLE_SEARCHES ? TC_ERRAND_SCOUT : TC_ERRAND_SOLVE;
+    double gap = is_scouted ? 0 : choose_gap(search, tried, high_enough, bound);
+    double before = bound->guess;
+    if (price_once(search, box, kind, tried == SMOOTHED_ROUND ? now->smoothing : 0, gap, bound))
+        now->next = SMOOTHED_ROUND;
+    else
+        now->next = tried == PLAIN_ROUND && !is_scouted ? EXHAUSTED : tried + 1;
+    now->smoothing =
+        bound->guess > before ? tc_max(SMOOTHING_DECAY * now->smoothing, LEAST_SMOOTHING) : SMOOTHING;
 }
 
 bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
@@ -160,7 +182,7 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
         return false;
     double check_due = tc_now() + (search->deadline - tc_now()) / 3;
     double margin = CHECKING_MARGIN * search->gap * search->scale;
-    effort next = SMOOTHED_ROUND;
+    pace now = {SMOOTHED_ROUND, SMOOTHING};
     for (int round = 0;; round++) {
         if (!tc_programme_solve(search, box))
             return false;
@@ -170,21 +192,22 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
             return true;
         double near =
             mixture->value - tc_max(aim.tolerance, mixture->is_short ? SHORT_TOLERANCE : 0) * search->scale;
-        if (mixture->is_short && (bound->guess >= near || next >= WHOLE_SEARCHES) &&
+        if (mixture->is_short && (bound->guess >= near || now.next >= WHOLE_SEARCHES) &&
             tc_programme_stiffen(search)) {
-            next = SMOOTHED_ROUND;
+            now.next = SMOOTHED_ROUND;
             continue;
         }
-        if (reached >= near || next >= (aim.takes_guess ? WHOLE_SEARCHES : EXHAUSTED))
+        if (reached >= near || now.next >= (aim.takes_guess ? WHOLE_SEARCHES : EXHAUSTED))
             return true;
-        bool seems_done = bound->guess >= tc_min(near, aim.high_enough + margin) || next == WHOLE_SEARCHES;
+        bool seems_done =
+            bound->guess >= tc_min(near, aim.high_enough + margin) || now.next == WHOLE_SEARCHES;
         if (bound->is_unchecked && !aim.takes_guess && (seems_done || tc_now() > check_due)) {
             price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound);
             if (seems_done) /* A check is too dear to repeat for the little that it has disproved. */
                 return tc_programme_solve(search, box);
             check_due = tc_now() + (search->deadline - tc_now()) / 3;
         } else {
-            next = price_with(search, box, next, bound);
+            price_at(search, box, &now, aim.high_enough, bound);
         }
     }
 }

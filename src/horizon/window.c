@@ -45,6 +45,7 @@ static tc_day_search *begin_search(window_solve *solve, int stage, double time_s
         tc_now() +
         (solve->has_schedule || stage != TC_COST_STAGE ? 1 : PATIENCE_SHARE) * (search->deadline - tc_now());
     search->phase_deadline = INFINITY;
+    search->last_work = TC_NEW(arena, double, window->count);
     search->mixture.means = TC_NEW(arena, double, window->count * coupling->width);
     search->mixture.period_values = TC_NEW(arena, double, window->count);
     search->mixture.duals.prices = TC_NEW(arena, double, window->count *tc_price_count(coupling));
