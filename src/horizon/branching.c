@@ -212,12 +212,12 @@ static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bou
     search->phase_deadline = started + PRICING_TIME_SHARE * seconds;
     bool has_mixture = tc_relax(search, box, aim, bound);
     search->phase_deadline = started + IMPROVING_TIME_SHARE * seconds;
-    /* A better schedule is cheaper than the last of the bound. */
+    /* On a small network, a better schedule is cheaper than the last of the bound. */
+    int attempts = tc_quick_errand(search) == TC_ERRAND_SCOUT ? 1 : ROOT_ATTEMPTS;
     double reachable =
         tc_max(bound->guess, search->mixture.value - OUT_OF_REACH * search->gap * search->scale);
     for (int k = 0;
-         k < ROOT_ATTEMPTS && has_mixture && reachable < search->cutoff && (k == 0 || !tc_must_end(search));
-         k++) {
+         k < attempts && has_mixture && reachable < search->cutoff && (k == 0 || !tc_must_end(search)); k++) {
         tc_improve(search, box, true, bound->guess, ROOT_PATIENCE);
         has_mixture = tc_programme_solve(search, box);
     }

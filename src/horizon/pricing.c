@@ -180,7 +180,7 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
     const tc_mixture *mixture = &search->mixture;
     if (!give_each_period_an_offer(search, box, bound))
         return false;
-    double check_due = tc_now() + (search->deadline - tc_now()) / 3;
+    double check_due = tc_now() + (search->deadline - tc_now()) / 2;
     double margin = CHECKING_MARGIN * search->gap * search->scale;
     pace now = {SMOOTHED_ROUND, SMOOTHING};
     for (int round = 0;; round++) {
@@ -202,10 +202,9 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
         bool seems_done =
             bound->guess >= tc_min(near, aim.high_enough + margin) || now.next == WHOLE_SEARCHES;
         if (bound->is_unchecked && !aim.takes_guess && (seems_done || tc_now() > check_due)) {
+            /* A check is too dear to repeat for the little that it may disprove. */
             price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound);
-            if (seems_done) /* A check is too dear to repeat for the little that it has disproved. */
-                return tc_programme_solve(search, box);
-            check_due = tc_now() + (search->deadline - tc_now()) / 3;
+            return tc_programme_solve(search, box);
         } else {
             price_at(search, box, &now, aim.high_enough, bound);
         }
