@@ -171,6 +171,20 @@ static void verify_schedule(tc_verifier *work) {
     compare_claims(work);
 }
 
+static void verify_period(tc_verifier *work, bool enumerates) {
+    const double *stored = work->at->row;
+    work->checked++;
+    if (work->account && stored[TC_STATUS] == TC_FAILED)
+        tc_verify_account(work);
+    if (stored[TC_STATUS] <= TC_INFEASIBLE)
+        verify_schedule(work);
+    else if (stored[TC_STATUS] == TC_PENDING || !isnan(stored[TC_COST]))
+        tc_differs(work, "the status is %s, in a finished run%s", tc_outcome_names[(int)stored[TC_STATUS]],
+                   isnan(stored[TC_COST]) ? "" : " and with a cost");
+    if (enumerates)
+        tc_verify_by_enumeration(work);
+}
+
 int tc_command_verify(tc_arena *arena, const tc_arguments *arguments) {
     tc_results *results = tc_results_open(arena, arguments->operands.names[0]);
     bool is_intact = results->fingerprint == tc_files_fingerprint(results->files);
@@ -190,19 +204,8 @@ int tc_command_verify(tc_arena *arena, const tc_arguments *arguments) {
         tc_engine_prepare(work.engine, at.index);
         if (layout->has_horizon)
             tc_recount_period(&work);
-        if (at.index < cases.first)
-            continue;
-        work.checked++;
-        if (layout->has_horizon && at.row[TC_STATUS] == TC_FAILED)
-            tc_verify_account(&work);
-        if (at.row[TC_STATUS] <= TC_INFEASIBLE)
-            verify_schedule(&work);
-        else if (at.row[TC_STATUS] == TC_PENDING || !isnan(at.row[TC_COST]))
-            tc_differs(&work, "the status is %s, in a finished run%s",
-                       tc_outcome_names[(int)at.row[TC_STATUS]],
-                       isnan(at.row[TC_COST]) ? "" : " and with a cost");
-        if (arguments->enumerate)
-            tc_verify_by_enumeration(&work);
+        if (at.index >= cases.first)
+            verify_period(&work, arguments->enumerate);
     }
     if (arguments->enumerate)
         printf("Enumeration tried %ld setting%s, and %ld solve%s failed%s\n", work.settings,

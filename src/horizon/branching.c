@@ -35,7 +35,9 @@ typedef struct node {
 typedef struct {
     tc_day_search *search;
     tc_box box;
-    node **open;
+    struct {
+        node *node;
+    } * open;
     int open_count, capacity, solved;
     tc_bound closed; /* The least bound of a closed node. */
     double closed_share;
@@ -51,15 +53,15 @@ static void close_node(tree *nodes, const node *done) {
 static void open_node(tree *nodes, node child) {
     tc_arena *arena = nodes->search->arena;
     if (nodes->open_count == nodes->capacity)
-        *TC_PUSH(arena, nodes->open, nodes->capacity) = NULL;
-    nodes->open[nodes->open_count++] = tc_clone(arena, &child, 1, sizeof child);
+        (void)TC_PUSH(arena, nodes->open, nodes->capacity);
+    nodes->open[nodes->open_count++].node = tc_clone(arena, &child, 1, sizeof child);
 }
 
 static node *take_most_promising(tree *nodes) {
     int best = nodes->open_count - 1;
     for (int i = best - 1; i >= 0; i--)
-        best = nodes->open[i]->estimate < nodes->open[best]->estimate ? i : best;
-    node *taken = nodes->open[best];
+        best = nodes->open[i].node->estimate < nodes->open[best].node->estimate ? i : best;
+    node *taken = nodes->open[best].node;
     nodes->open[best] = nodes->open[--nodes->open_count];
     return taken;
 }
@@ -154,7 +156,8 @@ static int examine(tree *nodes, node *at) {
     if (!set_box(nodes, at))
         at->bound.value = INFINITY;
     /* The root is priced to the end, since its bound is all that a search has if it stalls. */
-    for (double low_enough = search->cutoff; at->bound.value < search->cutoff; low_enough = search->cutoff) {
+    while (at->bound.value < search->cutoff) {
+        double low_enough = search->cutoff;
         if (!relax(nodes, at, at->parent ? low_enough : -INFINITY))
             return TC_NONE;
         int index = widest_spread(nodes, 0, coupling->track_count);
@@ -202,7 +205,7 @@ static void search_tree(tree *nodes) {
         }
     }
     while (nodes->open_count > 0)
-        close_node(nodes, nodes->open[--nodes->open_count]);
+        close_node(nodes, nodes->open[--nodes->open_count].node);
 }
 
 static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bound) {

@@ -171,7 +171,7 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound);
 void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double bound, int patience);
 
 /* Holds the tracks on a path, and finds the best use of the stores along it. */
-void tc_settle_stores(tc_day_search *search, tc_box box, const double *path);
+void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path);
 
 /* neighbourhood.c */
 

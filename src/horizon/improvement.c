@@ -79,8 +79,10 @@ void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
             break;
         double cost = tc_propose(search, offers);
         bool is_close = cost - search->mixture.value < SETTLED_SHARE * search->gap * search->scale;
-        if (is_close || tc_must_end(search) ||
-            !(keep_to_one_side(search, scratch, box) | pin_failures(search, box, offers)))
+        if (is_close || tc_must_end(search))
+            break;
+        bool has_narrowed = keep_to_one_side(search, scratch, box);
+        if (!pin_failures(search, box, offers) && !has_narrowed)
             break;
     }
     tc_arena_destroy(scratch);

@@ -234,7 +234,7 @@ static rules rules_of(const tc_grid *grid, int t) {
         made.costs[a] = (float)grid->axes[a].move_cost;
         made.weights[a] = (float)weight_of(grid, t, a);
         made.budgets[a] = (int16_t)tc_min(budget, NO_LIMIT);
-        made.counted[a] = budget < NO_LIMIT;
+        made.counted[a] = (int16_t)(budget < NO_LIMIT);
     }
     return made;
 }

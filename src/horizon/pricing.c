@@ -176,6 +176,11 @@ static void price_at(tc_day_search *search, tc_box box, pace *now, double high_e
         bound->guess > before ? tc_max(SMOOTHING_DECAY * now->smoothing, LEAST_SMOOTHING) : SMOOTHING;
 }
 
+static double near_enough(const tc_day_search *search, tc_aim aim) {
+    double tolerance = tc_max(aim.tolerance, search->mixture.is_short ? SHORT_TOLERANCE : 0);
+    return search->mixture.value - tolerance * search->scale;
+}
+
 bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
     const tc_mixture *mixture = &search->mixture;
     if (!give_each_period_an_offer(search, box, bound))
@@ -190,8 +195,7 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
         if (reached >= aim.high_enough || tc_must_end(search) || round == MOST_ROUNDS ||
             (mixture->value < aim.low_enough && !mixture->is_short))
             return true;
-        double near =
-            mixture->value - tc_max(aim.tolerance, mixture->is_short ? SHORT_TOLERANCE : 0) * search->scale;
+        double near = near_enough(search, aim);
         if (mixture->is_short && (bound->guess >= near || now.next >= WHOLE_SEARCHES) &&
             tc_programme_stiffen(search)) {
             now.next = SMOOTHED_ROUND;
@@ -205,8 +209,7 @@ bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound) {
             /* A check is too dear to repeat for the little that it may disprove. */
             price_once(search, box, TC_ERRAND_SOLVE, 1, 0, bound);
             return tc_programme_solve(search, box);
-        } else {
-            price_at(search, box, &now, aim.high_enough, bound);
         }
+        price_at(search, box, &now, aim.high_enough, bound);
     }
 }

@@ -105,7 +105,9 @@ def write_circuit(elements):
 def test_the_flow_and_the_replayed_schedule_agree(name):
     master = write_circuit(CIRCUITS[name])
     tapcut("import", master, "-o", ".")
-    assert_same_voltages(flow("network.yaml"), solve_in_opendss(master)[0])
+    # OpenDSS gives a star point's bus the base nearest to its small voltage, and the import gives it its section's.
+    bases = ["setkvbase bus=n kvll=12.47"] if name == "floating-star-on-its-own-bus" else []
+    assert_same_voltages(flow("network.yaml"), solve_in_opendss(master, bases)[0])
     assert solve("study.yaml", "loads.scale=0.7").status[0] == "optimal"
     assert_replays(master)
 

@@ -207,6 +207,7 @@ def test_a_kill_at_a_random_moment_loses_nothing(unbroken, seed):
     tapcut("verify", "results.h5")
 
 
+@pytest.mark.slow
 def test_two_ranks_share_one_tree():
     alone = solve(HARD_TREE, "solver.time_limit_s=500", output="alone.h5").iloc[0]
     shared = solve(HARD_TREE, "solver.time_limit_s=500", ranks=2).iloc[0]
