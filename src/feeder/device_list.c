@@ -184,7 +184,7 @@ static void settle(tc_builder *builder, tc_device *device) {
         device->team = TC_NONE;
     }
     if (device->type == TC_REGULATOR && !tc_states_admittance(device))
-        *TC_PUSH(builder->scratch, builder->placed_regulators, builder->placed_count) = device;
+        builder->placed_regulators[builder->placed_count++] = device;
 }
 
 void tc_list_devices(tc_builder *builder) {
@@ -205,6 +205,7 @@ void tc_list_devices(tc_builder *builder) {
     list.chosen = TC_NEW(builder->scratch, bool, list.names.count);
     for (int i = 0; i < entries->count; i++)
         apply(&list, entries->items[i], i);
+    builder->placed_regulators = TC_NEW(builder->scratch, const tc_device *, builder->feeder->device_count);
     for (int d = 0; d < builder->feeder->device_count; d++)
         settle(builder, &builder->feeder->devices[d]);
 }

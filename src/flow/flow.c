@@ -107,7 +107,10 @@ static double share_left(tc_flow *flow) {
 
 /* Whole steps can jump to and fro over the steep part of a curve for ever. One that has overshot is bisected.
  */
-static void undo_overshoot(tc_flow *flow, double taken) {
+static void undo_overshoot(tc_flow *flow, double size) {
+    if (!flow->equations.network->has_kinks || size <= NOISE_CEILING)
+        return;
+    double taken = share_taken(size);
     double left = share_left(flow);
     if (left > -TOLERATED_SHARE)
         return;
@@ -140,8 +143,7 @@ bool tc_flow_start(tc_flow *flow) {
 }
 
 static bool iterate(tc_flow *flow, bool refactor) {
-    bool has_kinks = flow->equations.network->has_kinks;
-    int patience = has_kinks ? PATIENCE_WITH_KINKS : 1;
+    int patience = flow->equations.network->has_kinks ? PATIENCE_WITH_KINKS : 1;
     double previous = INFINITY;
     int setbacks = 0;
     for (int iteration = 0; iteration < patience * MOST_ITERATIONS; iteration++) {
@@ -151,8 +153,7 @@ static bool iterate(tc_flow *flow, bool refactor) {
         double size = tc_flow_take_step(flow);
         if (!isfinite(size))
             return false;
-        if (has_kinks && size > NOISE_CEILING)
-            undo_overshoot(flow, share_taken(size));
+        undo_overshoot(flow, size);
         if (tc_flow_switch_limits(flow, size)) {
             refactor = true;
             previous = INFINITY;
@@ -162,12 +163,12 @@ static bool iterate(tc_flow *flow, bool refactor) {
         double contraction = isfinite(previous) ? size / previous : 1;
         if (size * tc_clamp(contraction, 1e-4, 1) < TOLERANCE)
             return true;
-        if (refactor && isfinite(previous) && contraction > 0.5) {
-            if (size < NOISE_CEILING)
-                return true;
-            if (contraction > 1 && ++setbacks > patience * MOST_SETBACKS)
-                return false;
-        }
+        bool has_stalled = refactor && isfinite(previous) && contraction > 0.5;
+        if (has_stalled && size < NOISE_CEILING)
+            return true;
+        setbacks += has_stalled && contraction > 1;
+        if (setbacks > patience * MOST_SETBACKS)
+            return false;
         refactor = isfinite(previous) && contraction > SLOW_CONTRACTION;
         previous = size;
     }
