@@ -208,11 +208,13 @@ static bool run_errands(void *context, tc_errands *errands) {
     self->has_errands = tc_comm_size(self->comm) > 1;
     tc_crew_begin(self->crew, errands);
     double idle_since = tc_now();
-    for (poll_if_due(self, NULL); !self->stopped && tc_crew_tend(self->crew); poll_if_due(self, NULL)) {
+    poll_if_due(self, NULL);
+    while (!self->stopped && tc_crew_tend(self->crew)) {
         if (tc_crew_run_own(self->crew))
             idle_since = tc_now();
         else
             tc_comm_pause(tc_now() - idle_since, LONGEST_MASTER_PAUSE_S);
+        poll_if_due(self, NULL);
     }
     tc_crew_begin(self->crew, NULL);
     return !self->stopped;

@@ -157,6 +157,21 @@ static void apply_sources(const tc_grid_and_loads *rules, const tc_feeder *feede
     }
 }
 
+static void replace_law(const tc_grid_and_loads *rules, tc_dependence p, tc_dependence q, tc_load_law *law) {
+    if (rules->p_law.kind != TC_OWN_LAW)
+        law->p = p;
+    if (rules->q_law.kind != TC_OWN_LAW)
+        law->q = q;
+    if (rules->reduces_to_zp) {
+        law->p = tc_reduce_to_zp(law->p);
+        law->q = tc_reduce_to_zp(law->q);
+    }
+    bool replaced =
+        rules->p_law.kind != TC_OWN_LAW || rules->q_law.kind != TC_OWN_LAW || rules->reduces_to_zp;
+    if (replaced && law->cutover != TC_CUTOVER_NONE)
+        law->cutover = law->p.exponential || law->q.exponential ? TC_CUTOVER_POWER : TC_CUTOVER_BLEND;
+}
+
 void tc_grid_and_loads_apply(const tc_grid_and_loads *rules, const tc_feeder *feeder, long period,
                              tc_conditions *conditions) {
     apply_sources(rules, feeder, period, conditions);
@@ -175,19 +190,7 @@ void tc_grid_and_loads_apply(const tc_grid_and_loads *rules, const tc_feeder *fe
         *law = rule->law;
         if (!rules->keeps_cutover && !rule->needs_cutover)
             law->cutover = TC_CUTOVER_NONE;
-        if (feeder->network.loads[load].generates || rules->estimated[load])
-            continue;
-        if (rules->p_law.kind != TC_OWN_LAW)
-            law->p = p;
-        if (rules->q_law.kind != TC_OWN_LAW)
-            law->q = q;
-        if (rules->reduces_to_zp) {
-            law->p = tc_reduce_to_zp(law->p);
-            law->q = tc_reduce_to_zp(law->q);
-        }
-        bool replaced =
-            rules->p_law.kind != TC_OWN_LAW || rules->q_law.kind != TC_OWN_LAW || rules->reduces_to_zp;
-        if (replaced && law->cutover != TC_CUTOVER_NONE)
-            law->cutover = law->p.exponential || law->q.exponential ? TC_CUTOVER_POWER : TC_CUTOVER_BLEND;
+        if (!feeder->network.loads[load].generates && !rules->estimated[load])
+            replace_law(rules, p, q, law);
     }
 }

@@ -177,8 +177,8 @@ static void put_continuous_devices(maker *make) {
 static void put_followers(maker *make) {
     static const char *const kinds[] = {
         "pv, p_kw: 500, volt_var: {v_pu: [0.92, 0.98, 1.02, 1.08], q_share: [0.44, 0, 0, -0.44]}",
-        "pv, p_kw: 900, price: 10, volt_var: {v_pu: [0.97, 1.03], q_share: [0.6, -0.6], of: headroom}, "
-        "volt_watt: {v_pu: [0.99, 1.06], p_share: [1, 0.2], of: available}",
+        ("pv, p_kw: 900, price: 10, volt_var: {v_pu: [0.97, 1.03], q_share: [0.6, -0.6], of: headroom}, "
+         "volt_watt: {v_pu: [0.99, 1.06], p_share: [1, 0.2], of: available}"),
         "pv, p_kw: 1500, senses: {bus: 2}, volt_var: {v_pu: [0.9, 1.05], q_share: [0.5, -0.5]}",
         "wind, p_kw: 700, power_factor: -0.9, priority: p, volt_watt: {v_pu: [1, 1.05], p_share: [1, 0]}",
         "generator, initial: {p_kw: 150}, regulates_v_pu: 0.995, q_min_kvar: -300",
