@@ -6,13 +6,13 @@
 #define HOURS_PER_DAY 24.0
 #define ROUNDING_HOURS 1e-3 /* A third of an hour may be written as 0.3333. */
 
-static long count_of(const tc_horizon *horizon, long period, double length) {
+static double count_of(const tc_horizon *horizon, long period, double length) {
     double own = horizon->starts[period + 1] - horizon->starts[period];
-    return (long)floor((horizon->starts[period] + tc_min(10 * ROUNDING_HOURS, own / 10)) / length);
+    return floor((horizon->starts[period] + tc_min(10 * ROUNDING_HOURS, own / 10)) / length);
 }
 
 long tc_horizon_day(const tc_horizon *horizon, long period) {
-    return count_of(horizon, period, HOURS_PER_DAY);
+    return (long)count_of(horizon, period, HOURS_PER_DAY);
 }
 
 bool tc_horizon_ends_window(const tc_horizon *horizon, long period) {
