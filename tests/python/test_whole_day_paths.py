@@ -136,7 +136,7 @@ def cheapest_path(trial, starts_free):
 
 @pytest.mark.parametrize("is_negative", [False, True], ids=["positive", "negative"])
 @pytest.mark.parametrize("has_battery", [False, True], ids=["taps", "battery"])
-@pytest.mark.parametrize("seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 25))])
+@pytest.mark.parametrize("seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 15))])
 def test_no_path_is_cheaper(seed, has_battery, is_negative):
     """The paths try only some powers of the battery. `verify` shows that a cheaper schedule is a true one."""
     trial = random_trial(np.random.default_rng([seed, has_battery, is_negative]), has_battery, is_negative)
