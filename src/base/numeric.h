@@ -8,6 +8,7 @@
 #include <complex.h>
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 #ifndef CMPLX /* glibc hides it from clang. */
@@ -89,6 +90,13 @@ TC_INLINE double tc_quadratic_form(const double *matrix, const double *x, int si
     for (int i = 0; i < size; i++)
         sum += x[i] * tc_dot(TC_ROW(matrix, i, stride), x, stride);
     return sum;
+}
+
+/* From 0 to 1, with no pattern, and the same in every run. */
+static inline double tc_scatter(int first, int second) {
+    uint32_t hash = ((uint32_t)first * 0x9e3779b1U + (uint32_t)second) * 0x85ebca6bU;
+    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
+    return (hash ^ (hash >> 13)) / (UINT32_MAX + 1.0);
 }
 
 #endif

@@ -68,13 +68,6 @@ static inline int tc_price_count(const tc_coupling *coupling) {
     return coupling->width + coupling->store_count;
 }
 
-/* From 0 to 1, with no pattern, and the same in every run. */
-static inline double tc_scatter(int first, int second) {
-    uint32_t hash = ((uint32_t)first * 0x9e3779b1U + (uint32_t)second) * 0x85ebca6bU;
-    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
-    return (hash ^ (hash >> 13)) / (UINT32_MAX + 1.0);
-}
-
 /* rounds.c: errands for many periods at once. */
 
 typedef struct {

@@ -23,8 +23,6 @@ struct tc_programme {
     int first_excess, first_gift, first_offer; /* Columns, from 1 as in GLPK. */
     int offer_count, stiffenings;
     double *bases; /* Per period: taken off its offers' values, which leaves their differences more digits. */
-    bool *is_open;
-    int open_capacity;
     int *rows;
     double *entries;
 };

@@ -6,9 +6,7 @@
 enum { CONCAVE_CORNERS = 12, NODES_PER_CORNER = 60 };
 
 double tc_corner(const tc_problem *problem, int corner, int variable) {
-    uint32_t hash = ((uint32_t)corner * 0x9e3779b1U + (uint32_t)variable) * 0x85ebca6bU;
-    hash = (hash ^ (hash >> 15)) * 0xc2b2ae35U;
-    bool high = corner < 2 ? corner == 1 : hash >> 31;
+    bool high = corner < 2 ? corner == 1 : tc_scatter(corner, variable) >= 0.5;
     return high ? problem->upper[variable] : problem->lower[variable];
 }
 
