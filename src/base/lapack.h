@@ -9,6 +9,9 @@
 void dgemv_(const char *transpose, const int *rows, const int *columns, const double *alpha, const double *a,
             const int *lda, const double *x, const int *incx, const double *beta, double *y, const int *incy,
             size_t);
+void dgemm_(const char *transpose_a, const char *transpose_b, const int *rows, const int *columns,
+            const int *depth, const double *alpha, const double *a, const int *lda, const double *b,
+            const int *ldb, const double *beta, double *c, const int *ldc, size_t, size_t);
 void dgesv_(const int *n, const int *right_sides, double *a, const int *lda, int *pivots, double *b,
             const int *ldb, int *info);
 void zgesv_(const int *n, const int *right_sides, double complex *a, const int *lda, int *pivots,

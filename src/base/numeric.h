@@ -27,12 +27,30 @@
 #define TC_INLINE static inline __attribute__((always_inline))
 
 enum { TC_LANES = 4 };
-typedef double tc_lanes __attribute__((vector_size(TC_LANES * sizeof(double)), aligned(8), may_alias));
+/* GCC and clang let a vector alias its elements. With may_alias, every store would reload all sizes and
+ * pointers. */
+typedef double tc_lanes __attribute__((vector_size(TC_LANES * sizeof(double)), aligned(8)));
 #define TC_AT(array, index) (*(tc_lanes *)((array) + (index)))
 
 TC_INLINE int tc_padded(int count) {
     return (count + TC_LANES - 1) / TC_LANES * TC_LANES;
 }
+
+/* Runs a statement in which `stride` is a constant, if it is one of the usual ones. */
+#define TC_STRIDE_CASE(stride, value, statement)                                                             \
+    case value: {                                                                                            \
+        (stride) = (value);                                                                                  \
+        statement;                                                                                           \
+    } break;
+#define TC_WITH_STRIDE(stride, statement)                                                                    \
+    switch (stride) {                                                                                        \
+        TC_STRIDE_CASE(stride, 8, statement)                                                                 \
+        TC_STRIDE_CASE(stride, 12, statement)                                                                \
+        TC_STRIDE_CASE(stride, 20, statement)                                                                \
+        TC_STRIDE_CASE(stride, 24, statement)                                                                \
+    default:                                                                                                 \
+        statement;                                                                                           \
+    }
 
 /* Unlike fmin and fmax these are single instructions; they return b if either is NaN. */
 TC_INLINE double tc_min(double a, double b) {

@@ -152,6 +152,12 @@ static void set_teams(const device_list *list, const tc_doc *together, int team)
 /* A definition is merged too, so that it wins over the entries before it. */
 static void apply(const device_list *list, const tc_doc *entry, int position) {
     tc_builder *builder = list->builder;
+    int own =
+        tc_doc_get(entry, "type") ? tc_names_find(&list->index, tc_doc_get(entry, "name")->text) : TC_NONE;
+    if (own >= 0 && builder->feeder->devices[own].doc == entry && !tc_doc_get(entry, "together")) {
+        changes_of(builder->scratch, entry); /* Only for its checks: thousands must not each visit all. */
+        return;
+    }
     choose(list, entry);
     const tc_doc *changes = changes_of(builder->arena, entry);
     for (int d = 0; d < builder->feeder->device_count; d++) {

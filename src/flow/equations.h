@@ -86,6 +86,12 @@ TC_INLINE double complex tc_row_times_voltages(const double complex *y, const in
     return sum;
 }
 
+/* The derivative by its setting of the current that enters a controlled branch at nodes[row]. */
+TC_INLINE double complex tc_tapped_current_slope(const tc_tapped *tapped, int row, const double complex *v) {
+    const tc_branch *branch = tapped->branch;
+    return tc_row_times_voltages(TC_ROW(tapped->y.slope, row, branch->size), branch->nodes, branch->size, v);
+}
+
 tc_complex_curve tc_draw_by_law(const tc_draw *draw, double s);
 
 /* y(s) and its derivatives. */

@@ -7,6 +7,7 @@ enum { MOST_ITERATIONS = 40, MOST_SETBACKS = 4, PATIENCE_WITH_KINKS = 3, MOST_BI
 #define TOLERANCE 2e-11      /* pu: the estimated error of the voltages that are returned */
 #define NOISE_CEILING 3e-7   /* pu: a section that only stray admittance grounds does not settle below this */
 #define SLOW_CONTRACTION 0.1 /* Steps that shrink more slowly than this earn a new factorisation. */
+#define QUADRATIC_FACTOR 3.0 /* With new factors, what is left is at most this times the step's square. */
 #define LARGEST_STEP 0.25    /* pu: longer steps are cut, or they may reach the low-voltage solution */
 #define SAGGING 0.85         /* pu: the low-voltage solution has a node below this */
 #define SAME_SOLUTION 0.01   /* pu */
@@ -55,7 +56,7 @@ void tc_flow_find_step(tc_flow *flow) {
     flow->lu->solve(flow->lu_state, flow->step);
 }
 
-static void move(tc_flow *flow, double share) {
+void tc_flow_move(tc_flow *flow, double share) {
     tc_equations *equations = &flow->equations;
     const tc_network *network = equations->network;
     flow->version++;
@@ -116,7 +117,7 @@ static void undo_overshoot(tc_flow *flow, double size) {
         return;
     for (int k = 0; k < MOST_BISECTIONS && fabs(left) > TOLERATED_SHARE; k++) {
         taken /= 2;
-        move(flow, copysign(taken, left));
+        tc_flow_move(flow, copysign(taken, left));
         left = share_left(flow);
     }
 }
@@ -124,7 +125,7 @@ static void undo_overshoot(tc_flow *flow, double size) {
 double tc_flow_take_step(tc_flow *flow) {
     double size = step_size(flow);
     if (isfinite(size))
-        move(flow, share_taken(size));
+        tc_flow_move(flow, share_taken(size));
     return size;
 }
 
@@ -138,7 +139,7 @@ bool tc_flow_start(tc_flow *flow) {
         return false;
     tc_equations_residual(equations, true, flow->step);
     flow->lu->solve(flow->lu_state, flow->step);
-    move(flow, 1);
+    tc_flow_move(flow, 1);
     return true;
 }
 
@@ -161,7 +162,10 @@ static bool iterate(tc_flow *flow, bool refactor) {
         }
         /* What is left is about the next step, and that shrinks at least as this one did. */
         double contraction = isfinite(previous) ? size / previous : 1;
-        if (size * tc_clamp(contraction, 1e-4, 1) < TOLERANCE)
+        bool is_quadratic = refactor && !flow->equations.network->has_kinks;
+        double next_share =
+            is_quadratic ? tc_min(contraction, QUADRATIC_FACTOR * size) : tc_max(contraction, 1e-4);
+        if (size * tc_min(next_share, 1) < TOLERANCE)
             return true;
         bool has_stalled = refactor && isfinite(previous) && contraction > 0.5;
         if (has_stalled && size < NOISE_CEILING)

@@ -36,10 +36,11 @@ bool tc_flow_solve(tc_flow *flow, const double *x);
 bool tc_flow_solve_afresh(tc_flow *flow, const double *x);
 
 /* The steps of Newton's method, for solvers that add equations of their own. */
-bool tc_flow_start(tc_flow *flow);       /* Solves with every leg as an impedance. */
-bool tc_flow_factor(tc_flow *flow);      /* Factors the Jacobian at the present voltages. */
-void tc_flow_find_step(tc_flow *flow);   /* step = J^-1 F */
-double tc_flow_take_step(tc_flow *flow); /* v -= step; returns the largest change. */
+bool tc_flow_start(tc_flow *flow);              /* Solves with every leg as an impedance. */
+bool tc_flow_factor(tc_flow *flow);             /* Factors the Jacobian at the present voltages. */
+void tc_flow_find_step(tc_flow *flow);          /* step = J^-1 F */
+double tc_flow_take_step(tc_flow *flow);        /* v -= step; returns the largest change. */
+void tc_flow_move(tc_flow *flow, double share); /* v -= share * step */
 
 /* After a step of this size, moves the regulators onto or off their limits. Returns whether any changed. */
 bool tc_flow_switch_limits(tc_flow *flow, double step);

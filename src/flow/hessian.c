@@ -5,6 +5,8 @@
  *
  * Every term is of the form p q' + q p'. Each function here adds only p q', and the sum is mirrored at the
  * end. */
+#include "base/lapack.h"
+#include "flow/curvature.h"
 #include "flow/followers.h"
 #include "flow/sensitivity.h"
 
@@ -18,9 +20,39 @@ typedef struct {
     int size, stride;
 } assembly;
 
+/* half += the product of the batch's two sets of rows */
+static void flush_batch(const assembly *work) {
+    const double one = 1;
+    tc_sensitivity *sensitivity = work->sensitivity;
+    if (sensitivity->batch_rows > 0)
+        dgemm_("N", "T", &work->size, &work->size, &sensitivity->batch_rows, &one, sensitivity->batch,
+               &work->stride, TC_ROW(sensitivity->batch, TC_BATCH_ROWS, work->stride), &work->stride, &one,
+               work->half, &work->stride, 1, 1);
+    sensitivity->batch_rows = 0;
+}
+
+TC_INLINE void add_to_batch(const assembly *work, const double *da, tc_block m, const double *db) {
+    int stride = work->stride;
+    double *left = TC_ROW(work->sensitivity->batch, work->sensitivity->batch_rows, stride);
+    double *right = TC_ROW(left, TC_BATCH_ROWS, stride);
+    for (int c = 0; c < stride; c += TC_LANES) {
+        TC_AT(left, c) = 0.5 * (m.xx * TC_AT(da, c) + m.yx * TC_AT(da, stride + c));
+        TC_AT(left, stride + c) = 0.5 * (m.xy * TC_AT(da, c) + m.yy * TC_AT(da, stride + c));
+        TC_AT(right, c) = TC_AT(db, c);
+        TC_AT(right, stride + c) = TC_AT(db, stride + c);
+    }
+    work->sensitivity->batch_rows += 2;
+    if (work->sensitivity->batch_rows == TC_BATCH_ROWS)
+        flush_batch(work);
+}
+
 /* half += Re(conj(da) M db) / 2 for a real 2x2 matrix M, where da and db are two rows each. */
 TC_INLINE void add_bilinear(const assembly *work, const double *da, tc_block m, const double *db) {
     int stride = work->stride;
+    if (work->sensitivity->batch) {
+        add_to_batch(work, da, m, db);
+        return;
+    }
     for (int a = 0; a < work->size; a++) {
         double re = 0.5 * (da[a] * m.xx + da[stride + a] * m.yx);
         double im = 0.5 * (da[a] * m.xy + da[stride + a] * m.yy);
@@ -28,17 +60,13 @@ TC_INLINE void add_bilinear(const assembly *work, const double *da, tc_block m, 
     }
 }
 
-/* The second derivative of |z| for linear z is the square of dz's part across z, over |z|. */
 TC_INLINE void add_magnitude_curvature(const assembly *work, double weight, double complex z,
                                        const double *dz) {
-    double magnitude = tc_max(tc_magnitude(z), 1e-9);
-    double k = weight / (magnitude * magnitude * magnitude);
-    double mixed = -k * creal(z) * cimag(z);
-    add_bilinear(work, dz, (tc_block){k * tc_square(cimag(z)), mixed, mixed, k * tc_square(creal(z))}, dz);
+    add_bilinear(work, dz, tc_length_curvature(weight, z), dz);
 }
 
 /* The second derivative of Re(conj(weight) i), where i is one row of Y(setting) v. */
-static void add_tapped_row(const assembly *work, const tc_tapped *tapped, int row, double complex weight) {
+TC_INLINE void add_tapped_row(const assembly *work, const tc_tapped *tapped, int row, double complex weight) {
     const tc_branch *branch = tapped->branch;
     tc_column column = tc_sensitivity_column(work->sensitivity, branch->control);
     double *by_control = TC_ROW(work->half, column.index, work->stride);
@@ -118,18 +146,14 @@ TC_INLINE void weigh_meter(const assembly *work, const tc_meter *meter, double w
         weigh_unbalance(work, meter->subject, weight * meter->scale);
 }
 
-/* f = weight P(s) for one leg, so df = 2 P' Re(conj(u) du) and d2f = du' (2 P' I + 4 P'' u u') du. */
 TC_INLINE void weigh_drawn_power(const assembly *work, const tc_draw *draw, double weight) {
     tc_sensitivity *sensitivity = work->sensitivity;
     double complex u = work->equations->v[draw->plus] - work->equations->v[draw->minus];
-    tc_curve power = tc_draw_power(draw, tc_inner(u, u));
-    sensitivity->adjoint[draw->plus] -= weight * (2 * power.slope * u + draw->forced);
-    sensitivity->adjoint[draw->minus] += weight * (2 * power.slope * u + draw->forced);
-    tc_block m = tc_outer_product(4 * weight * power.curvature, u, u);
-    m.xx += 2 * weight * power.slope;
-    m.yy += 2 * weight * power.slope;
+    double complex slope = weight * tc_drawn_power_slope(draw, u);
+    sensitivity->adjoint[draw->plus] -= slope;
+    sensitivity->adjoint[draw->minus] += slope;
     const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
-    add_bilinear(work, du, m, du);
+    add_bilinear(work, du, tc_drawn_power_curvature(draw, u, weight), du);
 }
 
 /* f = weight P(v) for a follower. add_follower takes its curvature. */
@@ -163,21 +187,12 @@ static void weigh_source_power(const assembly *work, double complex weight) {
     }
 }
 
-/* For i = y(s) u, the second derivative of Re(conj(mu) i) is du_a' M du_b, where, with g = mu conj(y'),
- *     M = 2 (u g' + g u') + 2 Re(conj(g) u) I + 4 Re(conj(mu) y'' u) u u'. */
 TC_INLINE void add_draw(const assembly *work, const tc_draw *draw) {
     const tc_sensitivity *sensitivity = work->sensitivity;
     double complex u = work->equations->v[draw->plus] - work->equations->v[draw->minus];
     double complex mu = sensitivity->adjoint[draw->plus] - sensitivity->adjoint[draw->minus];
-    tc_complex_curve y = tc_draw_admittance(draw, tc_inner(u, u));
-    double complex g = mu * conj(y.slope);
-    double isotropic = 2 * tc_inner(g, u);
-    double radial = 4 * tc_inner(mu, y.curvature * u);
-    double mixed = 2 * (creal(u) * cimag(g) + cimag(u) * creal(g)) + radial * creal(u) * cimag(u);
-    tc_block m = {4 * creal(u) * creal(g) + isotropic + radial * tc_square(creal(u)), mixed, mixed,
-                  4 * cimag(u) * cimag(g) + isotropic + radial * tc_square(cimag(u))};
     const double *du = tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch);
-    add_bilinear(work, du, m, du);
+    add_bilinear(work, du, tc_draw_curvature(draw, u, mu), du);
 }
 
 /* A follower's part of L is weight P(t) - Re(S(t) g), where g is the mean of mu / u over its legs. add_draw
@@ -274,6 +289,7 @@ TC_VECTORISED void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_
         for (int i = 0; i < tapped->branch->size; i++)
             add_tapped_row(&work, tapped, i, sensitivity->adjoint[tapped->branch->nodes[i]]);
     }
+    flush_batch(&work);
 
     for (int a = 0; a < work.size; a++) {
         for (int b = 0; b <= a; b++) {

@@ -16,15 +16,29 @@ struct tc_hold {
     double *matrix, *change, *gradient;
 };
 
+/* Only the Q of a unit that may hold a voltage has a column. Returns their number. */
+static int list_columns(const tc_network *network, tc_column *columns) {
+    for (int m = 0; m < network->meter_count; m++)
+        if (network->meters[m].kind == TC_METER_HELD_VOLTAGE)
+            columns[network->units[network->meters[m].subject].q_control].factor = 1;
+    int count = 0;
+    for (int u = 0; u < network->unit_count; u++)
+        if (network->units[u].voltage_mode || columns[network->units[u].q_control].factor != 0)
+            columns[network->units[u].q_control] = (tc_column){count++, 1};
+    return count;
+}
+
 tc_hold *tc_hold_create(tc_arena *arena, tc_flow *flow) {
     const tc_network *network = flow->equations.network;
-    size_t units = (size_t)network->unit_count;
-    tc_sensitivity *sensitivity = tc_sensitivity_create(arena, flow, NULL, tc_padded(network->control_count));
+    tc_column *columns = TC_NEW(arena, tc_column, network->control_count);
+    size_t units = (size_t)list_columns(network, columns);
+    tc_sensitivity *sensitivity = tc_sensitivity_create(arena, flow, NULL, tc_padded((int)units));
+    sensitivity->columns = columns;
     tc_hold *hold = TC_NEW(arena, tc_hold, 1);
     hold->sensitivity = sensitivity;
     hold->holding = TC_NEW(arena, int, units);
     hold->pivots = TC_NEW(arena, int, units);
-    hold->limit_side = TC_NEW(arena, int, units);
+    hold->limit_side = TC_NEW(arena, int, network->unit_count);
     hold->matrix = TC_NEW(arena, double, units *units);
     hold->change = TC_NEW(arena, double, units);
     hold->gradient = TC_NEW(arena, double, sensitivity->stride);
@@ -56,6 +70,7 @@ static bool correct_reactive_power(tc_hold *hold, const double *targets, double 
     tc_flow *flow = hold->sensitivity->flow;
     const tc_network *network = flow->equations.network;
     int stride = hold->sensitivity->stride;
+    const tc_column *columns = hold->sensitivity->columns;
     int count = 0;
     for (int u = 0; u < network->unit_count; u++)
         if (!isnan(targets[u]) && hold->limit_side[u] == 0)
@@ -63,7 +78,8 @@ static bool correct_reactive_power(tc_hold *hold, const double *targets, double 
     for (int i = 0; i < count; i++) {
         hold->change[i] = targets[hold->holding[i]] - linearise_voltage(hold, hold->holding[i]);
         for (int j = 0; j < count; j++)
-            hold->matrix[i + j * count] = hold->gradient[network->units[hold->holding[j]].q_control];
+            hold->matrix[i + j * count] =
+                hold->gradient[columns[network->units[hold->holding[j]].q_control].index];
         hold->matrix[i + i * count] *= 1 + 1e-9; /* Units on one bus share the work. */
     }
     int one = 1;
@@ -75,7 +91,8 @@ static bool correct_reactive_power(tc_hold *hold, const double *targets, double 
         x[control] += hold->change[j];
         for (int node = 1; node < network->node_count; node++) {
             const double *dv = TC_ROW(hold->sensitivity->dv, node, 2 * stride);
-            flow->step[node] -= hold->change[j] * CMPLX(dv[control], dv[stride + control]);
+            flow->step[node] -=
+                hold->change[j] * CMPLX(dv[columns[control].index], dv[stride + columns[control].index]);
         }
     }
     return !singular;

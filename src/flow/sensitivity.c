@@ -1,8 +1,11 @@
 #include "flow/sensitivity.h"
 
+#include "flow/curvature.h"
 #include "flow/followers.h"
 
 #include <assert.h>
+
+enum { LEAST_BATCHED_COLUMNS = 16 };
 
 tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_decisions *decisions,
                                       int stride) {
@@ -11,7 +14,7 @@ tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_d
     tc_sensitivity *sensitivity = TC_NEW(arena, tc_sensitivity, 1);
     sensitivity->flow = flow;
     sensitivity->decisions = decisions;
-    sensitivity->size = decisions ? network->decision_count : network->control_count;
+    sensitivity->size = decisions ? network->decision_count : stride;
     sensitivity->stride = stride;
     sensitivity->version = -1;
     sensitivity->dv = TC_NEW(arena, double, 2 * nodes * (size_t)stride);
@@ -21,6 +24,8 @@ tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_d
     sensitivity->source_q = TC_NEW(arena, double, stride);
     sensitivity->adjoint = TC_NEW(arena, double complex, nodes);
     sensitivity->scratch = TC_NEW(arena, double, 6 * stride);
+    if (sensitivity->size >= LEAST_BATCHED_COLUMNS)
+        sensitivity->batch = TC_NEW(arena, double, 2 * TC_BATCH_ROWS * stride);
     return sensitivity;
 }
 
@@ -47,11 +52,9 @@ static void set_right_sides(tc_sensitivity *sensitivity) {
            2 * (size_t)network->node_count * (size_t)sensitivity->stride * sizeof(double));
     for (int t = 0; t < equations->tapped_count; t++) {
         const tc_branch *branch = equations->tapped[t].branch;
-        for (int i = 0; i < branch->size; i++) {
-            const double complex *slope = TC_ROW(equations->tapped[t].y.slope, i, branch->size);
+        for (int i = 0; i < branch->size; i++)
             add_entry(sensitivity, branch->nodes[i], branch->control,
-                      -tc_row_times_voltages(slope, branch->nodes, branch->size, v));
-        }
+                      -tc_tapped_current_slope(&equations->tapped[t], i, v));
     }
     /* A unit's leg injects share (P - jQ) u / |u|^2. */
     for (int index = 0; index < network->unit_leg_count; index++) {
@@ -152,9 +155,8 @@ void tc_sensitivity_current(const tc_sensitivity *sensitivity, const tc_ammeter 
     if (ammeter->y)
         return;
     const tc_tapped *tapped = &equations->tapped[equations->tapped_index[ammeter->branch]];
-    double complex direct = tc_row_times_voltages(TC_ROW(tapped->y.slope, ammeter->row, ammeter->size),
-                                                  ammeter->nodes, ammeter->size, equations->v);
-    add_to_column(sensitivity, rows, tapped->branch->control, direct);
+    add_to_column(sensitivity, rows, tapped->branch->control,
+                  tc_tapped_current_slope(tapped, ammeter->row, equations->v));
 }
 
 /* d|z| = Re(conj(z) dz) / |z| */
@@ -213,7 +215,6 @@ TC_VECTORISED void tc_sensitivity_meters(const tc_sensitivity *sensitivity, doub
     }
 }
 
-/* dP = P'(s) ds + Re(conj(forced) du), with ds = 2 Re(conj(u) du) */
 TC_VECTORISED void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, const tc_cost_terms *terms,
                                             double *gradient) {
     assert(sensitivity->version == sensitivity->flow->version);
@@ -221,8 +222,7 @@ TC_VECTORISED void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, c
     for (int leg = 0; leg < equations->network->load_leg_count && terms->drawn != 0; leg++) {
         const tc_draw *draw = &equations->draws[leg];
         double complex u = equations->v[draw->plus] - equations->v[draw->minus];
-        tc_add_projection(gradient,
-                          terms->drawn * (2 * tc_draw_power(draw, tc_inner(u, u)).slope * u + draw->forced),
+        tc_add_projection(gradient, terms->drawn * tc_drawn_power_slope(draw, u),
                           tc_sensitivity_across(sensitivity, draw->plus, draw->minus, sensitivity->scratch),
                           sensitivity->stride);
     }

@@ -9,9 +9,18 @@
 #include "flow/meters.h"
 #include "model/decisions.h"
 
+enum { TC_BATCH_ROWS = 128 };
+
+/* The column that a control's derivatives go to, and how far the control moves in one step of that. */
+typedef struct {
+    int index;
+    double factor;
+} tc_column;
+
 typedef struct {
     tc_flow *flow;
-    const tc_decisions *decisions; /* Or NULL, for a column per control. */
+    const tc_decisions *decisions; /* Or NULL, and then: */
+    const tc_column *columns;      /* Per control. */
     int size, stride;
     long version;                /* Of the flow, when it was differentiated. */
     double *dv;                  /* Row 2k is d Re(v[k]) / dx, and row 2k + 1 is d Im(v[k]) / dx. */
@@ -19,6 +28,8 @@ typedef struct {
     double *source_p, *source_q; /* Gradients of the source's power. */
     double complex *adjoint;
     double *scratch; /* Six rows. */
+    double *batch;   /* Two sets of TC_BATCH_ROWS, if there are so many columns that BLAS pays; else NULL. */
+    int batch_rows;
 } tc_sensitivity;
 
 /* The function whose Hessian is wanted:
@@ -31,7 +42,7 @@ typedef struct {
     const double *weights;
 } tc_weighting;
 
-/* Borrows the flow and the decisions. */
+/* Borrows the flow and the decisions. Without those, the caller sets the columns. */
 tc_sensitivity *tc_sensitivity_create(tc_arena *arena, tc_flow *flow, const tc_decisions *decisions,
                                       int stride);
 
@@ -53,16 +64,10 @@ void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, const tc_cost_t
 
 void tc_sensitivity_hessian(tc_sensitivity *sensitivity, const tc_weighting *weighting, double *hessian);
 
-/* The column that a control's derivatives go to, and how far the control moves in one step of that. */
-typedef struct {
-    int index;
-    double factor;
-} tc_column;
-
 TC_INLINE tc_column tc_sensitivity_column(const tc_sensitivity *sensitivity, int control) {
     const tc_decisions *decisions = sensitivity->decisions;
     if (!decisions)
-        return (tc_column){control, 1};
+        return sensitivity->columns[control];
     return (tc_column){decisions->network->controls[control].decision, decisions->factor[control]};
 }
 
