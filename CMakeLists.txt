@@ -28,7 +28,7 @@ function(tapcut_sources variable)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
   set(${variable} ${sources} PARENT_SCOPE)
 endfunction()
-tapcut_sources(core_sources base model input feeder flow nlp search horizon estimate study)
+tapcut_sources(core_sources base model input feeder flow nlp sparse search horizon estimate study)
 tapcut_sources(library_sources api)
 tapcut_sources(command_sources store parallel cli)
 

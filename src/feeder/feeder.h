@@ -7,7 +7,7 @@
 #include "input/table.h"
 #include "model/conditions.h"
 
-enum { TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 1000 };
+enum { TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 100000 };
 
 #define TC_VOLTAGE_LIMIT ((tc_range){0, 3, false, "a voltage in pu, from 0 to 3"})
 

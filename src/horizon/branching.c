@@ -9,6 +9,7 @@ enum { ROOT_ATTEMPTS = 3, ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
 /* Of the time: the first pricing ends by the first, and the first search for a schedule by the second. */
 #define PRICING_TIME_SHARE 0.4
 #define IMPROVING_TIME_SHARE 0.7
+#define FLEET_TIME_SHARE 0.4 /* Before all that. */
 
 #define FIRST_TOLERANCE 0.7 /* of the gap: so far the root is priced before it has a schedule */
 #define LAST_TOLERANCE 0.05
@@ -165,7 +166,7 @@ static int examine(tree *nodes, node *at) {
             return index;
         realise(search);
         if (search->cutoff == low_enough)
-            return widest_spread(nodes, coupling->track_count, coupling->width);
+            return search->fleet ? TC_NONE : widest_spread(nodes, coupling->track_count, coupling->width);
     }
     return TC_NONE;
 }
@@ -241,6 +242,10 @@ tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path) {
         tc_improve(search, window->range, false, 0, 0);
     if (root.bound.value >= search->cutoff || !set_box(&nodes, &root))
         return root.bound;
+    if (search->coupling->store_count >= TC_LEAST_FLEET) {
+        search->phase_deadline = tc_now() + FLEET_TIME_SHARE * (search->deadline - tc_now());
+        tc_fleet_begin(search, nodes.box);
+    }
     if (!tc_begin_pricing(search, nodes.box, &root.bound) ||
         !find_first_schedule(search, nodes.box, &root.bound))
         return root.bound;

@@ -46,6 +46,8 @@ typedef struct {
     int offer_count;
     struct tc_programme *programme;
     tc_mixture mixture;
+    struct tc_fleet *fleet; /* NULL with few stores. With many, the programme takes their prices as given: */
+    tc_duals store_duals;
 
     int *best; /* An offer per period. */
     double cost, cutoff;
@@ -157,6 +159,20 @@ bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound);
 
 /* Prices the periods and mixes their offers in turn. Returns whether there is a mixture. */
 bool tc_relax(tc_day_search *search, tc_box box, tc_aim aim, tc_bound *bound);
+
+/* fleet.c */
+
+enum { TC_LEAST_FLEET = 4 };
+
+/* Plans the stores with the taps and steps relaxed, and sets search->store_duals. */
+void tc_fleet_begin(tc_day_search *search, tc_box box);
+
+/* Plans them anew for a path, whose tracks the box holds, and proposes the schedule. */
+void tc_fleet_settle(tc_day_search *search, tc_box box, const double *path);
+
+/* Puts the plan into the stores' part of a path. Returns false, and leaves that, if no plan keeps their
+ * energy. */
+bool tc_fleet_plan(const tc_day_search *search, double *path);
 
 /* improvement.c */
 

@@ -11,6 +11,7 @@ struct tc_runner {
     const tc_coupling *coupling;
     tc_solver_options options;
     tc_steering steering;
+    double *springs; /* Per control. */
     double unpriced; /* What the steering's prices leave out of the question's. */
 };
 
@@ -48,6 +49,7 @@ tc_runner *tc_runner_create(tc_arena *arena, tc_solver *solver, const tc_couplin
     runner->steering.lower = TC_NEW(arena, double, controls);
     runner->steering.upper = TC_NEW(arena, double, controls);
     runner->steering.prices = TC_NEW(arena, double, controls);
+    runner->springs = TC_NEW(arena, double, controls);
     return runner;
 }
 
@@ -63,6 +65,8 @@ static void steer_store(tc_runner *runner, tc_conditions *conditions, const tc_q
     tc_narrow_unit(coupling->network, conditions, coupling->network->controls[store->control].unit);
     prices[store->control] = parts.prices[coupling->track_count + s];
     prices[store->discharge] = parts.prices[coupling->width + s];
+    runner->springs[store->control] = tc_spring(store, question->stiffness, lower, upper);
+    prices[store->control] -= runner->springs[store->control] * parts.start[store->control];
     bool is_money = question->stage == TC_COST_STAGE && conditions->objective == TC_OBJECTIVE_COST;
     double own = is_money * conditions->hours * store->mw *
                  conditions->units[coupling->network->controls[store->control].unit].price;
@@ -76,6 +80,14 @@ static void steer_store(tc_runner *runner, tc_conditions *conditions, const tc_q
         prices[store->control] += whole;
         prices[store->discharge] = -own;
     }
+}
+
+/* What the steering adds to the objective at settings x. */
+static double steered_at(const tc_runner *runner, const double *x) {
+    double sum = runner->steering.constant;
+    for (int c = 0; c < runner->coupling->network->control_count; c++)
+        sum += (runner->steering.prices[c] + runner->springs[c] * x[c] / 2) * x[c];
+    return sum;
 }
 
 static void steer(tc_runner *runner, tc_conditions *conditions, const tc_question *question,
@@ -98,8 +110,8 @@ static void steer(tc_runner *runner, tc_conditions *conditions, const tc_questio
     }
     /* The gap is relative to the objective, which the prices should leave about as large as it is. */
     steering->constant = 0;
-    for (int c = 0; c < controls; c++)
-        steering->constant -= steering->prices[c] * parts.start[c];
+    steering->springs = question->stiffness > 0 ? runner->springs : NULL;
+    steering->constant = -steered_at(runner, parts.start);
     runner->unpriced -= steering->constant;
 }
 
@@ -112,17 +124,15 @@ static void begin(tc_runner *runner, const tc_question *question, tc_question_pa
     bool is_cost = question->stage == TC_COST_STAGE;
     if (!is_cost)
         tc_fallback_open_stage(solver, question->stage);
+    for (int m = 0; m < meters && question->margin > 0; m++) {
+        double margin = tc_min(question->margin, (solver->widened.upper[m] - solver->widened.lower[m]) / 4);
+        solver->widened.lower[m] += margin;
+        solver->widened.upper[m] -= margin;
+    }
     tc_request request = {is_cost ? TC_GOAL_COST : tc_fallback_goal(runner->options.fallback),
                           solver->widened, is_cost ? NULL : solver->soft, &runner->steering};
     tc_search_begin(solver, request, question->gap, 1, false);
     tc_copy(solver->result, parts.start, runner->coupling->network->control_count);
-}
-
-static bool has_whole_choice(const tc_problem *problem) {
-    for (int d = 0; d < problem->decision_count; d++)
-        if (problem->discrete[d])
-            return true;
-    return false;
 }
 
 static tc_solution search(tc_runner *runner, const tc_question *question, tc_answer *answer) {
@@ -132,12 +142,13 @@ static tc_solution search(tc_runner *runner, const tc_question *question, tc_ans
     const double *start = tc_search_variables(solver, solver->result);
     bool is_bent =
         problem->is_concave || problem->network->has_kinks || problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
-    if (!has_whole_choice(problem) && !(problem->has_continuous_choice && is_bent)) {
+    if (problem->whole_count == 0 && !(problem->has_continuous_choice && is_bent)) {
         expander->trusts_model = false;
         double value = tc_expander_try_setting(expander, start);
         if (isfinite(expander->tree->cost) || question->stage == TC_COST_STAGE) {
-            tc_tree_close(expander->tree,
-                          isnan(value) && problem->has_continuous_choice ? -INFINITY : expander->tree->cost);
+            tc_tree_close(expander->tree, isnan(value) && problem->has_continuous_choice
+                                              ? -INFINITY
+                                              : fmin(value, expander->tree->cost));
             return tc_search_end(solver);
         }
     }
@@ -145,6 +156,8 @@ static tc_solution search(tc_runner *runner, const tc_question *question, tc_ans
         return tc_search_violation(solver);
     if (question->is_start_good)
         tc_expander_offer(expander, start);
+    if (expander->route->prefers_settings && question->kind == TC_ERRAND_SCOUT)
+        tc_expander_try_setting(expander, start);
     expander->tree->patience_nodes = PATIENCE_NODES;
     if (question->kind == TC_ERRAND_SCOUT && !problem->is_concave) {
         answer->is_guess = expander->scouts = true;
@@ -184,13 +197,28 @@ static void solve(tc_runner *runner, const tc_question *question, tc_question_pa
     if (found.finding < TC_FOUND_NOTHING) {
         tc_copy(answer->numbers, found.x, controls);
         answer->bound = tc_min(found.tally.bound, found.value) + runner->unpriced;
-        answer->value = found.value - runner->steering.constant;
-        for (int c = 0; c < controls; c++)
-            answer->value -= runner->steering.prices[c] * found.x[c];
+        answer->value = found.value - steered_at(runner, found.x);
     } else if (question->is_left_out || (question->stage != TC_COST_STAGE && question->stage <= 1)) {
         follow_prices(runner, parts, answer->numbers);
         answer->value = question->is_left_out ? 0 : TC_COLLAPSE_VIOLATION;
         answer->bound = answer->value + tc_priced(coupling, parts.prices, answer->numbers);
+    }
+}
+
+static void pull_stores(tc_runner *runner, const tc_question *question, tc_question_parts parts,
+                        tc_answer *answer) {
+    tc_solver *solver = runner->solver;
+    tc_expander *expander = solver->expander;
+    const double *start = tc_search_variables(solver, solver->result);
+    expander->trusts_model = false;
+    const tc_point *point =
+        question->is_left_out ? NULL : tc_expander_relax(expander, start, question->kind == TC_ERRAND_ADJUST);
+    answer->tally = expander->tree->tally;
+    answer->value = question->is_left_out ? 0 : INFINITY;
+    tc_copy(answer->numbers, parts.start, runner->coupling->network->control_count);
+    if (point) {
+        tc_decisions_to_settings(expander->problem->decisions, point->x, answer->numbers);
+        answer->value = point->objective - steered_at(runner, answer->numbers);
     }
 }
 
@@ -232,6 +260,8 @@ void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_sol
     begin(runner, question, parts);
     if (question->kind == TC_ERRAND_SOLVE || question->kind == TC_ERRAND_SCOUT)
         solve(runner, question, parts, answer);
+    else if (question->kind == TC_ERRAND_RELAX || question->kind == TC_ERRAND_ADJUST)
+        pull_stores(runner, question, parts, answer);
     else if (question->kind == TC_ERRAND_WIDEN && !question->is_left_out)
         widen(runner, answer);
     else if (question->kind == TC_ERRAND_SURVEY && !question->is_left_out)

@@ -10,6 +10,9 @@ typedef enum {
     TC_ERRAND_SCOUT,  /* A good one, soon. */
     TC_ERRAND_SURVEY, /* An estimate for each whole position of the tracks in the box. */
     TC_ERRAND_WIDEN,  /* The limits, with the stage's widened to what the start reaches. */
+    TC_ERRAND_RELAX,  /* The best point in the box, whole or not, with springs that pull the stores to the
+                         start. */
+    TC_ERRAND_ADJUST, /* The same with the start's own taps and steps. */
 } tc_errand_kind;
 
 enum { TC_COST_STAGE = -1 };
@@ -25,8 +28,15 @@ typedef struct {
     int32_t is_start_good; /* It is known to be a schedule. */
     int32_t phase;         /* For tc_survey. */
     double gap;            /* Relative to the period's own objective. */
+    double stiffness;      /* The price per MW that a spring pulls with at its store's whole power. */
+    double margin;         /* By this every limit is narrowed. */
     double numbers[];
 } tc_question;
+
+/* Per step squared, for a store with this range. */
+static inline double tc_spring(const tc_store *store, double stiffness, double lower, double upper) {
+    return stiffness * store->mw / tc_max(tc_max(-lower, upper), 1e-3);
+}
 
 typedef struct {
     double *lower, *upper; /* Per coordinate. */

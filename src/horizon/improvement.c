@@ -54,19 +54,12 @@ static bool pin_failures(const tc_day_search *search, tc_box box, const int *off
     return has_changed;
 }
 
-void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
+static void settle_by_mixing(tc_day_search *search, tc_arena *scratch, tc_box box) {
     const tc_window *window = search->window;
     const tc_coupling *coupling = search->coupling;
-    tc_arena *scratch = tc_arena_create(search->arena);
-    tc_box box = tc_box_copy(scratch, window, outer);
     int *offers = TC_NEW(scratch, int, window->count);
-    for (int t = 0; t < window->count; t++) {
-        tc_copy(TC_ROW(box.lower, t, coupling->width), TC_ROW(path, t, coupling->width),
-                coupling->track_count);
-        tc_copy(TC_ROW(box.upper, t, coupling->width), TC_ROW(path, t, coupling->width),
-                coupling->track_count);
+    for (int t = 0; t < window->count; t++)
         offers[t] = TC_NONE;
-    }
     double *held = TC_NEW(scratch, double, window->count * coupling->width);
     tc_bound bound = {.value = -INFINITY, .guess = -INFINITY};
     for (int repair = 0; repair < MOST_REPAIRS; repair++) {
@@ -85,6 +78,22 @@ void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
         if (!pin_failures(search, box, offers) && !has_narrowed)
             break;
     }
+}
+
+void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
+    const tc_coupling *coupling = search->coupling;
+    tc_arena *scratch = tc_arena_create(search->arena);
+    tc_box box = tc_box_copy(scratch, search->window, outer);
+    for (int t = 0; t < search->window->count; t++) {
+        tc_copy(TC_ROW(box.lower, t, coupling->width), TC_ROW(path, t, coupling->width),
+                coupling->track_count);
+        tc_copy(TC_ROW(box.upper, t, coupling->width), TC_ROW(path, t, coupling->width),
+                coupling->track_count);
+    }
+    if (search->fleet)
+        tc_fleet_settle(search, box, path);
+    else
+        settle_by_mixing(search, scratch, box);
     tc_arena_destroy(scratch);
 }
 

@@ -89,9 +89,10 @@ static priced_periods price(tc_day_search *search, tc_box box, const double *pri
 }
 
 bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound) {
-    const tc_duals *none = &search->mixture.duals;
+    const tc_duals *none = search->fleet ? &search->store_duals : &search->mixture.duals;
     priced_periods first =
         price(search, box, none->prices, TC_ERRAND_SOLVE, tc_max(search->gap, FIRST_PERIOD_GAP), true);
+    first.sum += none->constant;
     if (first.sum == INFINITY)
         bound->value = INFINITY;
     if (!first.has_all)
@@ -101,7 +102,7 @@ bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound) {
     double sum = 0;
     for (int t = 0; t < search->window->count; t++)
         sum += fmod(search->offers[offers[t]].value, TC_COLLAPSE_VIOLATION);
-    if (isinf(search->cost))
+    if (isinf(search->cost) && !search->fleet)
         search->scale = tc_cost_scale(sum);
     *bound = (tc_bound){first.sum, first.is_proven, first.sum, blend(search, search->arena, none, none, 0)};
     TC_LOG(search->window->log, "window: the periods alone give the bound %.10g", first.sum);

@@ -6,7 +6,8 @@
  *                 sum of up + down <= budget + excess           for each track and day
  *                 energy[t] - energy[t - 1] = mean gain + gift  for each store
  *
- * The excess and the gifts keep it feasible, and their penalties keep its duals from running wild. */
+ * The excess and the gifts keep it feasible, and their penalties keep its duals from running wild. A fleet of
+ * stores has no rows: its prices are part of the offers' values. */
 #include "horizon/day_search.h"
 
 #include <glpk.h>
@@ -27,8 +28,13 @@ struct tc_programme {
     double *entries;
 };
 
+/* The coordinates that have rows. */
+static int linked_count(const tc_day_search *search) {
+    return search->fleet ? search->coupling->track_count : search->coupling->width;
+}
+
 static int link_row(const tc_day_search *search, int period, int k) {
-    return 1 + search->window->count + period * search->coupling->width + k;
+    return 1 + search->window->count + period * linked_count(search) + k;
 }
 
 static int budget_row(const tc_day_search *search, int day, int track) {
@@ -76,9 +82,7 @@ static void add_energies(const tc_day_search *search, glp_prob *problem, int s) 
         bool is_last = t + 1 == window->count;
         int column =
             add_column(problem, 0, link_row(search, t, k), 1, is_last ? 0 : link_row(search, t + 1, k), -1);
-        double least =
-            is_last || t + 1 == window->kept_count ? tc_max(store->final, store->least) : store->least;
-        set_range(problem, column, least / store->mw, store->most / store->mw);
+        set_range(problem, column, tc_least_energy(window, store, t) / store->mw, store->most / store->mw);
     }
 }
 
@@ -109,14 +113,14 @@ struct tc_programme *tc_programme_create(tc_day_search *search) {
     }
     for (int k = 0; k < coupling->track_count; k++)
         add_moves(search, problem, k);
-    for (int s = 0; s < coupling->store_count; s++)
+    for (int s = 0; s < coupling->store_count && !search->fleet; s++)
         add_energies(search, problem, s);
     programme->first_excess = glp_get_num_cols(problem) + 1;
     for (int row = budget_row(search, 0, 0); row < budget_row(search, window->day_count, 0); row++)
         add_column(problem, 0, row, -1, 0, 0);
     programme->first_gift = glp_get_num_cols(problem) + 1;
     for (int t = 0; t < window->count; t++)
-        for (int k = coupling->track_count; k < coupling->width; k++)
+        for (int k = coupling->track_count; k < linked_count(search); k++)
             for (int sign = -1; sign <= 1; sign += 2)
                 add_column(problem, 0, link_row(search, t, k), sign, 0, 0);
     programme->first_offer = glp_get_num_cols(problem) + 1;
@@ -150,7 +154,7 @@ static void add_offer_column(const tc_day_search *search, const tc_offer *offer)
     int count = 1;
     programme->rows[count] = 1 + t;
     programme->entries[count] = 1;
-    for (int k = 0; k < coupling->width; k++) {
+    for (int k = 0; k < linked_count(search); k++) {
         bool is_track = k < coupling->track_count;
         programme->rows[++count] = link_row(search, t, k);
         programme->entries[count] =
@@ -162,19 +166,31 @@ static void add_offer_column(const tc_day_search *search, const tc_offer *offer)
             programme->entries[count] = -offer->coordinates[k];
         }
     }
-    if (isnan(programme->bases[t]))
-        programme->bases[t] = offer->value;
     int column = glp_add_cols(programme->problem, 1);
     glp_set_mat_col(programme->problem, column, count, programme->rows, programme->entries);
-    glp_set_obj_coef(programme->problem, column, offer->value - programme->bases[t]);
+}
+
+static void set_offer_value(const tc_day_search *search, int o) {
+    const tc_offer *offer = &search->offers[o];
+    double *base = &search->programme->bases[offer->period];
+    double value = offer->value;
+    if (search->fleet)
+        value += tc_priced(
+            search->coupling,
+            TC_ROW(search->store_duals.prices, offer->period, tc_price_count(search->coupling)), offer->x);
+    *base = isnan(*base) ? value : *base;
+    glp_set_obj_coef(search->programme->problem, search->programme->first_offer + o, value - *base);
 }
 
 /* Returns whether any offer has left the box. */
 static bool open_offers(tc_day_search *search, tc_box box) {
     struct tc_programme *programme = search->programme;
     bool has_closed = false;
+    int first_changed = search->fleet ? 0 : programme->offer_count;
     for (; programme->offer_count < search->offer_count; programme->offer_count++)
         add_offer_column(search, &search->offers[programme->offer_count]);
+    for (int o = first_changed; o < search->offer_count; o++)
+        set_offer_value(search, o);
     for (int o = 0; o < search->offer_count; o++) {
         int column = programme->first_offer + o;
         bool is_open = tc_offer_is_in(search, &search->offers[o], box);
@@ -212,7 +228,7 @@ static void read_weights(tc_day_search *search) {
                                           search->window->range.upper[at]);
         }
     }
-    mixture->is_short = mixture->lacks_energy = false;
+    mixture->is_short = mixture->lacks_energy = search->fleet && !tc_fleet_plan(search, mixture->means);
     for (int column = programme->first_excess; column < programme->first_offer; column++) {
         bool is_used = glp_get_col_prim(programme->problem, column) > SHORTFALL;
         mixture->is_short |= is_used;
@@ -220,7 +236,6 @@ static void read_weights(tc_day_search *search) {
     }
 }
 
-/* A store gains -efficiency P - (1 / discharge efficiency - efficiency) max(P, 0) in an hour. */
 static void read_prices(const tc_day_search *search, int t, double *prices) {
     const tc_coupling *coupling = search->coupling;
     glp_prob *problem = search->programme->problem;
@@ -228,19 +243,21 @@ static void read_prices(const tc_day_search *search, int t, double *prices) {
         prices[k] =
             (t + 1 < search->window->count ? glp_get_row_dual(problem, link_row(search, t + 1, k)) : 0) -
             glp_get_row_dual(problem, link_row(search, t, k));
-    for (int s = 0; s < coupling->store_count; s++) {
-        const tc_store *store = &coupling->stores[s];
-        double worth = -search->window->hours[t] *
-                       glp_get_row_dual(problem, link_row(search, t, coupling->track_count + s));
-        prices[coupling->track_count + s] = worth * store->charge_efficiency;
-        prices[coupling->width + s] = worth * (1 / store->discharge_efficiency - store->charge_efficiency);
+    if (search->fleet)
+        tc_copy(prices + coupling->track_count,
+                TC_ROW(search->store_duals.prices, t, tc_price_count(coupling)) + coupling->track_count,
+                2 * coupling->store_count);
+    for (int s = 0; s < coupling->store_count && !search->fleet; s++) {
+        double dual = glp_get_row_dual(problem, link_row(search, t, coupling->track_count + s));
+        tc_price_store(coupling, s, -search->window->hours[t] * dual, prices);
     }
 }
 
 static void read_duals(tc_day_search *search) {
     const struct tc_programme *programme = search->programme;
     tc_mixture *mixture = &search->mixture;
-    mixture->value = mixture->duals.constant = glp_get_obj_val(programme->problem);
+    mixture->value = mixture->duals.constant =
+        glp_get_obj_val(programme->problem) + search->store_duals.constant;
     for (int t = 0; t < search->window->count; t++) {
         double dual = glp_get_row_dual(programme->problem, 1 + t);
         mixture->period_values[t] = programme->bases[t] + dual;

@@ -9,9 +9,10 @@
 /* Fitted to the 33-bus and IEEE feeders. The size of a period is its nodes times its padded decisions. */
 #define SECONDS_PER_SIZE 1e-7
 #define SIZE_PER_NODE 25
+#define MOST_DECISIONS 200 /* The sparse route takes about as long as so many. */
 
 /* On a smaller network an exact solve costs too few nodes for scouts to pay. */
-enum { LEAST_NODES_FOR_SCOUTS = 1000 };
+enum { LEAST_NODES_FOR_SCOUTS = 1000, LEAST_DECISIONS_FOR_SCOUTS = 80 };
 
 bool tc_must_end(const tc_day_search *search) {
     double deadline = isinf(search->cost) ? search->patience_deadline : search->deadline;
@@ -19,8 +20,10 @@ bool tc_must_end(const tc_day_search *search) {
 }
 
 tc_errand_kind tc_quick_errand(const tc_day_search *search) {
-    return search->coupling->network->node_count >= LEAST_NODES_FOR_SCOUTS ? TC_ERRAND_SCOUT
-                                                                           : TC_ERRAND_SOLVE;
+    const tc_network *network = search->coupling->network;
+    bool is_large = network->node_count >= LEAST_NODES_FOR_SCOUTS ||
+                    network->decision_count >= LEAST_DECISIONS_FOR_SCOUTS;
+    return is_large ? TC_ERRAND_SCOUT : TC_ERRAND_SOLVE;
 }
 
 double tc_period_gap(const tc_day_search *search) {
@@ -111,7 +114,8 @@ bool tc_round_run(tc_round *round) {
         tc_tally_add(&search->tallies[period], tally);
         double size = network->node_count * (1 + tally->effort[TC_EFFORT_TRA_SOLVES]) +
                       SIZE_PER_NODE * tally->effort[TC_EFFORT_NODES];
-        double work = SECONDS_PER_SIZE * tc_padded(network->decision_count + 1) * size;
+        double work =
+            SECONDS_PER_SIZE * tc_min(tc_padded(network->decision_count + 1), MOST_DECISIONS) * size;
         search->work += work;
         if (tally->effort[TC_EFFORT_NODES] > 1)
             search->last_work[period] = work;

@@ -94,21 +94,25 @@ TC_VECTORISED static double hard_excess(const survey *work, double margin) {
     return lanes[0] + lanes[1] + lanes[2] + lanes[3];
 }
 
+double tc_add_violation(const tc_problem *problem, double violation, int meter, double reading) {
+    const tc_limits *limits = &problem->request.limits;
+    double excess = tc_max(tc_limit_excess(limits, meter, reading), 0) / TC_VIOLATION_UNIT;
+    if (problem->request.goal == TC_GOAL_WORST_VIOLATION)
+        return tc_max(excess, violation);
+    return violation +
+           excess * tc_violation_weight(problem->network->meters[meter].kind, reading > limits->upper[meter]);
+}
+
+double tc_breach_penalty(double objective, double excess) {
+    return excess > TC_LIMIT_TOLERANCE ? tc_cost_scale(objective) * (1 + excess / DOUBLING_EXCESS) : 0;
+}
+
 static double soft_violation(const survey *work) {
     const tc_problem *problem = work->expander->problem;
-    const tc_limits *limits = limits_of(work);
     double violation = 0;
-    for (int r = 0; r < work->row_count; r++) {
-        int m = work->rows[r];
-        double excess = tc_limit_excess(limits, m, work->readings[r]) / TC_VIOLATION_UNIT;
-        if (excess <= 0 || !problem->request.soft[m])
-            continue;
-        if (problem->request.goal == TC_GOAL_WORST_VIOLATION)
-            violation = tc_max(excess, violation);
-        else
-            violation += excess * tc_violation_weight(problem->network->meters[m].kind,
-                                                      work->readings[r] > limits->upper[m]);
-    }
+    for (int r = 0; r < work->row_count; r++)
+        if (problem->request.soft[work->rows[r]])
+            violation = tc_add_violation(problem, violation, work->rows[r], work->readings[r]);
     return violation;
 }
 
@@ -117,7 +121,8 @@ static double solve_programme(const survey *work) {
     tc_expander *expander = work->expander;
     const tc_estimate *estimate;
     do
-        estimate = tc_tra_estimate(expander->tra, work->lower, work->upper, work->anchor->point.x, INFINITY);
+        estimate = expander->route->estimate(expander->state, work->lower, work->upper, work->anchor->point.x,
+                                             INFINITY);
     while (estimate->solved && tc_surrogate_pool_violated(expander->surrogate, estimate->solution->step, 0));
     expander->tree->tally.effort[TC_EFFORT_NODES]++;
     return estimate->solved ? estimate->value : INFINITY;
@@ -140,7 +145,8 @@ static double judge(const survey *work) {
         holds = isfinite(least);
         value = holds ? least : value;
     }
-    return holds ? value : value + tc_cost_scale(anchor->point.objective) * (1 + excess / DOUBLING_EXCESS);
+    return holds ? value
+                 : value + tc_breach_penalty(anchor->point.objective, tc_max(excess, 2 * TC_LIMIT_TOLERANCE));
 }
 
 /* Returns the least estimate over the decisions up to k. */
@@ -233,10 +239,11 @@ tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, do
         size *= (int)(problem->upper[d] - problem->lower[d]) + 1;
     }
     work.uses_programmes = problem->has_continuous_choice && problem->request.goal == TC_GOAL_COST;
-    if (anchor_at_start(solver, work.uses_programmes))
+    tc_zero(estimates, size); /* Without a power flow, any of them is worth a try. */
+    if (!expander->surrogate)
+        tc_survey_sparsely(solver, work.arena, coupling, size, estimates);
+    else if (anchor_at_start(solver, work.uses_programmes))
         survey_from_anchor(&work, coupling, phase, size);
-    else
-        tc_zero(estimates, size); /* Any of them is worth a try. */
     tc_arena_destroy(work.arena);
     return expander->tree->tally;
 }

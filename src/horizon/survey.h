@@ -17,4 +17,16 @@ bool tc_survey_needs_programmes(const tc_coupling *coupling);
  * of the other taps and steps that act on `phase`, or on any if that is 0. */
 tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, double *estimates);
 
+/* For survey_sparse.c: */
+
+/* The violation that is posed, after one more soft meter's reading. */
+double tc_add_violation(const tc_problem *problem, double violation, int meter, double reading);
+
+/* For passing limits that must hold by so much together. */
+double tc_breach_penalty(double objective, double excess);
+
+/* In survey_sparse.c: leaves the estimates as they are if the start has no power flow. */
+void tc_survey_sparsely(tc_solver *solver, tc_arena *arena, const tc_coupling *coupling, int size,
+                        double *estimates);
+
 #endif

@@ -49,6 +49,14 @@ static inline double tc_coordinate(const tc_coupling *coupling, const double *x,
     return rint((x[track->control] - track->offset) / track->factor);
 }
 
+/* Sets a store's two prices in a period's row of them, from the worth of what one step gives in the period.
+ * It gains -efficiency P - (1 / discharge efficiency - efficiency) max(P, 0). */
+static inline void tc_price_store(const tc_coupling *coupling, int s, double worth, double *prices) {
+    const tc_store *store = &coupling->stores[s];
+    prices[coupling->track_count + s] = worth * store->charge_efficiency;
+    prices[coupling->width + s] = worth * (1 / store->discharge_efficiency - store->charge_efficiency);
+}
+
 /* Bounds on every coordinate of every period, a row per period. */
 typedef struct {
     double *lower, *upper;
@@ -70,6 +78,12 @@ typedef struct {
     tc_fallback fallback;
     const tc_log *log; /* Optional. */
 } tc_window;
+
+/* After period t. */
+static inline double tc_least_energy(const tc_window *window, const tc_store *store, int t) {
+    bool is_end = t + 1 == window->count || t + 1 == window->kept_count;
+    return is_end ? tc_max(store->final, store->least) : store->least;
+}
 
 typedef struct {
     bool stopped; /* From outside; the rest is then void. */

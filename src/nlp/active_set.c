@@ -1,9 +1,8 @@
 #include "nlp/active_set.h"
 
-#include "base/lapack.h"
+#include "nlp/inverse_factor.h"
 
-/* From this size on LAPACK factors faster than the loops below. */
-enum { LAPACK_SIZE = 40 };
+enum { LEAST_VECTORISED = 16 }; /* A shorter loop would wait for the number that was just stored. */
 
 #define BOUND_TOLERANCE 1e-9
 /* The squared sine of the angle between a normal and the span of the active ones. */
@@ -16,6 +15,8 @@ void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int mos
     set->active = TC_NEW(arena, int, stride);
     set->multipliers = TC_NEW(arena, double, stride);
     set->is_active = TC_NEW(arena, bool, 2 * (stride + most_rows));
+    set->before = TC_NEW(arena, int, stride);
+    set->order = TC_NEW(arena, int, stride);
     set->is_paid = TC_NEW(arena, bool, most_rows);
     set->gradient = TC_NEW(arena, double, stride);
     set->x = TC_NEW(arena, double, stride);
@@ -39,54 +40,6 @@ void tc_active_set_forget(tc_active_set *set) {
     for (int row = 0; set->paid_count > 0; row++)
         if (set->is_paid[row])
             toggle_paid(set, row);
-}
-
-/* Gram-Schmidt on the unit vectors in the metric of H, which gives the rows of the
- * inverse Cholesky factor. */
-TC_INLINE bool factor_small(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot) {
-    int stride = set->stride;
-    for (int k = 0; k < set->size; k++) {
-        const double *column = TC_ROW(qp->hessian, k, stride);
-        double *row = TC_ROW(set->basis, k, stride);
-        double pivot = column[k] + shift;
-        tc_zero(row, stride);
-        for (int i = 0; i < k; i++) {
-            double entry = tc_dot(TC_ROW(set->basis, i, stride), column, tc_padded(i + 1));
-            tc_axpy(row, -entry, TC_ROW(set->basis, i, stride), tc_padded(i + 1));
-            pivot -= entry * entry;
-        }
-        if (!(pivot >= least_pivot))
-            return false;
-        double scale = 1 / sqrt(pivot);
-        for (int c = 0; c < k; c += TC_LANES)
-            TC_AT(row, c) *= scale;
-        row[k] = scale;
-    }
-    return true;
-}
-
-static bool factor_large(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot) {
-    int stride = set->stride;
-    for (int k = 0; k < set->size; k++) {
-        double *row = TC_ROW(set->basis, k, stride);
-        tc_zero(row, stride);
-        tc_copy(row, TC_ROW(qp->hessian, k, stride), k + 1);
-        row[k] += shift;
-    }
-    int info;
-    dpotrf_("U", &set->size, set->basis, &stride, &info, 1); /* Our lower triangle is Fortran's upper. */
-    for (int k = 0; k < set->size; k++)
-        if (info != 0 || !(tc_square(set->basis[k * stride + k]) >= least_pivot))
-            return false;
-    dtrtri_("U", "N", &set->size, set->basis, &stride, &info, 1, 1);
-    return info == 0;
-}
-
-TC_VECTORISED bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift,
-                                        double least_pivot) {
-    set->size = qp->size;
-    return qp->size < LAPACK_SIZE ? factor_small(set, qp, shift, least_pivot)
-                                  : factor_large(set, qp, shift, least_pivot);
 }
 
 /* Negative for a bound. */
@@ -147,7 +100,9 @@ TC_INLINE void solve_triangle(const tc_active_set *set, double *vector) {
     for (int k = set->count - 1; k >= 0; k--) {
         const double *column = TC_ROW(set->triangle, k, set->stride);
         double entry = vector[k] /= column[k];
-        for (int i = 0; i < k; i++)
+        int whole = k < LEAST_VECTORISED ? 0 : k - k % TC_LANES;
+        tc_axpy(vector, -entry, column, whole);
+        for (int i = whole; i < k; i++)
             vector[i] -= entry * column[i];
     }
 }
@@ -201,24 +156,77 @@ TC_INLINE void deactivate(tc_active_set *set, int position) {
     }
 }
 
-TC_VECTORISED void tc_active_set_restore(tc_active_set *set, const tc_qp *qp) {
-    int before = set->count;
+/* Lists the variables that start free, and after them those that start on a bound. Returns the number of the
+ * first. */
+TC_INLINE int order_variables(tc_active_set *set, const tc_qp *qp) {
+    int free_count = 0;
+    int held = qp->size;
+    for (int j = 0; j < qp->size; j++) {
+        bool is_held = set->is_active[2 * j] || set->is_active[2 * j + 1] || qp->lower[j] == qp->upper[j];
+        set->order[is_held ? --held : free_count++] = j;
+    }
+    return free_count;
+}
+
+/* Row k of the inverse factor has the first k + 1 variables of the order alone. So in reverse those rows are
+ * a basis for the held variables' bounds as they stand, with no reflection to make. */
+TC_INLINE void take_up_bounds(tc_active_set *set, int free_count) {
+    int stride = set->stride;
+    for (int k = 0; k < set->size; k++) {
+        double *row = TC_ROW(set->basis, set->size - 1 - k, stride);
+        tc_zero(row, stride);
+        for (int i = 0; i <= k; i++)
+            row[set->order[i]] = TC_ROW(set->triangle, k, stride)[i];
+    }
+    int *bounds = set->order; /* The variables give way to their bounds. */
+    for (int k = free_count; k < set->size; k++)
+        bounds[k] = 2 * bounds[k] + set->is_active[2 * bounds[k] + 1];
     clear(set);
+    for (int k = set->size - 1; k >= free_count; k--) {
+        double *column = TC_ROW(set->triangle, set->count, stride);
+        for (int i = 0; i <= set->count; i++)
+            column[i] = (bounds[k] % 2 ? -1 : 1) * TC_ROW(set->basis, i, stride)[bounds[k] / 2];
+        set->multipliers[set->count] = 0;
+        set->active[set->count++] = bounds[k];
+        set->is_active[bounds[k]] = true;
+    }
+}
+
+TC_INLINE void take_up_rows(tc_active_set *set, const tc_qp *qp, int before) {
     for (int row = 0, unseen = set->paid_count; unseen > 0; row++) {
         unseen -= set->is_paid[row];
         if (set->is_paid[row] && (row >= qp->row_count || qp->penalties[row] == 0))
             toggle_paid(set, row);
     }
     for (int k = 0; k < before && set->count < set->size; k++) {
-        int constraint = set->active[k];
+        int constraint = set->before[k];
         int row = row_of(set, constraint);
-        if (row < 0 ? constraint / 2 >= set->size
-                    : row >= qp->row_count || constraint != constraint_of(set, row))
+        if (row < 0 || row >= qp->row_count || constraint != constraint_of(set, row))
             continue;
         double free_part = project(set, qp, constraint);
         if (free_part > 0)
             activate(set, constraint, free_part, 0);
     }
+}
+
+TC_VECTORISED bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift,
+                                        double least_pivot) {
+    set->size = qp->size;
+    int free_count = order_variables(set, qp);
+    for (int k = 0; k < set->size; k++) {
+        double *row = TC_ROW(set->basis, k, set->stride);
+        tc_zero(row, set->stride);
+        for (int i = 0; i <= k; i++)
+            row[i] = TC_ROW(qp->hessian, set->order[k], set->stride)[set->order[i]];
+        row[k] += shift;
+    }
+    if (!tc_invert_factor(set->basis, set->size, set->stride, least_pivot, set->triangle))
+        return false;
+    int before = set->count;
+    memcpy(set->before, set->active, (size_t)before * sizeof *set->active);
+    take_up_bounds(set, free_count);
+    take_up_rows(set, qp, before);
+    return true;
 }
 
 /* Sets the gradient to the given one plus the paid rows, and returns the constant that they add. */
@@ -260,8 +268,9 @@ TC_INLINE void start_from_active(tc_active_set *set, const tc_qp *qp, const doub
         set->lagrangian = add_paid_rows(set, qp, own_gradient);
         for (int k = 0; k < set->count; k++) {
             const double *column = TC_ROW(set->triangle, k, stride);
-            double rest = limit_of(set, qp, set->active[k]);
-            for (int i = 0; i < k; i++)
+            int whole = k < LEAST_VECTORISED ? 0 : k - k % TC_LANES;
+            double rest = limit_of(set, qp, set->active[k]) - (whole ? tc_dot(column, y, whole) : 0);
+            for (int i = whole; i < k; i++)
                 rest -= column[i] * y[i];
             y[k] = rest / column[k];
             set->multipliers[k] = -y[k] - tc_dot(TC_ROW(set->basis, k, stride), gradient, stride);

@@ -18,6 +18,7 @@ typedef struct {
     double *triangle; /* Row k is column k of R, where basis * (the active normals) = [R; 0]. */
     int count;
     int *active;
+    int *before, *order; /* For a factoring: the constraints that were active, and the variables. */
     double *multipliers;
     bool *is_active; /* Per constraint. */
     bool *is_paid;   /* Per row. */
@@ -31,11 +32,9 @@ typedef struct {
 void tc_active_set_init(tc_active_set *set, tc_arena *arena, int stride, int most_rows);
 void tc_active_set_forget(tc_active_set *set);
 
-/* Factors H + shift I. Returns false if a pivot is below `least_pivot`. */
+/* Factors H + shift I, and takes up again the constraints that were active. Returns false if a pivot is below
+ * `least_pivot`. */
 bool tc_active_set_factor(tc_active_set *set, const tc_qp *qp, double shift, double least_pivot);
-
-/* After a factoring, takes up again the constraints that were active before it. */
-void tc_active_set_restore(tc_active_set *set, const tc_qp *qp);
 
 /* Solves with `gradient` and `ceiling` in place of the problem's. Fills in all of the solution but its step
  * and value. */

@@ -61,9 +61,8 @@ static void judge_limits(const tc_problem *problem, tc_point *point) {
         *auxiliary = fabs(cimag(point->source_power)) / TC_REACTIVE_UNIT;
 }
 
-/* The derivative of the network's part by the source's P and Q. A reward for |Q| needs no auxiliary variable:
- * no minimum lies on its kink. */
-static double complex source_prices(const tc_problem *problem, const tc_point *point) {
+/* A reward for |Q| needs no auxiliary variable: no minimum lies on its kink. */
+double complex tc_problem_source_prices(const tc_problem *problem, const tc_point *point) {
     double reward = tc_min(problem->terms.absolute_q, 0);
     return problem->terms.source + I * (cimag(point->source_power) < 0 ? -reward : reward);
 }
@@ -73,6 +72,11 @@ bool tc_problem_evaluate(tc_problem *problem, tc_point *point) {
     tc_decisions_clip(problem->decisions, point->x, problem->settings);
     if (!tc_flow_solve(problem->flow, problem->settings))
         return false;
+    tc_problem_read(problem, point);
+    return true;
+}
+
+void tc_problem_read(const tc_problem *problem, tc_point *point) {
     point->version = problem->flow->version;
     point->source_power = tc_flow_source_power(problem->flow);
     tc_read_meters(problem->flow, point->rows);
@@ -81,11 +85,13 @@ bool tc_problem_evaluate(tc_problem *problem, tc_point *point) {
         point->rows[r] = evaluate_row(problem, &problem->rows[r], point);
     for (int r = problem->first_group_row; r < problem->row_count; r++)
         tc_group_average(problem, r, point->rows, NULL);
-    point->network = tc_inner(source_prices(problem, point), point->source_power) + problem->terms.constant;
+    point->network =
+        tc_inner(tc_problem_source_prices(problem, point), point->source_power) + problem->terms.constant;
     point->network += tc_flow_cost_of_draws(problem->flow, &problem->terms);
+    for (int j = 0; j < problem->decision_count && problem->has_springs; j++)
+        point->network += problem->springs[j] * tc_square(point->x[j]) / 2;
     point->objective = point->network + point->penalty + problem->price_offset +
                        tc_dot(problem->prices, point->x, problem->stride);
-    return true;
 }
 
 /* Sets the gradient of Re(conj(direction) (P + jQ)) of a unit. */
@@ -133,11 +139,13 @@ bool tc_problem_gradients(tc_problem *problem, const tc_point *point, tc_gradien
     int stride = problem->stride;
     if (!tc_sensitivity_update(problem->sensitivity))
         return false;
-    double complex prices = source_prices(problem, point);
+    double complex prices = tc_problem_source_prices(problem, point);
     tc_zero(gradients->network, stride);
     tc_axpy(gradients->network, creal(prices), problem->sensitivity->source_p, stride);
     tc_axpy(gradients->network, cimag(prices), problem->sensitivity->source_q, stride);
     tc_sensitivity_add_draws(problem->sensitivity, &problem->terms, gradients->network);
+    for (int j = 0; j < problem->decision_count && problem->has_springs; j++)
+        gradients->network[j] += problem->springs[j] * point->x[j];
     tc_sensitivity_meters(problem->sensitivity, gradients->rows, gradients->turns);
     for (int r = problem->network->meter_count; r < problem->first_group_row; r++)
         differentiate_row(problem, r, gradients);
@@ -174,7 +182,7 @@ static void weigh_meters(tc_problem *problem, tc_weighting *weighting, const int
 void tc_problem_hessian(tc_problem *problem, const tc_point *point, bool with_objective, int count,
                         const int *rows, const double *multipliers, double *hessian) {
     assert(point->version == problem->flow->version);
-    tc_weighting weighting = {with_objective ? source_prices(problem, point) : 0,
+    tc_weighting weighting = {with_objective ? tc_problem_source_prices(problem, point) : 0,
                               with_objective ? &problem->terms : NULL, 0, problem->weighted_meters,
                               problem->meter_weights};
     for (int k = 0; k < count; k++) {
@@ -189,6 +197,8 @@ void tc_problem_hessian(tc_problem *problem, const tc_point *point, bool with_ob
         }
     }
     tc_sensitivity_hessian(problem->sensitivity, &weighting, hessian);
+    for (int j = 0; j < problem->decision_count && problem->has_springs && with_objective; j++)
+        hessian[j * problem->stride + j] += problem->springs[j];
     for (int k = 0; k < count; k++)
         if (problem->rows[rows[k]].kind == TC_ROW_CIRCLE)
             add_circle_curvature(problem, &problem->rows[rows[k]], multipliers[k], hessian);

@@ -52,7 +52,6 @@ tc_problem *tc_problem_create(tc_arena *arena, const tc_network *network, const 
     problem->stride = stride;
     problem->decisions = tc_decisions_create(arena, network);
     problem->flow = tc_flow_create(arena, network, lu);
-    problem->sensitivity = tc_sensitivity_create(arena, problem->flow, problem->decisions, stride);
     problem->groups = tc_groups_create(arena, network);
     list_rows(problem, arena);
     tc_cost_terms_init(&problem->terms, arena, network);
@@ -60,6 +59,7 @@ tc_problem *tc_problem_create(tc_arena *arena, const tc_network *network, const 
     problem->upper = TC_NEW(arena, double, stride);
     problem->discrete = TC_NEW(arena, bool, stride);
     problem->prices = TC_NEW(arena, double, stride);
+    problem->springs = TC_NEW(arena, double, stride);
     problem->lossless_slope = TC_NEW(arena, double, stride);
     problem->row_lower = TC_NEW(arena, double, problem->row_capacity);
     problem->row_upper = TC_NEW(arena, double, problem->row_capacity);
@@ -110,6 +110,15 @@ static void pose_prices(tc_problem *problem) {
         problem->prices[problem->decision_count] = 1;
 }
 
+/* Only controls that move alone have them. */
+static void pose_springs(tc_problem *problem) {
+    const tc_steering *steering = problem->request.steering;
+    problem->has_springs = steering && steering->springs;
+    tc_zero(problem->springs, problem->stride);
+    for (int c = 0; c < problem->network->control_count && problem->has_springs; c++)
+        problem->springs[problem->network->controls[c].decision] += steering->springs[c];
+}
+
 static void pose_variables(tc_problem *problem) {
     const tc_steering *steering = problem->request.steering;
     int count = problem->decision_count;
@@ -120,9 +129,11 @@ static void pose_variables(tc_problem *problem) {
         tc_decisions_from_settings(problem->decisions, steering->upper, problem->upper);
     }
     problem->has_continuous_choice = false;
+    problem->whole_count = 0;
     for (int d = 0; d < count; d++) {
         bool is_free = problem->lower[d] < problem->upper[d];
         problem->discrete[d] = is_free && tc_decision_is_discrete(problem->decisions, d);
+        problem->whole_count += problem->discrete[d];
         problem->has_continuous_choice |= is_free && !problem->discrete[d];
     }
     bool has_auxiliary = problem->auxiliary != TC_NO_AUXILIARY;
@@ -163,6 +174,7 @@ void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_re
     pose_objective(problem);
     pose_variables(problem);
     pose_prices(problem);
+    pose_springs(problem);
     pose_meters(problem);
     for (int r = problem->network->meter_count; r < problem->first_group_row; r++) {
         problem->row_lower[r] = -INFINITY;
@@ -192,7 +204,10 @@ void tc_point_copy(const tc_problem *problem, tc_point *to, const tc_point *from
     *to = copy;
 }
 
-void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, const tc_problem *problem) {
+void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, tc_problem *problem) {
+    if (!problem->sensitivity)
+        problem->sensitivity =
+            tc_sensitivity_create(arena, problem->flow, problem->decisions, problem->stride);
     size_t stride = (size_t)problem->stride;
     gradients->network = TC_NEW(arena, double, stride);
     gradients->rows = TC_NEW(arena, double, stride *(size_t)problem->row_capacity);

@@ -32,8 +32,9 @@ typedef enum {
 /* What a window of periods asks of one of them. The arrays are per control. */
 typedef struct {
     double *lower, *upper; /* Narrower ranges for the taps and steps. */
-    double *prices;        /* These two are added to the objective. */
+    double *prices;        /* prices' x + constant + the sum of springs x^2 / 2 is added to the objective. */
     double constant;
+    double *springs; /* Or NULL. */
 } tc_steering;
 
 /* What is asked about a period. */
@@ -98,7 +99,7 @@ typedef struct {
     const tc_conditions *conditions;
     tc_decisions *decisions;
     tc_flow *flow;
-    tc_sensitivity *sensitivity;
+    tc_sensitivity *sensitivity; /* Dense, and so made only with the first gradients. */
     tc_request request;
     long version; /* Rises whenever it is posed. */
 
@@ -106,11 +107,14 @@ typedef struct {
     tc_auxiliary auxiliary; /* Its variable follows the decisions. */
     double *lower, *upper;  /* Per variable. */
     bool *discrete;
+    int whole_count;          /* Of those. */
     bool overlooks_concavity; /* Set after posing: a local minimum of the model is taken for its least. */
     bool has_continuous_choice;
 
     tc_cost_terms terms;
-    double *prices;         /* Per variable. */
+    double *prices;  /* Per variable. */
+    double *springs; /* Per variable: those of the steering. They count as part of `network`. */
+    bool has_springs;
     double price_offset;    /* What the controls' prices come to where every decision is 0. */
     double *lossless_slope; /* The part of the network's gradient that is there without any network. */
     double least_objective;
@@ -139,13 +143,19 @@ bool tc_problem_is_concave_at(const tc_problem *problem, const tc_point *point);
 
 void tc_point_init(tc_point *point, tc_arena *arena, const tc_problem *problem);
 void tc_point_copy(const tc_problem *problem, tc_point *to, const tc_point *from);
-void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, const tc_problem *problem);
+void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, tc_problem *problem);
 
 /* In evaluation.c: */
 
 /* Moves point->x inside the devices' limits, solves the power flow there, gives the auxiliary variable its
  * best value and fills in the rest. Returns false if the power flow finds no solution. */
 bool tc_problem_evaluate(tc_problem *problem, tc_point *point);
+
+/* The last two of those, at the voltages and problem->settings as they stand. */
+void tc_problem_read(const tc_problem *problem, tc_point *point);
+
+/* The derivative of the network's part of the objective by the source's P and Q. */
+double complex tc_problem_source_prices(const tc_problem *problem, const tc_point *point);
 
 /* The next two work at the point that was evaluated last, and in this order. */
 bool tc_problem_gradients(tc_problem *problem, const tc_point *point, tc_gradients *gradients);

@@ -50,7 +50,6 @@ static bool factor(dense *solver, const tc_qp *qp) {
     }
     solver->shift = shift;
     solver->version = qp->version;
-    tc_active_set_restore(&solver->set, qp);
     return true;
 }
 

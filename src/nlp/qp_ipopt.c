@@ -2,13 +2,7 @@
  * variable after the QP's own, which for a row that must hold is fixed at 0. */
 #include "nlp/qp.h"
 
-#include "base/clock.h"
-
-#include <IpStdCInterface.h>
-#include <IpoptConfig.h>
-#include <pthread.h>
-
-#define NO_BOUND 1e20
+#include "nlp/ipopt.h"
 
 typedef struct {
     const tc_qp *qp;
@@ -16,9 +10,6 @@ typedef struct {
     double *point, *variables, *lower, *upper;
     double *row_lower, *row_upper, *row_multipliers;
 } ipopt;
-
-/* Ipopt's linear solver, MUMPS, keeps global state. */
-static pthread_mutex_t one_at_a_time = PTHREAD_MUTEX_INITIALIZER;
 
 static const tc_qp *load_point(void *state, const Number *x) {
     ipopt *solver = state;
@@ -113,36 +104,13 @@ static void *create(tc_arena *arena, int stride, int most_rows) {
     return solver;
 }
 
-static void set_options(IpoptProblem problem, double seconds) {
-    AddIpoptStrOption(problem, "option_file_name", ""); /* Or a stray ./ipopt.opt would change results. */
-    AddIpoptStrOption(problem, "sb", "yes");
-    AddIpoptIntOption(problem, "print_level", 0);
-    AddIpoptIntOption(problem, "max_iter", 200);
-    AddIpoptNumOption(problem, "max_cpu_time", tc_clamp(seconds, 1e-6, 1e6));
-    AddIpoptNumOption(problem, "tol", 1e-10);
-    AddIpoptNumOption(problem, "bound_relax_factor", 0);
-    AddIpoptStrOption(problem, "hessian_constant", "yes");
-    AddIpoptStrOption(problem, "jac_d_constant", "yes");
-    AddIpoptStrOption(problem, "fixed_variable_treatment", "make_constraint");
-}
-
-static enum ApplicationReturnStatus run(ipopt *solver) {
+static tc_ipopt_status run(ipopt *solver) {
     int n = solver->qp->size;
     int m = solver->qp->row_count;
-    pthread_mutex_lock(&one_at_a_time);
-    enum ApplicationReturnStatus status = Internal_Error;
-    IpoptProblem problem = CreateIpoptProblem(n + solver->slack_count, solver->lower, solver->upper, m,
-                                              m ? solver->row_lower : NULL, m ? solver->row_upper : NULL,
-                                              n * m + solver->slack_count, n * (n + 1) / 2, 0, objective,
-                                              rows, gradient, jacobian, hessian);
-    if (problem) {
-        set_options(problem, solver->qp->deadline - tc_now());
-        status =
-            IpoptSolve(problem, solver->variables, NULL, NULL, solver->row_multipliers, NULL, NULL, solver);
-        FreeIpoptProblem(problem);
-    }
-    pthread_mutex_unlock(&one_at_a_time);
-    return status;
+    return tc_ipopt_solve(&(tc_ipopt_problem){
+        n + solver->slack_count, m, n * m + solver->slack_count, n * (n + 1) / 2, solver->variables,
+        solver->lower, solver->upper, solver->row_lower, solver->row_upper, solver->row_multipliers,
+        objective, gradient, rows, jacobian, hessian, solver, true, solver->qp->deadline});
 }
 
 /* Returns whether any variable is free. */
@@ -151,7 +119,7 @@ static bool pose_variables(ipopt *solver, const tc_qp *qp) {
     bool any_free = false;
     for (int j = 0; j < qp->size + solver->slack_count; j++) {
         bool is_slack = j >= qp->size;
-        double slack_limit = is_slack && qp->penalties[j - qp->size] > 0 ? NO_BOUND : 0;
+        double slack_limit = is_slack && qp->penalties[j - qp->size] > 0 ? TC_IPOPT_NO_BOUND : 0;
         solver->lower[j] = is_slack ? 0 : qp->lower[j];
         solver->upper[j] = is_slack ? slack_limit : qp->upper[j];
         solver->variables[j] = is_slack ? 0 : tc_clamp(qp->start[j], qp->lower[j], qp->upper[j]);
@@ -168,18 +136,18 @@ static void solve(void *state, const tc_qp *qp, tc_qp_solution *solution) {
     bool start_holds = true;
     for (int r = 0; r < qp->row_count; r++) {
         double limit = qp->limits[r] + TC_ROW_TOLERANCE / 2;
-        solver->row_lower[r] = -NO_BOUND;
+        solver->row_lower[r] = -TC_IPOPT_NO_BOUND;
         solver->row_upper[r] = qp->weights[r] * limit;
         solver->row_multipliers[r] = 0;
         start_holds &= tc_dot(TC_ROW(qp->rows, r, qp->stride), solver->point, qp->stride) <= limit;
     }
     /* Ipopt takes a problem with no freedom for a system of equations, and ignores its inequalities. */
-    enum ApplicationReturnStatus status = start_holds ? Solve_Succeeded : Infeasible_Problem_Detected;
+    tc_ipopt_status status = start_holds ? TC_IPOPT_SOLVED : TC_IPOPT_INFEASIBLE;
     if (any_free)
         status = run(solver);
 
-    solution->status = status == Infeasible_Problem_Detected ? TC_QP_INFEASIBLE : TC_QP_FAILED;
-    if (status == Solve_Succeeded || status == Solved_To_Acceptable_Level)
+    solution->status = status == TC_IPOPT_INFEASIBLE ? TC_QP_INFEASIBLE : TC_QP_FAILED;
+    if (status == TC_IPOPT_SOLVED)
         solution->status = TC_QP_SOLVED;
     solution->is_local = true;
     solution->is_stationary = solution->status == TC_QP_SOLVED;
@@ -202,7 +170,3 @@ static void forget(void *state) {
 }
 
 const tc_qp_backend tc_qp_ipopt = {"ipopt", create, solve, forget};
-
-const char *tc_ipopt_version(void) {
-    return IPOPT_VERSION;
-}

@@ -155,28 +155,36 @@ TC_INLINE int choose_pivot(const tc_shortfall_work *work, int stride) {
     return row[pivot] > 0 && row[pivot] >= largest ? pivot : -1;
 }
 
-/* Leaves its row, column and slope at 0. */
+/* The last variable takes the pivot's place. */
 TC_INLINE void eliminate(tc_shortfall_work *work, int pivot, int stride) {
-    int padded = tc_padded(work->count);
-    double *row = TC_ROW(work->matrix, pivot, stride);
+    int last = --work->count;
+    int padded = tc_padded(last);
+    double *row = work->row;
     double slope = work->slopes[pivot];
-    double inverse = 1 / row[pivot];
+    double inverse = 1 / TC_ROW(work->matrix, pivot, stride)[pivot];
     work->constant -= slope * slope * inverse / 2;
-    for (int a = 0; a < work->count; a++) {
-        if (a == pivot || row[a] == 0)
-            continue;
-        double *other = TC_ROW(work->matrix, a, stride);
-        work->slopes[a] -= row[a] * inverse * slope;
-        tc_axpy(other, -row[a] * inverse, row, padded);
-        other[pivot] = 0;
+    for (int c = 0; c <= last; c += TC_LANES) {
+        TC_AT(row, c) = TC_AT(TC_ROW(work->matrix, pivot, stride), c);
+        TC_AT(TC_ROW(work->matrix, pivot, stride), c) = TC_AT(TC_ROW(work->matrix, last, stride), c);
     }
-    tc_zero(row, padded);
-    work->slopes[pivot] = 0;
+    row[pivot] = row[last];
+    work->slopes[pivot] = work->slopes[last];
+    work->variables[pivot] = work->variables[last];
+    for (int a = 0; a < last; a++)
+        TC_ROW(work->matrix, a, stride)[pivot] = TC_ROW(work->matrix, a, stride)[last];
+    for (int a = 0; a < last; a++) {
+        work->slopes[a] -= row[a] * inverse * slope;
+        tc_axpy(TC_ROW(work->matrix, a, stride), -row[a] * inverse, row, padded);
+    }
 }
 
 TC_INLINE void eliminate_convex_part(tc_shortfall_work *work, int stride) {
-    for (int pivot = choose_pivot(work, stride); pivot >= 0; pivot = choose_pivot(work, stride))
+    while (work->count > 0) {
+        int pivot = choose_pivot(work, stride);
+        if (pivot < 0)
+            return;
         eliminate(work, pivot, stride);
+    }
 }
 
 /* Each variable that is left takes off at most the maximum of pull t - diagonal t^2 / 2 for t from 0 to 1. */

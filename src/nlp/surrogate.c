@@ -9,7 +9,7 @@ enum { MOST_ANCHORS = 32, MOST_ANCHOR_BYTES = 64 << 20 };
 enum { LEAST_POOL = 200, POOL_PER_VARIABLE = 20 };
 
 static void create_anchors(tc_surrogate *surrogate, tc_arena *arena) {
-    const tc_problem *problem = surrogate->problem;
+    tc_problem *problem = surrogate->problem;
     size_t stride = (size_t)problem->stride;
     size_t entries = ((size_t)problem->row_capacity + (size_t)problem->turn_capacity + stride) * stride;
     surrogate->anchor_capacity =
@@ -22,6 +22,9 @@ static void create_anchors(tc_surrogate *surrogate, tc_arena *arena) {
         anchor->hessian = TC_NEW(arena, double, stride *stride);
         anchor->multipliers = TC_NEW(arena, double, surrogate->capacity);
         anchor->effects = TC_NEW(arena, double, stride);
+        anchor->locality = (tc_locality){.is_local = TC_NEW(arena, bool, stride),
+                                         TC_NEW(arena, double, stride),
+                                         TC_NEW(arena, double, stride)};
         anchor->slopes = TC_NEW(arena, double, stride);
     }
 }

@@ -10,6 +10,15 @@
 #include "nlp/problem.h"
 #include "nlp/shortfall.h"
 
+/* Which taps act on a few nodes only; see locality.h. */
+typedef struct {
+    int count;   /* Of those; 0 if they are too few to matter. The rest holds only otherwise. */
+    int overlap; /* The most of them that act on one node. */
+    bool *is_local;
+    double *spills; /* Per variable: how far one step moves any node but its own. */
+    double *felt;   /* Per variable: the number of its own nodes. */
+} tc_locality;
+
 /* An exact point and its derivatives. */
 typedef struct {
     tc_point point;
@@ -19,7 +28,8 @@ typedef struct {
     double *effects;     /* Per variable: how far one step moves a voltage or a ratio. */
     double *slopes;      /* Per variable: the objective's slope through the network, if nothing cancelled. */
     double scale;        /* What the model's error is small or large against. */
-    long last_used;      /* 0 while it holds nothing. */
+    tc_locality locality;
+    long last_used; /* 0 while it holds nothing. */
 } tc_anchor;
 
 /* A constraint in the pool. */
@@ -132,11 +142,18 @@ void tc_surrogate_forget_other_anchors(tc_surrogate *surrogate);
 
 double tc_first_row_error_factor(tc_row_kind kind);
 
+/* What to allow for an error at a model's own minimum. A model that is far off may also be too stiff, and the
+ * true minimum then lies further away, where the error is larger still. */
+double tc_margin_for(double error, double scale);
+
 /* Fills in the present anchor's effects, slopes and scale. */
 void tc_surrogate_measure_anchor(tc_surrogate *surrogate);
 
 /* How far the true value of a pooled row may lie on the safe side of the model's after `step`. */
 double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const double *step);
+
+/* The same for a voltage, pooled or not. */
+double tc_surrogate_voltage_error(const tc_surrogate *surrogate, int row, const double *step);
 
 /* How far the true optimum may lie below that of an LP with this step and these multipliers. */
 double tc_surrogate_allowance(const tc_surrogate *surrogate, const tc_qp_solution *solution);

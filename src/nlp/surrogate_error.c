@@ -8,7 +8,7 @@
  * the third-order term. Both factors start above what feeders show, and rise with any exact point that shows
  * more. */
 #include "nlp/groups.h"
-#include "nlp/surrogate.h"
+#include "nlp/locality.h"
 
 #define FIRST_VOLTAGE_ERROR_FACTOR 4.0
 #define FIRST_PHASOR_ERROR_FACTOR 4.0
@@ -60,6 +60,7 @@ TC_VECTORISED void tc_surrogate_measure_anchor(tc_surrogate *surrogate) {
     const tc_problem *problem = surrogate->problem;
     tc_anchor *anchor = surrogate->anchor;
     measure_effects(problem, anchor->effects);
+    tc_locality_measure(problem, anchor);
     for (int j = 0; j < problem->decision_count; j++)
         anchor->slopes[j] = fabs(anchor->gradients.network[j] - problem->lossless_slope[j]);
     anchor->scale = tc_cost_scale(anchor->point.objective);
@@ -83,15 +84,39 @@ typedef struct {
     const tc_surrogate *surrogate;
     const double *step;
     double reach;
+    double shared_reach; /* The part of it that every node feels. */
 } move;
 
+/* Local taps move different nodes, so only the largest of their steps counts, and what all spill elsewhere.
+ */
+static move move_with_local_taps(const tc_surrogate *surrogate, const double *step) {
+    const tc_anchor *anchor = surrogate->anchor;
+    double shared = 0;
+    double largest = 0;
+    double spilled = 0;
+    for (int j = 0; j < surrogate->problem->decision_count; j++) {
+        double change = tc_square(anchor->effects[j] * step[j]);
+        if (anchor->locality.is_local[j]) {
+            largest = tc_max(change, largest);
+            spilled += anchor->locality.spills[j] * fabs(step[j]);
+        } else {
+            shared += change;
+        }
+    }
+    shared += spilled * spilled;
+    return (move){surrogate, step, sqrt(shared + anchor->locality.overlap * largest), sqrt(shared)};
+}
+
 TC_INLINE move move_of(const tc_surrogate *surrogate, const double *step) {
+    if (surrogate->anchor->locality.count > 0)
+        return move_with_local_taps(surrogate, step);
     tc_lanes sum = {0};
     for (int c = 0; c < surrogate->qp.stride; c += TC_LANES) {
         tc_lanes change = TC_AT(surrogate->anchor->effects, c) * TC_AT(step, c);
         sum += change * change;
     }
-    return (move){surrogate, step, sqrt(sum[0] + sum[1] + sum[2] + sum[3])};
+    double reach = sqrt(sum[0] + sum[1] + sum[2] + sum[3]);
+    return (move){surrogate, step, reach, reach};
 }
 
 /* A first-order change if none of its terms cancelled. The auxiliary variable enters exactly. */
@@ -137,7 +162,7 @@ TC_INLINE double voltage_error_scale(const move *by, const double *gradient) {
         remote += fabs(gradient[j] * by->step[j]) * (1 - share);
         nearness = tc_max(share, nearness);
     }
-    return change * change + by->reach * (remote + TURNING_SHARE * nearness * by->reach);
+    return change * change + by->reach * remote + TURNING_SHARE * nearness * tc_square(by->shared_reach);
 }
 
 /* What the network's own curvature adds to a row. A length's bend is apart: it is known, and of one sign. */
@@ -164,6 +189,16 @@ TC_INLINE double row_error(const move *by, int place) {
 double tc_surrogate_row_error(const tc_surrogate *surrogate, int place, const double *step) {
     move by = move_of(surrogate, step);
     return row_error(&by, place);
+}
+
+double tc_surrogate_voltage_error(const tc_surrogate *surrogate, int row, const double *step) {
+    double factor = FIRST_VOLTAGE_ERROR_FACTOR;
+    for (int side = 0; side < 2; side++)
+        if (surrogate->places[2 * row + side] != TC_NONE)
+            factor = tc_max(surrogate->pool[surrogate->places[2 * row + side]].error_factor, factor);
+    move by = move_of(surrogate, step);
+    return factor *
+           voltage_error_scale(&by, TC_ROW(surrogate->anchor->gradients.rows, row, surrogate->qp.stride));
 }
 
 TC_INLINE double objective_error_scale(const move *by) {
@@ -252,10 +287,12 @@ static bool proves_infeasibility(const tc_surrogate *surrogate, const tc_qp_solu
     return solution->excess > doubt;
 }
 
-/* The error is that at the model's own minimum. A model that is far off may also be too stiff, and the true
- * minimum then lies further away, where the error is larger still. */
+double tc_margin_for(double error, double scale) {
+    return error * tc_clamp(error / scale / TRUSTED_ERROR, 1, LARGEST_DISTRUST);
+}
+
 static double margin_for(const tc_surrogate *surrogate, double error) {
-    return error * tc_clamp(error / surrogate->anchor->scale / TRUSTED_ERROR, 1, LARGEST_DISTRUST);
+    return tc_margin_for(error, surrogate->anchor->scale);
 }
 
 /* The model's slopes are wrong too, by the third-order term's. Where it is flatter than that, the true
@@ -272,7 +309,12 @@ TC_VECTORISED static double tilt_error(const tc_surrogate *surrogate, const doub
             continue;
         const double *curvatures = TC_ROW(qp->hessian, j, qp->stride);
         double slope = qp->gradient[j] + tc_dot(curvatures, step, qp->stride);
-        double pull = tilt_per_effect * surrogate->anchor->effects[j] - fabs(slope);
+        double tilt = tilt_per_effect * surrogate->anchor->effects[j];
+        if (surrogate->anchor->locality.count > 0 && surrogate->anchor->locality.is_local[j])
+            tilt = surrogate->objective_error_factor * by.reach *
+                   (fabs(curvatures[j] * step[j]) +
+                    by.reach * surrogate->anchor->slopes[j]); /* Its own term's. */
+        double pull = tilt - fabs(slope);
         if (pull <= 0)
             continue;
         double room = tc_max(qp->upper[j] - step[j], step[j] - qp->lower[j]);
@@ -293,6 +335,15 @@ static double scale_at(const tc_surrogate *surrogate, double value) {
     if (surrogate->problem->request.goal == TC_GOAL_COST)
         return surrogate->anchor->scale;
     return tc_min(surrogate->anchor->scale, SCALE_PER_VIOLATION * tc_cost_scale(tc_max(value, 0)));
+}
+
+static double bound_at_whole_numbers(const tc_surrogate *surrogate, const tc_qp_solution *solution) {
+    tc_qp_solution whole = *solution;
+    whole.step = surrogate->scratch;
+    double value = tc_locality_bound(&surrogate->qp, solution, surrogate->problem->discrete, whole.step);
+    double error = error_at(surrogate, &whole) + stiffness_error(surrogate, solution);
+    return surrogate->anchor->point.objective + value - margin_for(surrogate, error) -
+           tilt_error(surrogate, whole.step);
 }
 
 void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *solution, double cutoff,
@@ -321,6 +372,8 @@ void tc_surrogate_judge(const tc_surrogate *surrogate, const tc_qp_solution *sol
     double local_bound = tc_max(estimate->value - margin, problem->least_objective);
     estimate->shortfall.amount = tc_min(estimate->shortfall.amount, local_bound - problem->least_objective);
     estimate->bound = local_bound - estimate->shortfall.amount;
+    if (surrogate->anchor->locality.count > 0 && solution->is_stationary && estimate->bound < cutoff)
+        estimate->bound = tc_max(bound_at_whole_numbers(surrogate, solution), estimate->bound);
 }
 
 /* How fast one decision moves the phasor whose length the meter reads, in any direction. */

@@ -22,7 +22,7 @@ enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4, MOST_
 
 static const tc_qp_backend *const backends[BACKENDS] = {&tc_qp_dense, &tc_qp_ipopt};
 
-struct tc_tra {
+typedef struct {
     tc_surrogate *surrogate;
     tc_problem *problem;
     void *horizontal_states[BACKENDS], *vertical_states[BACKENDS];
@@ -33,7 +33,7 @@ struct tc_tra {
     double *step, *change;
 
     /* Of the solve in progress. */
-    const tc_tra_task *task;
+    const tc_nlp_task *task;
     int backend;
     double radius, penalty, tolerance;
     double violation;         /* At the iterate. */
@@ -41,9 +41,10 @@ struct tc_tra {
     bool restoring;           /* The step is the vertical one alone. */
     bool is_fresh;            /* The power flow still stands at the iterate. */
     int compromises;          /* Steps that have left the linearised limits unmet. */
-};
+} tc_tra;
 
-tc_tra *tc_tra_create(tc_arena *arena, tc_surrogate *surrogate) {
+static void *create(tc_arena *arena, tc_problem *problem) {
+    tc_surrogate *surrogate = tc_surrogate_create(arena, problem);
     tc_tra *tra = TC_NEW(arena, tc_tra, 1);
     int stride = surrogate->problem->stride;
     tc_vertical_init(&tra->vertical, arena, surrogate);
@@ -63,12 +64,31 @@ tc_tra *tc_tra_create(tc_arena *arena, tc_surrogate *surrogate) {
     return tra;
 }
 
-void tc_tra_forget(tc_tra *tra) {
+tc_surrogate *tc_tra_surrogate(void *state) {
+    return ((tc_tra *)state)->surrogate;
+}
+
+static bool has_model(const void *state) {
+    return ((const tc_tra *)state)->surrogate->anchor != NULL;
+}
+
+static bool recall(void *state, const double *x, int rank) {
+    return tc_surrogate_recall(tc_tra_surrogate(state), x, rank);
+}
+
+void tc_tra_forget(void *state) {
+    tc_tra *tra = state;
     for (int b = 0; b < BACKENDS; b++) {
         backends[b]->forget(tra->horizontal_states[b]);
         backends[b]->forget(tra->vertical_states[b]);
     }
     tc_vertical_forget(&tra->vertical);
+}
+
+static void reset(void *state, bool warm) {
+    tc_surrogate_reset(tc_tra_surrogate(state), warm);
+    if (!warm)
+        tc_tra_forget(state);
 }
 
 static bool solve_qp(tc_tra *tra, int backend) {
@@ -79,8 +99,9 @@ static bool solve_qp(tc_tra *tra, int backend) {
 /* A box that is barely infeasible is expensive long before that shows, and the proof of infeasibility lies
  * far away, where the model is poor. So the QP stops at ceilings, each leaving more room above the cutoff for
  * the model's error. A violation's model is too flat for that: where it stops says little of its minimum. */
-const tc_estimate *tc_tra_estimate(tc_tra *tra, const double *lower, const double *upper, const double *start,
-                                   double cutoff) {
+static const tc_estimate *estimate_box(void *state, const double *lower, const double *upper,
+                                       const double *start, double cutoff) {
+    tc_tra *tra = state;
     tc_surrogate *surrogate = tra->surrogate;
     tc_surrogate_set_box(surrogate, lower, upper, start);
     double room = FIRST_ROOM * surrogate->anchor->scale;
@@ -127,7 +148,7 @@ static bool is_single_point(const tc_tra *tra) {
  * give it all the support there is, with the taps in the middle and at either end. */
 static bool find_start(tc_tra *tra) {
     static const double tap_shares[SPARE_STARTS] = {0.5, 0, 1};
-    const tc_tra_task *task = tra->task;
+    const tc_nlp_task *task = tra->task;
     const tc_problem *problem = tra->problem;
     for (int j = 0; j < problem->decision_count; j++)
         tra->point.x[j] = tc_clamp(task->start[j], task->lower[j], task->upper[j]);
@@ -223,13 +244,19 @@ static plan plan_for_inconsistent_limits(tc_tra *tra) {
 
 static plan plan_step(tc_tra *tra) {
     bool confined = set_region(tra);
-    const tc_tra_task *task = tra->task;
+    const tc_nlp_task *task = tra->task;
     bool may_settle = task->trusts_model && !confined;
-    if (may_settle && isfinite(task->cutoff) &&
-        tc_tra_estimate(tra, task->lower, task->upper, tra->point.x, task->cutoff)->bound >= task->cutoff)
-        return PLAN_SETTLED;
-    bool solved = horizontal_step(tra, 0);
-    tc_surrogate_judge(tra->surrogate, &tra->solution, task->cutoff, &tra->estimate);
+    bool solved = false;
+    if (may_settle && isfinite(task->cutoff)) {
+        if (estimate_box(tra, task->lower, task->upper, tra->point.x, task->cutoff)->bound >= task->cutoff)
+            return PLAN_SETTLED;
+        solved =
+            tra->estimate.solved && tra->backend == 0 && !tighten_model(tra, 0); /* It is the step too. */
+    }
+    if (!solved) {
+        solved = horizontal_step(tra, 0);
+        tc_surrogate_judge(tra->surrogate, &tra->solution, task->cutoff, &tra->estimate);
+    }
     tra->violation = tc_surrogate_infeasibility(tra->surrogate, &tra->point);
     tra->planned_violation = 0;
     tra->restoring = false;
@@ -273,7 +300,7 @@ static double predicted_descent(tc_tra *tra) {
 
 /* Evaluates the iterate plus `step`, and returns the descent of the merit function. */
 static double try_step(tc_tra *tra, const double *step) {
-    const tc_tra_task *task = tra->task;
+    const tc_nlp_task *task = tra->task;
     for (int j = 0; j < tra->problem->size; j++) {
         double x = tra->point.x[j] + step[j];
         bool at_lower = x < task->lower[j] + 1e-12;
@@ -349,7 +376,7 @@ static bool needs_new_hessian(const tc_tra *tra) {
     return tra->task->trusts_model && has_whole_choice && tc_surrogate_is_stale(tra->surrogate);
 }
 
-static tc_tra_status iterate(tc_tra *tra) {
+static tc_nlp_status iterate(tc_tra *tra) {
     tra->radius = FIRST_RADIUS;
     tra->penalty = 0;
     tra->compromises = 0;
@@ -359,33 +386,33 @@ static tc_tra_status iterate(tc_tra *tra) {
         tra->tolerance = tra->task->accuracy * tc_cost_scale(tra->point.objective);
         tra->surrogate->qp.tolerance = tra->tolerance;
         if (is_at_floor(tra))
-            return TC_TRA_OPTIMAL;
+            return TC_NLP_OPTIMAL;
         if (tc_now() > tra->task->deadline)
-            return TC_TRA_FAILED;
+            return TC_NLP_FAILED;
         if (moved && !tc_surrogate_anchor(tra->surrogate, &tra->point))
-            return TC_TRA_FAILED;
+            return TC_NLP_FAILED;
         tra->is_fresh = moved;
         switch (plan_step(tra)) {
         case PLAN_OPTIMAL:
             if (iteration == 0 && needs_new_hessian(tra))
                 continue;
-            return TC_TRA_OPTIMAL;
+            return TC_NLP_OPTIMAL;
         case PLAN_SETTLED:
-            return TC_TRA_SETTLED;
+            return TC_NLP_SETTLED;
         case PLAN_INFEASIBLE:
-            return TC_TRA_INFEASIBLE;
+            return TC_NLP_INFEASIBLE;
         case PLAN_FAILED:
-            return TC_TRA_FAILED;
+            return TC_NLP_FAILED;
         case PLAN_STEP:
             break;
         }
         moved = advance(tra);
         if (moved && meets_estimate(tra))
-            return TC_TRA_OPTIMAL;
+            return TC_NLP_OPTIMAL;
         if (tra->radius < LEAST_RADIUS)
-            return TC_TRA_FAILED;
+            return TC_NLP_FAILED;
     }
-    return TC_TRA_FAILED;
+    return TC_NLP_FAILED;
 }
 
 /* The last QP was solved in the trust region, and the question is about the task's whole box. */
@@ -401,23 +428,27 @@ static tc_shortfall shortfall_of_box(tc_tra *tra) {
     return shortfall;
 }
 
-tc_tra_result tc_tra_solve(tc_tra *tra, const tc_qp_backend *backend, const tc_tra_task *task) {
+static tc_nlp_result solve(void *state, const tc_qp_backend *backend, const tc_nlp_task *task) {
+    tc_tra *tra = state;
     tra->task = task;
     tra->backend = backend == backends[0] ? 0 : 1;
     if (!find_start(tra))
-        return (tc_tra_result){TC_TRA_FAILED, NULL, NULL};
+        return (tc_nlp_result){TC_NLP_FAILED, NULL, NULL};
     if (is_single_point(tra) && !task->trusts_model)
-        return (tc_tra_result){tra->point.excess <= TC_FEASIBILITY_TOLERANCE ? TC_TRA_OPTIMAL
-                                                                             : TC_TRA_INFEASIBLE,
+        return (tc_nlp_result){tra->point.excess <= TC_FEASIBILITY_TOLERANCE ? TC_NLP_OPTIMAL
+                                                                             : TC_NLP_INFEASIBLE,
                                &tra->point, NULL};
     tra->surrogate->qp.deadline = task->deadline;
-    tc_tra_status status = iterate(tra);
-    if (status == TC_TRA_FAILED && tc_now() <= task->deadline && evaluate(tra, &tra->point)) {
+    tc_nlp_status status = iterate(tra);
+    if (status == TC_NLP_FAILED && tc_now() <= task->deadline && evaluate(tra, &tra->point)) {
         if (!tra->problem->network
                  ->has_kinks) /* There it is the region that shrinks, and no QP that fails. */
             tra->backend = 1 - tra->backend;
         status = iterate(tra);
     }
-    return (tc_tra_result){status, &tra->point, &tra->estimate,
-                           status == TC_TRA_OPTIMAL ? shortfall_of_box(tra) : tra->estimate.shortfall};
+    return (tc_nlp_result){status, &tra->point, &tra->estimate,
+                           status == TC_NLP_OPTIMAL ? shortfall_of_box(tra) : tra->estimate.shortfall};
 }
+
+const tc_route tc_dense_route = {"trust region", false,     create, reset,
+                                 solve,          has_model, recall, estimate_box};

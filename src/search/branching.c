@@ -9,8 +9,9 @@ enum { DOWN, UP };
 enum { LEAST_RELIABILITY = 1, ROWS_PER_OBSERVATION = 20 };
 
 struct tc_brancher {
-    tc_surrogate *surrogate;
-    tc_tra *tra;
+    const tc_problem *problem;
+    const tc_route *route;
+    void *state; /* The route's. */
     tc_tree *tree;
     double *gain_sums; /* Per direction: the sum of gain / distance. */
     int *observations;
@@ -22,9 +23,14 @@ typedef struct {
     double bounds[2], gains[2];
 } candidate;
 
-tc_brancher *tc_brancher_create(tc_arena *arena, tc_surrogate *surrogate, tc_tra *tra, tc_tree *tree) {
+tc_brancher *tc_brancher_create(tc_arena *arena, const tc_problem *problem, const tc_route *route,
+                                void *state, tc_tree *tree) {
     tc_brancher *brancher = TC_NEW(arena, tc_brancher, 1);
-    *brancher = (tc_brancher){surrogate, tra, tree, TC_NEW(arena, double, 2 * tree->width),
+    *brancher = (tc_brancher){problem,
+                              route,
+                              state,
+                              tree,
+                              TC_NEW(arena, double, 2 * tree->width),
                               TC_NEW(arena, int, 2 * tree->width)};
     return brancher;
 }
@@ -75,7 +81,7 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
     double saved = *edge;
     *edge = floor(x[j]) + side;
     const tc_estimate *child =
-        tc_tra_estimate(brancher->tra, node->box, node->box + width, x, brancher->tree->cutoff);
+        brancher->route->estimate(brancher->state, node->box, node->box + width, x, brancher->tree->cutoff);
     *edge = saved;
     choice->bounds[side] = child->bound;
     choice->gains[side] = gain_of(brancher->tree, value, child->solved ? child->value : INFINITY);
@@ -84,8 +90,7 @@ static void probe(tc_brancher *brancher, tc_tree_node *node, double value, candi
 
 static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value, int j, bool may_probe) {
     const double *x = TC_ROW(node->box, 2, brancher->tree->width);
-    int reliability =
-        LEAST_RELIABILITY + brancher->surrogate->problem->first_group_row / ROWS_PER_OBSERVATION;
+    int reliability = LEAST_RELIABILITY + brancher->problem->first_group_row / ROWS_PER_OBSERVATION;
     candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
     for (int side = DOWN; side <= UP; side++) {
         int seen = brancher->observations[2 * j + side];
@@ -101,14 +106,14 @@ static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value,
 }
 
 static candidate choose(tc_brancher *brancher, tc_tree_node *node, double value) {
-    const tc_problem *problem = brancher->surrogate->problem;
+    const tc_problem *problem = brancher->problem;
     int width = brancher->tree->width;
     const double *x = TC_ROW(node->box, 2, width);
     candidate best = {TC_NONE, 0, {-INFINITY, -INFINITY}, {0, 0}};
     int fractional = 0;
     for (int j = 0; j < problem->size; j++)
         fractional += is_fractional(problem, x, j);
-    bool may_probe = fractional > 1 && brancher->surrogate->anchor && isfinite(value) &&
+    bool may_probe = fractional > 1 && brancher->route->has_model(brancher->state) && isfinite(value) &&
                      tc_now() < brancher->tree->deadline;
     for (int j = 0; j < problem->size; j++) {
         if (is_fractional(problem, x, j)) {
@@ -125,16 +130,15 @@ static candidate choose(tc_brancher *brancher, tc_tree_node *node, double value)
     return best;
 }
 
-bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *x, double value) {
-    tc_tree *tree = brancher->tree;
-    int width = tree->width;
-    double *solution = TC_ROW(node->box, 2, width);
+static void keep_solution(tc_tree_node *node, int width, const double *x) {
     for (int j = 0; j < width; j++)
-        solution[j] = tc_clamp(x[j], node->box[j], node->box[width + j]);
-    candidate choice = choose(brancher, node, value);
+        TC_ROW(node->box, 2, width)[j] = tc_clamp(x[j], node->box[j], node->box[width + j]);
+}
+
+static void add_children(tc_tree *tree, const tc_tree_node *node, double value, candidate choice) {
+    int width = tree->width;
+    const double *solution = TC_ROW(node->box, 2, width);
     int j = choice.variable;
-    if (j == TC_NONE)
-        return false;
     double below = tc_min(floor(solution[j] + TC_WHOLE_TOLERANCE), node->box[width + j] - 1);
     int first = choice.gains[UP] < choice.gains[DOWN] ? UP : DOWN;
     for (int turn = 0; turn < 2; turn++) {
@@ -152,7 +156,24 @@ bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *
         child->direction = 2 * j + side;
         child->depth++;
     }
-    return true;
+}
+
+bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *x, double value) {
+    keep_solution(node, brancher->tree->width, x);
+    candidate choice = choose(brancher, node, value);
+    if (choice.variable != TC_NONE)
+        add_children(brancher->tree, node, value, choice);
+    return choice.variable != TC_NONE;
+}
+
+void tc_brancher_split_on(tc_brancher *brancher, tc_tree_node *node, const double *x, double value,
+                          int variable) {
+    int width = brancher->tree->width;
+    keep_solution(node, width, x);
+    double own = TC_ROW(node->box, 2, width)[variable];
+    double below = tc_min(floor(own + TC_WHOLE_TOLERANCE), node->box[width + variable] - 1);
+    add_children(brancher->tree, node, value,
+                 (candidate){variable, 0, {-INFINITY, -INFINITY}, {own - below, below + 1 - own}});
 }
 
 /* The half that holds x comes last: its minimum is known, and the other may have a better one. */

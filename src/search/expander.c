@@ -2,34 +2,40 @@
 
 #include "base/clock.h"
 #include "nlp/groups.h"
+#include "nlp/tra.h"
 
 /* After this many failed solves in one tree, a failed node is given up with its bound instead
  * of being split. A violation fails where the voltage collapses, which is far from its minimum. */
 enum { MOST_FAILURES = 50, MOST_FAILURES_OF_VIOLATION = 4 };
 
-enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 3 };
+enum { ROUNDING_INTERVAL = 20, ANCHORS_ASKED = 2, RELAXATIONS_ASKED = 6, SETTINGS_PER_NODE = 2 };
 
 /* A model whose error is below this share of its scale is good enough to branch on. */
-#define BRANCHING_ACCURACY 3e-4
+#define BRANCHING_ACCURACY 1e-4
 #define SCOUTING_ACCURACY 1e-2
 
 /* A model that is worse than this may point to a far corner, where the problem is not convex. TRA then starts
  * from the parent's solution instead. */
 #define STARTING_ACCURACY 1e-2
 
-tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
+tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, const tc_route *route) {
     tc_expander *expander = TC_NEW(arena, tc_expander, 1);
-    expander->problem = tc_problem_create(arena, network, lu);
+    expander->problem = tc_problem_create(arena, network, NULL);
     int stride = expander->problem->stride;
-    expander->surrogate = tc_surrogate_create(arena, expander->problem);
-    expander->tra = tc_tra_create(arena, expander->surrogate);
-    expander->screen = tc_screen_create(arena, expander->surrogate);
+    expander->route = route ? route : tc_choose_route(arena, network);
+    expander->state = expander->route->create(arena, expander->problem);
+    if (expander->route == &tc_dense_route) {
+        expander->surrogate = tc_tra_surrogate(expander->state);
+        expander->screen = tc_screen_create(arena, expander->surrogate);
+    }
     expander->tree = tc_tree_create(arena, network->decision_count + 1);
-    expander->brancher = tc_brancher_create(arena, expander->surrogate, expander->tra, expander->tree);
+    expander->brancher =
+        tc_brancher_create(arena, expander->problem, expander->route, expander->state, expander->tree);
     expander->lower = TC_NEW(arena, double, stride);
     expander->upper = TC_NEW(arena, double, stride);
     expander->solution = TC_NEW(arena, double, stride);
     expander->rounded = TC_NEW(arena, double, stride);
+    expander->polished = TC_NEW(arena, double, stride);
     tc_point_init(&expander->point, arena, expander->problem);
     expander->root = tc_alloc(arena, 1, expander->tree->node_bytes);
     return expander;
@@ -37,21 +43,22 @@ tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, cons
 
 void tc_expander_forget(tc_expander *expander) {
     tc_groups_clear(expander->problem);
-    tc_surrogate_reset(expander->surrogate, false);
     tc_flow_forget(expander->problem->flow);
-    tc_tra_forget(expander->tra);
     tc_brancher_forget(expander->brancher);
-    tc_screen_forget(expander->screen);
+    expander->route->reset(expander->state, false);
+    if (expander->screen)
+        tc_screen_forget(expander->screen);
 }
 
 void tc_expander_begin(tc_expander *expander, const tc_conditions *conditions, tc_request request,
                        bool warm) {
     tc_problem_pose(expander->problem, conditions, request);
     if (warm)
-        tc_surrogate_reset(expander->surrogate, true);
+        expander->route->reset(expander->state, true);
     else
         tc_expander_forget(expander);
     expander->failures = 0;
+    expander->tree->order = expander->route->prefers_settings ? TC_DIVES_ONCE : TC_DIVES;
     expander->exact_nodes = 0;
 }
 
@@ -83,14 +90,14 @@ static bool is_ready_to_branch(void *context, const tc_estimate *estimate) {
            tc_is_fractional(expander->problem, estimate->x);
 }
 
-static tc_tra_task task_for(tc_expander *expander, const double *lower, const double *upper,
+static tc_nlp_task task_for(tc_expander *expander, const double *lower, const double *upper,
                             const double *start) {
     const tc_tree *tree = expander->tree;
-    return (tc_tra_task){.lower = lower,
+    return (tc_nlp_task){.lower = lower,
                          .upper = upper,
                          .start = start,
                          .cutoff = tree->cutoff,
-                         .accuracy = tc_clamp(tree->gap / 20, 1e-10, 5e-8),
+                         .accuracy = tc_clamp(tree->gap / 20, 1e-10, expander->surrogate ? 5e-8 : 1e-5),
                          .deadline = tree->deadline,
                          .trusts_model = expander->trusts_model,
                          .log = expander->log,
@@ -98,13 +105,13 @@ static tc_tra_task task_for(tc_expander *expander, const double *lower, const do
                          .context = expander};
 }
 
-static tc_tra_task task_for_node(tc_expander *expander, const tc_tree_node *node) {
+static tc_nlp_task task_for_node(tc_expander *expander, const tc_tree_node *node) {
     return task_for(expander, node->box, node->box + expander->tree->width, expander->solution);
 }
 
-static tc_tra_result solve_exactly(tc_expander *expander, tc_tra_task task) {
+static tc_nlp_result solve_exactly(tc_expander *expander, tc_nlp_task task) {
     double started = tc_now();
-    tc_tra_result result = tc_tra_solve(expander->tra, expander->subproblem, &task);
+    tc_nlp_result result = expander->route->solve(expander->state, expander->subproblem, &task);
 
     expander->tree->tally.effort[TC_EFFORT_TRA_SOLVES]++;
     expander->tree->tally.effort[TC_EFFORT_TRA_SECONDS] += tc_now() - started;
@@ -129,20 +136,20 @@ static void consider(tc_expander *expander, const tc_point *point) {
 }
 
 /* The objective, or its bound; infinite if infeasible, NaN if unknown. */
-static double value_of(tc_tra_result result) {
+static double value_of(tc_nlp_result result) {
     switch (result.status) {
-    case TC_TRA_OPTIMAL:
+    case TC_NLP_OPTIMAL:
         return result.point->objective - result.shortfall.amount;
-    case TC_TRA_SETTLED:
+    case TC_NLP_SETTLED:
         return result.estimate->bound;
-    case TC_TRA_INFEASIBLE:
+    case TC_NLP_INFEASIBLE:
         return INFINITY;
     default:
         return NAN;
     }
 }
 
-static tc_tra_task task_for_setting(tc_expander *expander, const double *x) {
+static tc_nlp_task task_for_setting(tc_expander *expander, const double *x) {
     const tc_problem *problem = expander->problem;
     for (int j = 0; j < problem->size; j++) {
         double setting =
@@ -155,7 +162,7 @@ static tc_tra_task task_for_setting(tc_expander *expander, const double *x) {
 }
 
 double tc_expander_try_setting(tc_expander *expander, const double *x) {
-    tc_tra_result result = solve_exactly(expander, task_for_setting(expander, x));
+    tc_nlp_result result = solve_exactly(expander, task_for_setting(expander, x));
     consider(expander, result.point);
     return value_of(result);
 }
@@ -168,12 +175,25 @@ bool tc_expander_offer(tc_expander *expander, const double *x) {
     return true;
 }
 
-/* The rounding heuristic. The model picks out the roundings that deserve an exact solve. */
-static void try_rounding(tc_expander *expander, const double *x) {
-    if (expander->surrogate->anchor && expander->trusts_model) {
-        tc_tra_task task = task_for_setting(expander, x);
+const tc_point *tc_expander_relax(tc_expander *expander, const double *x, bool holds_whole) {
+    const tc_problem *problem = expander->problem;
+    tc_nlp_task task =
+        holds_whole ? task_for_setting(expander, x) : task_for(expander, problem->lower, problem->upper, x);
+    task.cutoff = INFINITY;
+    task.settled = NULL;
+    tc_nlp_result result = solve_exactly(expander, task);
+    return result.status == TC_NLP_OPTIMAL ? result.point : NULL;
+}
+
+static bool has_trusted_model(const tc_expander *expander) {
+    return expander->trusts_model && expander->route->has_model(expander->state);
+}
+
+void tc_expander_try_rounding(tc_expander *expander, const double *x) {
+    if (has_trusted_model(expander)) {
+        tc_nlp_task task = task_for_setting(expander, x);
         const tc_estimate *estimate =
-            tc_tra_estimate(expander->tra, task.lower, task.upper, task.start, task.cutoff);
+            expander->route->estimate(expander->state, task.lower, task.upper, task.start, task.cutoff);
         if (!estimate->solved || estimate->value >= expander->tree->cutoff)
             return;
     }
@@ -184,6 +204,8 @@ static void try_rounding(tc_expander *expander, const double *x) {
 static void conclude(tc_expander *expander, tc_tree_node *node, double value, tc_shortfall shortfall) {
     bool is_open =
         node->bound < expander->tree->cutoff && !(expander->scouts && value >= expander->tree->cutoff);
+    if (is_open && has_trusted_model(expander) && tc_settle_local_taps(expander, node, value))
+        return;
     if (is_open && !expander->scouts && hangs_on_concavity(expander, node->bound, shortfall))
         tc_brancher_halve(expander->brancher, node, expander->solution, shortfall.culprit);
     else if (!is_open || !tc_brancher_split(expander->brancher, node, expander->solution, value))
@@ -214,46 +236,93 @@ static bool is_due_for_rounding(tc_expander *expander, const tc_tree_node *node)
 }
 
 static void expand_exactly(tc_expander *expander, tc_tree_node *node) {
-    tc_tra_result result = solve_exactly(expander, task_for_node(expander, node));
+    tc_nlp_result result = solve_exactly(expander, task_for_node(expander, node));
     consider(expander, result.point);
     double bound = value_of(result);
     if (isnan(bound)) {
         conclude_failure(expander, node);
         return;
     }
-    bool is_estimate = result.status == TC_TRA_SETTLED;
+    bool is_estimate = result.status == TC_NLP_SETTLED;
     double value = is_estimate ? value_for_branching(result.estimate) : bound + result.shortfall.amount;
     tc_brancher_learn(expander->brancher, node, value);
     bool keeps_parents =
         is_estimate && value > node->bound; /* A nearer model may also disprove that bound. */
     node->bound = tc_max(bound, keeps_parents ? node->bound : expander->problem->least_objective);
-    tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x, expander->tree->width);
+    if (is_estimate || result.point)
+        tc_copy(expander->solution, is_estimate ? result.estimate->x : result.point->x,
+                expander->tree->width);
     if (node->bound < expander->tree->cutoff) {
         if (!tc_is_fractional(expander->problem, expander->solution))
             tc_expander_try_setting(expander, expander->solution);
+        else if (tc_expander_can_polish(expander))
+            tc_expander_polish(expander, expander->solution);
         else if (is_due_for_rounding(expander, node))
-            try_rounding(expander, expander->solution);
+            tc_expander_try_rounding(expander, expander->solution);
     }
     conclude(expander, node, value, result.shortfall);
 }
 
+/* Of several relaxations, the highest is the best. */
+static const tc_estimate *highest_estimate(tc_expander *expander, tc_nlp_task task) {
+    const tc_route *route = expander->route;
+    const tc_estimate *estimate = NULL;
+    double highest = -INFINITY;
+    int best = 0;
+    int rank = 0;
+    for (; rank < RELAXATIONS_ASKED && route->recall(expander->state, task.start, rank); rank++) {
+        estimate = route->estimate(expander->state, task.lower, task.upper, task.start, task.cutoff);
+        if (estimate->bound >= task.cutoff)
+            return estimate;
+        if (estimate->solved && estimate->value - estimate->error > highest) {
+            highest = estimate->value - estimate->error;
+            best = rank;
+        }
+    }
+    if (best == rank - 1)
+        return estimate;
+    route->recall(expander->state, task.start, best);
+    return route->estimate(expander->state, task.lower, task.upper, task.start, task.cutoff);
+}
+
 /* Asks the nearest anchors in turn, until one solves the node or ends it. */
 static const tc_estimate *estimate_node(tc_expander *expander, const tc_tree_node *node) {
-    tc_tra_task task = task_for_node(expander, node);
+    tc_nlp_task task = task_for_node(expander, node);
+    if (expander->route->prefers_settings)
+        return highest_estimate(expander, task);
     for (int rank = 1;; rank++) {
         const tc_estimate *estimate =
-            tc_tra_estimate(expander->tra, task.lower, task.upper, task.start, task.cutoff);
+            expander->route->estimate(expander->state, task.lower, task.upper, task.start, task.cutoff);
         if (estimate->bound >= task.cutoff || (estimate->solved && estimate->value < task.cutoff) ||
             expander->scouts || rank == ANCHORS_ASKED ||
-            !tc_surrogate_recall(expander->surrogate, expander->solution, rank))
+            !expander->route->recall(expander->state, expander->solution, rank))
             return estimate;
     }
+}
+
+/* Where the model's minimum is a setting that may be the best so far, solving that gives a model that is
+ * exact there. Its own minimum lies elsewhere, or else ends the node. */
+static const tc_estimate *try_settings_of_model(tc_expander *expander, const tc_tree_node *node,
+                                                const tc_estimate *estimate) {
+    for (int tried = 0; tried < SETTINGS_PER_NODE; tried++) {
+        if (!estimate->solved || estimate->value >= expander->tree->cutoff ||
+            tc_is_fractional(expander->problem, estimate->x))
+            break;
+        tc_copy(expander->solution, estimate->x, expander->tree->width);
+        double value = tc_expander_try_setting(expander, expander->solution);
+        estimate = estimate_node(expander, node);
+        if (!isfinite(value))
+            break;
+    }
+    return estimate;
 }
 
 /* Returns whether the model alone has dealt with the node. If not, it leaves a start in expander->solution.
  */
 static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
     const tc_estimate *estimate = estimate_node(expander, node);
+    if (expander->route->prefers_settings)
+        estimate = try_settings_of_model(expander, node, estimate);
     bool is_plausible = estimate->solved && estimate->relative_error < STARTING_ACCURACY;
     if (is_plausible)
         tc_copy(expander->solution, estimate->x, expander->tree->width);
@@ -261,7 +330,7 @@ static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
         !(estimate->solved && is_ready_to_branch(expander, estimate))) {
         /* A node that is barely feasible has huge multipliers, which would spoil the next anchor for all
          * others. */
-        if (is_plausible && estimate->value < expander->tree->cutoff)
+        if (expander->surrogate && is_plausible && estimate->value < expander->tree->cutoff)
             tc_surrogate_adopt(expander->surrogate, estimate->solution);
         return false;
     }
@@ -274,7 +343,7 @@ static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
 
 static bool ends_on_screen(tc_expander *expander, tc_tree_node *node) {
     tc_tree *tree = expander->tree;
-    if (!tc_screen_is_due(expander->screen, expander->screen_mode))
+    if (!expander->screen || !tc_screen_is_due(expander->screen, expander->screen_mode))
         return false;
     double started = tc_now();
     double bound =
@@ -290,18 +359,19 @@ static bool ends_on_screen(tc_expander *expander, tc_tree_node *node) {
 /* Returns the name of the stage that dealt with the node. */
 static const char *expand_in_stages(tc_expander *expander, tc_tree_node *node) {
     double *effort = expander->tree->tally.effort;
-    if (expander->surrogate->anchor && expander->trusts_model) {
-        double started = tc_now() - effort[TC_EFFORT_SCREEN_SECONDS];
-        tc_surrogate_recall(expander->surrogate, expander->solution, 0);
+    if (has_trusted_model(expander)) {
+        double started = tc_now() - effort[TC_EFFORT_SCREEN_SECONDS] - effort[TC_EFFORT_TRA_SECONDS];
+        expander->route->recall(expander->state, expander->solution, 0);
         if (ends_on_screen(expander, node))
             return "LP screen";
         bool done = expand_on_model(expander, node);
-        effort[TC_EFFORT_MODEL_SECONDS] += tc_now() - effort[TC_EFFORT_SCREEN_SECONDS] - started;
+        effort[TC_EFFORT_MODEL_SECONDS] +=
+            tc_now() - effort[TC_EFFORT_SCREEN_SECONDS] - effort[TC_EFFORT_TRA_SECONDS] - started;
         if (done)
             return "model";
     }
     expand_exactly(expander, node);
-    return "trust region";
+    return expander->route->method;
 }
 
 void tc_expand(void *context, tc_tree_node *node) {

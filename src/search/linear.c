@@ -5,13 +5,16 @@
 
 struct tc_linear {
     tc_surrogate *surrogate;
+    bool owns_surrogate;
     tc_lp *lp;
     tc_point point;
     double *row, *x;
 };
 
-tc_linear *tc_linear_create(tc_arena *arena, tc_surrogate *surrogate) {
+tc_linear *tc_linear_create(tc_arena *arena, tc_problem *problem, tc_surrogate *surrogate) {
     tc_linear *linear = TC_NEW(arena, tc_linear, 1);
+    linear->owns_surrogate = !surrogate;
+    surrogate = surrogate ? surrogate : tc_surrogate_create(arena, problem);
     linear->surrogate = surrogate;
     linear->lp = tc_lp_create(arena, surrogate->qp.stride);
     linear->row = TC_NEW(arena, double, surrogate->qp.stride);
@@ -37,6 +40,8 @@ bool tc_linear_solve(tc_linear *linear, tc_tree *tree, double *x) {
     tc_surrogate *surrogate = linear->surrogate;
     tc_problem *problem = surrogate->problem;
     int decisions = problem->decision_count;
+    if (linear->owns_surrogate)
+        tc_surrogate_reset(surrogate, false);
     tc_copy(linear->point.x, x, decisions);
     if (!tc_problem_evaluate(problem, &linear->point) || !tc_surrogate_anchor(surrogate, &linear->point))
         return false;

@@ -1,6 +1,7 @@
 /* One broken meter at a time is pushed towards its range. That settles the meter, and most of its neighbours
  * with it: a meter that holds at some point is mendable, and one is beyond mending if the whole range of
- * every control would not bring it near. Where pushing settles nothing, a search does. */
+ * every control would not bring it near. Where pushing settles nothing, a search does. Pushing needs
+ * the dense route's tangents. */
 #include "search/mending.h"
 
 #include "base/clock.h"
@@ -25,7 +26,7 @@ typedef struct {
 static bool judge_from_point(const inquiry *work) {
     tc_expander *expander = work->solver->expander;
     const tc_limits *limits = &work->solver->conditions->limits;
-    bool has_tangents = tc_surrogate_anchor(expander->surrogate, &expander->point);
+    bool has_tangents = expander->surrogate && tc_surrogate_anchor(expander->surrogate, &expander->point);
     bool trusts_tangents = has_tangents && !expander->problem->network->has_kinks;
     for (int k = 0; k < work->count; k++) {
         int meter = work->meters[k];
@@ -118,7 +119,8 @@ static double least_violation(tc_solver *solver) {
         tc_try_every_setting(solver);
         return tree->tally.cut_short ? 0 : tree->cost;
     }
-    tc_tree_reset(tree, SEARCH_GAP, solver->deadline, NODES_PER_SEARCH);
+    /* On the sparse route, the root and its rounding are all that is worth the time. */
+    tc_tree_reset(tree, SEARCH_GAP, solver->deadline, solver->expander->surrogate ? NODES_PER_SEARCH : 1);
     tc_search_from(solver, tc_search_variables(solver, solver->result));
     return tc_min(tree->tally.bound, tree->cost);
 }
@@ -160,7 +162,8 @@ void tc_judge_mending(tc_solver *solver, int count, const int *meters, tc_mendin
     lift_limits(solver, expander->point.rows);
     begin(solver);
     visit(&work, solver->trial);
-    for (int k = 0, pushed = 0; k < count && pushed < MOST_PUSHED_METERS && tc_now() < solver->deadline;
+    for (int k = 0, pushed = 0;
+         k < count && expander->surrogate && pushed < MOST_PUSHED_METERS && tc_now() < solver->deadline;
          k++) {
         if (verdicts[k] == TC_MENDING_UNKNOWN) {
             push(&work, k);

@@ -21,10 +21,9 @@ tc_solver_options tc_solver_defaults(void) {
                                .warm = true};
 }
 
-tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu) {
+tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_route *route) {
     tc_solver *solver = TC_NEW(arena, tc_solver, 1);
-    solver->expander = tc_expander_create(arena, network, lu);
-    solver->linear = tc_linear_create(arena, solver->expander->surrogate);
+    solver->expander = tc_expander_create(arena, network, route);
     solver->start = TC_NEW(arena, double, network->control_count);
     solver->result = TC_NEW(arena, double, network->control_count);
     solver->trial = TC_NEW(arena, double, solver->expander->problem->stride);
@@ -48,6 +47,9 @@ static void begin_cost(tc_solver *solver) {
 
 static tc_solution solve_linear(tc_solver *solver) {
     tc_tree *tree = solver->expander->tree;
+    tc_surrogate *surrogate = solver->expander->surrogate;
+    if (!solver->linear)
+        solver->linear = tc_linear_create(tree->arena, solver->expander->problem, surrogate);
     tc_search_variables(solver, solver->start);
     if (tc_linear_solve(solver->linear, tree, solver->trial))
         tc_tree_offer(tree, 0, solver->trial);

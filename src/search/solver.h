@@ -54,7 +54,8 @@ typedef struct {
     bool fell_back; /* The fallback has widened some limit. */
 } tc_solver;
 
-tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_lu_backend *lu);
+/* With a NULL route, it takes the one that suits the network. */
+tc_solver *tc_solver_create(tc_arena *arena, const tc_network *network, const tc_route *route);
 
 /* Sets where the next solve starts; NULL for the initial settings. */
 void tc_solver_set_start(tc_solver *solver, const double *x);

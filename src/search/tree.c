@@ -156,9 +156,12 @@ bool tc_tree_must_end(tc_tree *tree) {
 static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), void *context,
                         const tc_team *team) {
     int budget = DIVE_BUDGET;
+    bool has_dived = false;
     while (tc_tree_open_count(tree) > 0) {
         bool crowded = (size_t)tree->heap.count * tree->node_bytes > OPEN_NODE_BYTES;
-        if (budget <= 0 && !crowded)
+        bool dives =
+            tree->order == TC_DIVES || (tree->order == TC_DIVES_ONCE && (isinf(tree->cost) || !has_dived));
+        if ((budget <= 0 || !dives) && !crowded)
             end_dive(tree);
         if (tree->dive.count == 0)
             budget = DIVE_BUDGET;
@@ -171,7 +174,9 @@ static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), v
         } else {
             tree->tally.effort[TC_EFFORT_NODES]++;
             budget--;
+            int before = tree->dive.count;
             expand(context, node);
+            has_dived |= tree->dive.count == before;
         }
         append(tree, &tree->spare, node);
         if (team)

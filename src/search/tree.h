@@ -71,6 +71,13 @@ typedef struct {
     bool (*run_errands)(void *self, tc_errands *errands);
 } tc_team;
 
+/* When the search goes on below the last node, and not at the one with the least bound. */
+typedef enum {
+    TC_DIVES,
+    TC_DIVES_ONCE /* to a leaf, and on until it has an incumbent */,
+    TC_NEVER_DIVES
+} tc_order;
+
 struct tc_tree {
     int width;
     size_t node_bytes;
@@ -82,6 +89,7 @@ struct tc_tree {
     double node_limit;
     double patience_deadline, patience_nodes; /* The same two while there is no incumbent. */
     bool gave_up;                             /* At those, which does not count as being cut short. */
+    tc_order order;
     bool shareable; /* Another process could search its nodes, knowing only which period it is. */
     tc_tally tally;
 

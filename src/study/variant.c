@@ -1,3 +1,4 @@
+#include "search/linear.h"
 #include "study/horizon.h"
 #include "study/periods.h"
 
@@ -127,6 +128,10 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
                                  .warnings = study->files};
     variant->feeder = tc_feeder_build(arena, tc_study_network(study, tc_doc_need(doc, "network")), &options);
     warn_of_idle_curtailment_price(variant, study->files);
+    if (variant->options.linear && variant->feeder->network.control_count > TC_MOST_LINEAR_CONTROLS)
+        tc_reject(tc_doc_get(tc_doc_get(doc, "solver"), "method")->place,
+                  "the linear method takes up to %d controls, and this study has %d; leave out \"method\"",
+                  TC_MOST_LINEAR_CONTROLS, variant->feeder->network.control_count);
     variant->grid_and_loads = tc_grid_and_loads_of(arena, variant->feeder);
     tc_grid_and_loads_read(&variant->grid_and_loads, study, arena, variant->feeder, variant->profile, doc);
 

@@ -22,7 +22,7 @@ def test_a_limit_returns_the_incumbent_with_its_bound(limit):
 
 def test_a_search_cut_short_with_no_incumbent_still_gives_a_schedule():
     row = solve(
-        SCENARIOS / "hard-tree" / "study.yaml", "solver.node_limit=1", "limits.v_min_pu=0.975", "limits.v_max_pu=1.03"
+        SCENARIOS / "hard-tree" / "study.yaml", "solver.node_limit=1", "limits.v_min_pu=0.992", "limits.v_max_pu=1.02"
     ).iloc[0]
     assert (row.status, row.cut_short) == ("infeasible", 1) and np.isfinite(row.cost)
 

@@ -1,6 +1,7 @@
 /* Each estimate that may end a node, against the exact optimum of random boxes. See docs/pruning.md. */
 #include "support.h"
 
+#include "nlp/tra.h"
 #include "search/enumeration.h"
 #include "search/fallback.h"
 #include "search/searches.h"
@@ -110,14 +111,14 @@ static void check_box(trial *run, double optimum) {
     tc_expander *expander = run->expander;
     double least = least_in_box(run);
     const tc_estimate *estimate =
-        tc_tra_estimate(expander->tra, run->lower, run->upper, run->start, INFINITY);
+        expander->route->estimate(expander->state, run->lower, run->upper, run->start, INFINITY);
     check_bound(run, "the model", estimate->bound, least);
     run->tally->bounded += isfinite(estimate->bound) && isfinite(least);
     run->tally->tight += isfinite(least) && estimate->bound > least - 1e-3 * tc_cost_scale(least);
     run->tally->infeasible += estimate->bound == INFINITY;
 
-    tc_tra_forget(expander->tra);
-    estimate = tc_tra_estimate(expander->tra, run->lower, run->upper, run->start, optimum);
+    tc_tra_forget(expander->state);
+    estimate = expander->route->estimate(expander->state, run->lower, run->upper, run->start, optimum);
     check_bound(run, "an early exit", estimate->bound, least);
     run->tally->left_early += estimate->solution->status == TC_QP_ABOVE_CEILING && estimate->bound >= optimum;
 

@@ -167,7 +167,8 @@ static void check_period(const trial *run) {
 }
 
 /* Every period after a study's first starts warm. */
-static score check_studies(tc_arena *arena, int usual_rounds, study_size size, const char *solver) {
+static score check_studies(tc_arena *arena, int usual_rounds, study_size size, const char *solver,
+                           const tc_route *route) {
     score tally = {0};
     for (long round = rounds(usual_rounds).first; round < rounds(usual_rounds).end; round++) {
         rng random = rng_for((int)round + size.periods * 1000000);
@@ -176,7 +177,8 @@ static score check_studies(tc_arena *arena, int usual_rounds, study_size size, c
         run.texts.study = tc_format(run.arena, "%ssolver: %s\n", run.texts.study, solver);
         run.engine = engine_of(run.arena, run.texts);
         run.network = &run.engine->variant->feeder->network;
-        run.judge = tc_solver_create(run.arena, run.network, NULL);
+        run.engine->solver = tc_solver_create(run.arena, run.network, route);
+        run.judge = tc_solver_create(run.arena, run.network, &tc_dense_route);
         for (; run.period < size.periods; run.period++)
             check_period(&run);
         tc_arena_destroy(run.arena);
@@ -194,29 +196,46 @@ static score check_studies(tc_arena *arena, int usual_rounds, study_size size, c
 }
 
 static void finds_what_enumeration_finds_with_the_screen_at_every_node(tc_arena *arena) {
-    score tally = check_studies(arena, 400, (study_size){700, 1}, "{screen: always}");
+    score tally = check_studies(arena, 400, (study_size){700, 1}, "{screen: always}", NULL);
     assert_true(tally.optimal > 0 && tally.broken_stages[1] > 0 && tally.broken_stages[2] > 0);
     assert_true(tally.verdicts[TC_BEYOND_MENDING] > 0 && tally.verdicts[TC_MENDABLE] > 0);
     assert_true(tally.effort[TC_EFFORT_LP_PRUNED] > 0 && tally.effort[TC_EFFORT_CUTS] > 0);
 }
 
 static void finds_the_same_over_many_warm_periods(tc_arena *arena) {
-    assert_true(check_studies(arena, 40, (study_size){200, 40}, "{screen: false}").optimal > 0);
+    assert_true(check_studies(arena, 40, (study_size){200, 40}, "{screen: false}", NULL).optimal > 0);
 }
 
 static void finds_the_same_with_curves_and_regulating_generators(tc_arena *arena) {
-    assert_true(check_studies(arena, 25, (study_size){300, 2, true}, "{}").optimal > 0);
+    assert_true(check_studies(arena, 25, (study_size){300, 2, true}, "{}", NULL).optimal > 0);
 }
 
 static void finds_the_same_with_ipopt(tc_arena *arena) {
-    assert_true(check_studies(arena, 4, (study_size){100, 2}, "{subproblem: ipopt}").fallen_back > 0);
+    assert_true(check_studies(arena, 4, (study_size){100, 2}, "{subproblem: ipopt}", NULL).fallen_back > 0);
+}
+
+static void the_sparse_route_finds_the_same(tc_arena *arena) {
+    score tally = check_studies(arena, 100, (study_size){300, 2}, "{}", &tc_sparse_route);
+    assert_true(tally.optimal > 0 && tally.broken_stages[1] > 0 && tally.broken_stages[2] > 0);
+}
+
+static void the_sparse_route_finds_the_same_with_curves(tc_arena *arena) {
+    assert_true(check_studies(arena, 13, (study_size){50, 2, true}, "{}", &tc_sparse_route).optimal > 0);
+}
+
+static void the_sparse_route_finds_the_same_by_ipopt(tc_arena *arena) {
+    assert_true(
+        check_studies(arena, 4, (study_size){30, 2}, "{subproblem: ipopt}", &tc_sparse_route).optimal > 0);
 }
 
 int main(int count, char **words) {
     const struct CMUnitTest tests[] = {TEST(finds_what_enumeration_finds_with_the_screen_at_every_node),
                                        TEST(finds_the_same_over_many_warm_periods),
                                        TEST(finds_the_same_with_curves_and_regulating_generators),
-                                       TEST(finds_the_same_with_ipopt)};
+                                       TEST(finds_the_same_with_ipopt),
+                                       TEST(the_sparse_route_finds_the_same),
+                                       TEST(the_sparse_route_finds_the_same_with_curves),
+                                       TEST(the_sparse_route_finds_the_same_by_ipopt)};
     if (count > 1)
         cmocka_set_test_filter(words[1]);
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,100 @@
+#include "sparse/interior.h"
+
+#include "base/clock.h"
+
+enum {
+    MOST_ITERATIONS = 150,
+    STALLED_ITERATIONS = 12,
+    CIRCLING_ITERATIONS = 25,
+    CIRCLING_WITH_KINKS = 6,
+    MOST_HALVINGS = 20,
+    DOUBTED_CUT_OFFS = 3
+};
+
+/* The products together are kept above these shares of the tolerance and of what is still open. Below that,
+ * variables would stick to bounds that they have yet to leave. */
+#define LEAST_OF_TOLERANCE 0.05
+#define LEAST_OF_OPEN 0.01
+
+#define HOPELESS_RISE 1.0 /* Of the objective's scale. */
+
+/* The step is halved until it has a power flow, and raises the merit function by no more than `allowance`. */
+static bool take_step(tc_newton *newton, double allowance) {
+    tc_system *system = newton->system;
+    tc_shares *shares = &newton->direction.shares;
+    const double *step = newton->direction.step;
+    double ceiling = isinf(allowance) ? INFINITY : tc_newton_merit(newton, 0) + allowance;
+    tc_copy(system->previous_x, system->x, system->problem->stride);
+    tc_system_predict(system, step, shares->primal);
+    for (int halving = 0; halving < MOST_HALVINGS; halving++) {
+        for (int j = 0; j < system->problem->size; j++)
+            if (tc_system_is_free(system, j))
+                system->x[j] = system->previous_x[j] + shares->primal * step[system->lanes[j]];
+        if (tc_system_evaluate(system) &&
+            (isinf(ceiling) || tc_newton_merit(newton, shares->primal) <= ceiling)) {
+            tc_newton_advance(newton);
+            return true;
+        }
+        shares->primal /= 2;
+    }
+    tc_copy(system->x, system->previous_x, system->problem->stride);
+    return false;
+}
+
+typedef struct {
+    double milestone; /* What counts as progress. */
+    int stalls;
+} watch;
+
+/* Returns the number of iterations since a figure last fell by a fifth, or was below `enough`. */
+static int observe(watch *progress, double figure, double enough) {
+    progress->stalls = figure > progress->milestone ? progress->stalls + 1 : 0;
+    if (progress->stalls == 0)
+        progress->milestone = tc_max(0.8 * figure, enough);
+    return progress->stalls;
+}
+
+tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, const double *kept) {
+    tc_system *system = newton->system;
+    double floor = system->has_objective ? system->problem->least_objective : 0;
+    double pairs = tc_max(system->constraint_count + system->circle_count, 1);
+    watch excess = {INFINITY, 0};
+    watch open = {INFINITY, 0};
+    int patience = system->problem->network->has_kinks ? CIRCLING_WITH_KINKS : CIRCLING_ITERATIONS;
+    int cut_offs = 0; /* In a row. */
+    bool is_careful = false;
+    if (!tc_start_barriers(newton, kept))
+        return TC_INTERIOR_FAILED;
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        if (tc_now() > task->deadline || !tc_system_reduce(system))
+            return TC_INTERIOR_FAILED;
+        double value = tc_system_value(system);
+        double broken = tc_system_infeasibility(system);
+        double bound = tc_max(tc_system_bound(system, true), floor);
+        double tolerance = task->accuracy * tc_cost_scale(value);
+        TC_LOG(task->log, "step: from %.10g%s, excess %.2e, bound %.10g", value,
+               system->has_objective ? "" : " in the violation", broken, bound);
+        if (broken <= TC_FEASIBILITY_TOLERANCE / 2 && value - bound <= tolerance)
+            return TC_INTERIOR_CONVERGED;
+        if (!system->has_objective && bound > tc_max(tolerance, value / 2))
+            return TC_INTERIOR_INFEASIBLE;
+        double rise = (bound - value) / tc_cost_scale(value);
+        cut_offs = system->has_objective && task->trusts_model && bound >= task->cutoff ? cut_offs + 1 : 0;
+        if (cut_offs >= (rise < TC_TRUSTED_RISE ? 1 : DOUBTED_CUT_OFFS))
+            return TC_INTERIOR_CUT_OFF;
+        int circling = observe(&open, fabs(value - bound) + broken * tc_cost_scale(value), 0);
+        int stalls = observe(&excess, system->point.excess, TC_LIMIT_TOLERANCE);
+        bool has_stalled =
+            (stalls >= STALLED_ITERATIONS && circling >= STALLED_ITERATIONS / 2) || rise > HOPELESS_RISE;
+        if (system->has_objective && cut_offs == 0 && has_stalled)
+            return TC_INTERIOR_FAILED;
+        newton->scale = tc_cost_scale(value);
+        double least_sum = tc_max(LEAST_OF_TOLERANCE * tolerance, LEAST_OF_OPEN * (value - bound));
+        /* Whole steps can jump to and fro over a curve's corner for ever. */
+        is_careful |= circling == patience;
+        if (!tc_newton_find_step(newton, least_sum / pairs, is_careful) ||
+            !take_step(newton, is_careful ? tolerance / 10 : INFINITY))
+            return TC_INTERIOR_FAILED;
+    }
+    return TC_INTERIOR_FAILED;
+}
