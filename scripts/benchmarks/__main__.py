@@ -3,7 +3,16 @@ import platform
 import tempfile
 from pathlib import Path
 
-from benchmarks import against_bonmin, against_opendss, against_pgm, reliability, scale, simulation, whole_days
+from benchmarks import (
+    against_bonmin,
+    against_opendss,
+    against_pgm,
+    many_controls,
+    reliability,
+    scale,
+    simulation,
+    whole_days,
+)
 from benchmarks.measure import Skipped
 
 BENCHMARKS = {
@@ -13,8 +22,12 @@ BENCHMARKS = {
     "ieee8500": against_opendss.ieee8500,
     "fixed-33": against_pgm.small,
     "fixed-large": against_pgm.large,
+    "inverters": many_controls.inverters,
+    "inverters-8500": many_controls.ieee8500,
+    "oberrhein": many_controls.oberrhein,
     "size": scale.size,
     "ranks": scale.ranks,
+    "hard-trees": scale.hard_trees,
     "memory": scale.memory,
     "year": against_opendss.year,
     "feeders": against_opendss.feeders,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import tapcut
-from benchmarks.measure import ROOT, feeder_folder, goal, solve, timed
+from benchmarks.measure import REPEATS, ROOT, feeder_folder, goal, solve, timed
 from tapcut._importing.opendss.engine import compiled
 
 IEEE123 = "123Bus/IEEE123Master.dss"
@@ -62,8 +62,9 @@ def _power_flow_seconds(master: str, load_scale: float, repeats: int) -> float:
 
 def _compare(master: str, folder: Path, gap: float, repeats: int, most_flows: int) -> None:
     rows = _reference_rows(master)
-    ours = np.mean([_solve_row(row, folder, gap)[1] for row in rows])
-    peer = np.mean([_power_flow_seconds(master, float(row["load_scale"]), repeats) for row in rows])
+    ours = np.mean([min(_solve_row(row, folder, gap)[1] for _ in range(REPEATS)) for row in rows])
+    scales = [float(row["load_scale"]) for row in rows]
+    peer = np.mean([min(_power_flow_seconds(master, scale, repeats) for _ in range(REPEATS)) for scale in scales])
     print(f"  tapcut {1e3 * ours:.1f} ms for an optimal schedule; OpenDSS {1e3 * peer:.2f} ms for a power flow")
     print(f"  the time of {ours / peer:.0f} power flows {goal(bool(ours / peer <= most_flows), str(most_flows))}")
 

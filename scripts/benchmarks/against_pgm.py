@@ -11,7 +11,7 @@ import power_grid_model as pgm
 
 import tapcut
 from benchmarks import generated, ieee33
-from benchmarks.measure import TAPCUT, goal, solve
+from benchmarks.measure import REPEATS, TAPCUT, goal, solve
 
 SIGMA, CORRELATION, COMPENSATOR_KVAR, COMPENSATED_BUS = 0.1, 0.5, 500.0, 18
 METHODS = ("iterative_current", "newton_raphson")
@@ -107,7 +107,7 @@ class _Peer:
         common = random.standard_normal((samples,) + (1,) * self.kva.ndim)
         own = random.standard_normal((samples, *self.kva.shape))
         kva = self.kva * (1 + SIGMA * (CORRELATION**0.5 * common + (1 - CORRELATION) ** 0.5 * own))
-        return min((self.solve(kva, method)[1] / samples, method) for method in METHODS for _ in range(3))
+        return min((self.solve(kva, method)[1] / samples, method) for method in METHODS for _ in range(REPEATS))
 
 
 def _compare(folder: Path, network: Path, peer: _Peer, samples: int) -> None:
@@ -117,7 +117,7 @@ def _compare(folder: Path, network: Path, peer: _Peer, samples: int) -> None:
     )
     (folder / "plan.csv").write_text(f"svr.q_kvar\n{COMPENSATOR_KVAR}\n")
     seconds = {
-        stored: solve(study, output, f"output.voltages={stored}", repeats=2).seconds / samples
+        stored: solve(study, output, f"output.voltages={stored}", repeats=REPEATS).seconds / samples
         for stored in ("extremes", "full")
     }
     inspected = json.loads(subprocess.check_output([TAPCUT, "inspect", output, "--scenario", "7"]))

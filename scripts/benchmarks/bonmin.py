@@ -57,6 +57,7 @@ class _Model:
         self.variables: list[tuple[Any, float, float, float, bool]] = []
         self.rows: list[tuple[Any, float, float]] = []
         self.parameters: Any = None  # The load, the price and the reactive price of the period in hand.
+        self.source_v_pu: float = feeder.study["source"]["v_pu"]
         self.positions: dict[str, Any] = {}  # Its taps and steps.
 
     def add_period(self, phases: int = 1, shift: float = 0.0, z0_over_z1: float = 3.0) -> Any:
@@ -120,7 +121,7 @@ class _Model:
             inner = outer + middle.times(device["s_mva"] * complex(1 / device["rc_pu"], -1 / device["xm_pu"]))
             self.vanish((primary - inner.times(half)).over(ratio) - middle)
             drawn, delivered = drawn + inner.over(ratio), delivered + outer
-        source = direction * self.feeder.study["source"]["v_pu"]
+        source = direction * self.source_v_pu
         self.vanish(primary + drawn.times(self.feeder.source_impedance) - Phasor(source.real, source.imag))
         return primary.power(drawn), delivered
 
@@ -185,13 +186,12 @@ class Bonmin(_Model):
 
 
 class BonminDay(_Model):
-    """All rows of a profile as one problem, with a limit on each device's moves."""
+    """All rows of a profile of load, prices and source voltage as one problem, with a limit on each device's moves."""
 
     def __init__(self, feeder: Feeder, profile: Any, most_moves: dict[str, int]) -> None:
         super().__init__(feeder)
         cost, path = 0, []
-        for row in profile.tolist():
-            self.parameters = row
+        for *self.parameters, self.source_v_pu in profile.tolist():
             cost += self.add_period()
             path.append(dict(self.positions))
         for name, most in most_moves.items():

@@ -9,6 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 TAPCUT = ROOT / "build" / "tapcut"
 SCENARIOS = ROOT / "scenarios"
+REPEATS = 3  # Beside a peer, each side counts with the best of so many runs, unless its benchmark says otherwise.
 
 
 class Skipped(Exception):
@@ -58,6 +59,10 @@ def solve(study: Path, output: Path, *overrides: str, ranks: int = 0, repeats: i
         ranks=ranks,
         repeats=repeats,
     )
+
+
+def assert_same_cost(ours: float, theirs: float, gap: float) -> None:
+    assert abs(ours - theirs) <= gap * max(abs(theirs), 10), f"our cost is {ours}, and the peer's {theirs}"
 
 
 def goal(is_met: bool, text: str) -> str:

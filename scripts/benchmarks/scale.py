@@ -6,9 +6,10 @@ import numpy as np
 
 import tapcut
 from benchmarks import generated, ieee33
-from benchmarks.measure import SCENARIOS, goal, solve, timed
+from benchmarks.measure import SCENARIOS, assert_same_cost, goal, solve, timed
 
 MONTE_CARLO = SCENARIOS / "ieee33-monte-carlo" / "study.yaml"
+HARD_TREE = SCENARIOS / "hard-tree" / "study.yaml"
 
 SIZED_STUDY = """\
 network: network.yaml
@@ -60,18 +61,28 @@ def _speed_up(folder: Path, study: Path, least: float, *overrides: str) -> None:
             f"  {study.parent.name}: {one:.2f} s on one rank, {two:.2f} s on two: "
             f"{one / two:.2f} times {goal(one / two >= least, str(least))}"
         )
-        print(
-            f"    nodes {int(alone.tree_nodes.sum())} alone and {shared.rank_tree_nodes.values.tolist()} "
-            f"shared; incumbents received "
-            f"{shared.rank_incumbents_received.values.tolist()}; "
-            f"the screen ended {int(shared.lp_pruned.sum())} nodes and made {int(shared.cuts.sum())} cuts"
-        )
 
 
 def ranks(folder: Path) -> None:
     """two ranks against one, whole command under mpirun, the median of three"""
-    _speed_up(folder, SCENARIOS / "hard-tree" / "study.yaml", 1.5)
     _speed_up(folder, MONTE_CARLO, 1.8, "monte_carlo.samples=6000")
+
+
+def hard_trees(folder: Path) -> None:
+    """the one tree of `hard-tree` at ten loads, on two ranks against one; the whole command under mpirun"""
+    gains = []
+    for load in np.arange(70, 90, 2) / 100:
+        one, two = (solve(HARD_TREE, folder / f"{n}.h5", f"loads.scale={load}", ranks=n).seconds for n in (1, 2))
+        with tapcut.open(folder / "1.h5") as alone, tapcut.open(folder / "2.h5") as shared:
+            assert alone.status.item() == shared.status.item() == 0, "a tree was not closed"
+            assert_same_cost(alone.cost.item(), shared.cost.item(), 1e-6)
+            nodes = f"{alone.tree_nodes.item():.0f} and {shared.tree_nodes.item():.0f} nodes"
+        gains.append(one / two)
+        print(f"  load {load:.2f}: {one:5.1f} s and {two:5.1f} s, {one / two:.2f} times; {nodes}", flush=True)
+    median = float(np.median(gains))
+    print(
+        f"  median {median:.2f} {goal(median >= 1.7, '1.7')}, least {min(gains):.2f} {goal(min(gains) >= 1.4, '1.4')}"
+    )
 
 
 def memory(folder: Path) -> None:

@@ -11,7 +11,7 @@ import tapcut
 from benchmarks import ieee33
 from benchmarks.against_opendss import IEEE123, IEEE8500, write_year_model
 from benchmarks.bonmin import BonminDay
-from benchmarks.measure import TAPCUT, Usage, feeder_folder, goal, solve, timed
+from benchmarks.measure import ROOT, TAPCUT, Usage, feeder_folder, goal, solve, timed
 
 PROFILE = ieee33.STUDY.with_name("day.csv")
 ON_THE_DAY = (f"profile={PROFILE}", "loads.scale=load", "prices={energy: price, reactive: reactive}")
@@ -43,9 +43,10 @@ def _imported(master: str, folder: Path) -> Path:
 
 
 def against_bonmin(folder: Path) -> None:
-    """the 33-bus day with 4, 4 and 2 moves at a gap of 1e-4, beside Bonmin on the same model"""
-    ours = _run(ieee33.STUDY, folder, *LIMITED)
-    cost, seconds = BonminDay(ieee33.read(), pd.read_csv(PROFILE).to_numpy(), MOST_MOVES).solve()
+    """the reference's 33-bus day with 4, 4 and 2 moves at a gap of 1e-4, beside Bonmin on the same model; one run"""
+    profile = ROOT / "tests" / "reference" / "horizon" / "day.csv"
+    ours = _run(ieee33.STUDY, folder, *LIMITED, f"profile={profile}", "source.v_pu=source")
+    cost, seconds = BonminDay(ieee33.read(), pd.read_csv(profile).to_numpy(), MOST_MOVES).solve()
     assert ours.counts[0] == 24 and abs(ours.cost - cost) <= 1e-4 * cost, f"{ours.cost} against Bonmin's {cost}"
     ratio = seconds / ours.usage.seconds
     print(f"  tapcut {ours}, the whole command\n  Bonmin {seconds:.1f} s, cost {cost:.2f}, the solve alone")
