@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,8 @@ class Sunny:
             (p**2 + q**2) / (RATING_PER_SUN * self.sun) ** 2 - 1,
         )
         cost = casadi.dot(is_first, ENERGY_PRICE * flow_p + REACTIVE_PRICE * flow_q)
-        options = {"print_level": 0, "sb": "yes", "tol": 1e-8, "bound_relax_factor": 0, "mu_strategy": strategy}
+        options: dict[str, Any] = {"print_level": 0, "sb": "yes", "tol": 1e-8, "bound_relax_factor": 0}
+        options["mu_strategy"] = strategy
         problem = {"x": casadi.vertcat(flow_p, flow_q, squared_v, squared_i, p, q), "f": cost, "g": rows}
         solver = casadi.nlpsol("peer", "ipopt", problem, {"print_time": False, "ipopt": options})
         free, level = np.full(lines, np.inf), np.ones(lines)

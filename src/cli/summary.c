@@ -214,8 +214,8 @@ static void print_setbacks(const summary *report, long infeasible) {
         printf(" The search was cut short in %ld of them, so a better one may exist.",
                report->fallen_back_in_haste);
     else if (report->fallen_back > 0 && report->layout->has_horizon)
-        printf(" No schedule was found that meets them all within the limits on moves and energy, and this "
-               "one breaks them least.");
+        printf(" No schedule was found that meets them all within the limits on moves and energy. Of those "
+               "that were found, this one breaks them least.");
     else if (report->fallen_back > 0)
         printf(" %s meets them all there, and this one breaks them least.",
                report->layout->follows_plan ? "With the plan's taps and steps, no setting" : "No setting");

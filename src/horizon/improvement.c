@@ -134,7 +134,14 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
             means[i] = search->mixture.means[i];
     tc_round_path(search, means, path);
     double good_enough = bound + SETTLED_SHARE * search->gap * search->scale;
-    for (int turn = 0; turn < MOST_TURNS; turn++) {
+    /* A fleet's plan fits no path yet. Held as it is, it would drive the tracks away from the mixture's. */
+    if (search->fleet && has_mixture && coupling->track_count > 0) {
+        double before = search->cost;
+        tc_settle_stores(search, box, path);
+        if (search->cost < before)
+            take_best(search, path);
+    }
+    for (int turn = 0; turn < MOST_TURNS && search->cost > good_enough; turn++) {
         tc_search_neighbourhood(search, path, good_enough, patience);
         double before = search->cost;
         if (coupling->store_count == 0 || !has_mixture || search->cost <= good_enough || tc_must_end(search))

@@ -16,7 +16,14 @@ enum {
 #define LEAST_OF_TOLERANCE 0.05
 #define LEAST_OF_OPEN 0.01
 
-#define HOPELESS_RISE 1.0 /* Of the objective's scale. */
+/* These are shares of the objective's scale. */
+#define HOPELESS_RISE 1.0
+#define NEAR_THE_END 1e-3
+#define FIRST_DAMPING 1e-5
+#define LARGEST_DAMPING 1e-3
+
+#define DAMPING_GROWTH 5.0
+#define DAMPING_DECAY 4.0
 
 /* The step is halved until it has a power flow, and raises the merit function by no more than `allowance`. */
 static bool take_step(tc_newton *newton, double allowance) {
@@ -54,6 +61,15 @@ static int observe(watch *progress, double figure, double enough) {
     return progress->stalls;
 }
 
+/* Near the end the barriers no longer hold the flat directions. A long step along one breaks the limits by
+ * its square, and the next step does the same. So each step that loses ground damps those that follow. */
+static void damp(tc_newton *newton, double before, double after) {
+    if (after > before && before < NEAR_THE_END * newton->scale)
+        newton->damping = tc_clamp(DAMPING_GROWTH * newton->damping, FIRST_DAMPING, LARGEST_DAMPING);
+    else
+        newton->damping /= DAMPING_DECAY;
+}
+
 tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, const double *kept) {
     tc_system *system = newton->system;
     double floor = system->has_objective ? system->problem->least_objective : 0;
@@ -62,6 +78,7 @@ tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, co
     watch open = {INFINITY, 0};
     int patience = system->problem->network->has_kinks ? CIRCLING_WITH_KINKS : CIRCLING_ITERATIONS;
     int cut_offs = 0; /* In a row. */
+    double last_distance = INFINITY;
     bool is_careful = false;
     if (!tc_start_barriers(newton, kept))
         return TC_INTERIOR_FAILED;
@@ -82,13 +99,16 @@ tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, co
         cut_offs = system->has_objective && task->trusts_model && bound >= task->cutoff ? cut_offs + 1 : 0;
         if (cut_offs >= (rise < TC_TRUSTED_RISE ? 1 : DOUBTED_CUT_OFFS))
             return TC_INTERIOR_CUT_OFF;
-        int circling = observe(&open, fabs(value - bound) + broken * tc_cost_scale(value), 0);
+        double distance = fabs(value - bound) + broken * tc_cost_scale(value);
+        int circling = observe(&open, distance, 0);
         int stalls = observe(&excess, system->point.excess, TC_LIMIT_TOLERANCE);
         bool has_stalled =
             (stalls >= STALLED_ITERATIONS && circling >= STALLED_ITERATIONS / 2) || rise > HOPELESS_RISE;
         if (system->has_objective && cut_offs == 0 && has_stalled)
             return TC_INTERIOR_FAILED;
         newton->scale = tc_cost_scale(value);
+        damp(newton, last_distance, distance);
+        last_distance = distance;
         double least_sum = tc_max(LEAST_OF_TOLERANCE * tolerance, LEAST_OF_OPEN * (value - bound));
         /* Whole steps can jump to and fro over a curve's corner for ever. */
         is_careful |= circling == patience;

@@ -1,7 +1,7 @@
 /* Which tiles there are, and which of them are coupled. */
 #include "sparse/system.h"
 
-enum { MOST_TERMS_OF_UNIT_ROW = 2 };
+enum { MOST_TERMS_OF_UNIT_ROW = 2, MOST_WAITING_AT_NODE = 8 };
 
 static int decision_of(const tc_system *system, int control) {
     return system->problem->network->controls[control].decision;
@@ -176,12 +176,20 @@ static tc_pattern find_pattern(const tc_system *system, tc_arena *scratch) {
 }
 
 /* By itself, a variable has no curvature to speak of, and a regulator's equation does not hold its own
- * unknown. Both have a sound pivot only once the nodes around them are gone. */
+ * unknown. Both have a sound pivot only once the nodes around them are gone. But those that wait for one node
+ * become a dense block, so the rest of a crowd goes ahead. */
 static const bool *list_waiting(const tc_system *system, tc_arena *scratch) {
     const tc_network *network = system->problem->network;
     bool *waits = TC_NEW(scratch, bool, system->tile_count);
     for (int tile = network->node_count; tile < system->tile_count; tile++)
         waits[tile] = true;
+    int *crowds = TC_NEW(scratch, int, network->node_count);
+    for (int l = 0; l < network->unit_leg_count; l++) {
+        const tc_leg *leg = &network->unit_legs[l];
+        const tc_unit *unit = &network->units[leg->owner];
+        if (++crowds[leg->plus] > MOST_WAITING_AT_NODE)
+            waits[tile_of(system, unit->p_control)] = waits[tile_of(system, unit->q_control)] = false;
+    }
     for (int f = 0; f < network->follower_count; f++)
         waits[network->followers[f].node] = tc_follower_regulates(&network->followers[f]);
     return waits;

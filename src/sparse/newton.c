@@ -110,6 +110,7 @@ bool tc_newton_factor(tc_newton *newton) {
     if (!newton->has_raised_shifts)
         newton->shifts = (tc_shifts){lowered(newton->shifts.whole, FIRST_WHOLE_SHIFT),
                                      lowered(newton->shifts.continuous, FIRST_CONTINUOUS_SHIFT)};
+    newton->shifts.continuous = tc_max(newton->shifts.continuous, newton->damping);
     newton->has_raised_shifts = !is_definite(newton, newton->shifts);
     return !newton->has_raised_shifts || raise_shifts(newton);
 }

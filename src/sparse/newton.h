@@ -47,6 +47,7 @@ typedef struct {
     double mean;  /* The mu that the direction aims at. */
     tc_shifts shifts;
     bool has_raised_shifts;
+    double damping; /* The least of the continuous shift. */
 } tc_newton;
 
 void tc_newton_init(tc_newton *newton, tc_arena *arena, tc_system *system);

@@ -111,5 +111,6 @@ bool tc_start_barriers(tc_newton *newton, const double *kept) {
     for (int k = 0; k < system->circle_count; k++)
         centre_cone(&system->circles[k], &newton->cones[k], mean);
     newton->shifts = (tc_shifts){0, 0};
+    newton->damping = 0;
     return true;
 }

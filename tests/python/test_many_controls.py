@@ -1,5 +1,6 @@
 """Hundreds of inverters, tap changers or batteries."""
 
+import json
 from itertools import pairwise
 from pathlib import Path
 
@@ -56,6 +57,35 @@ def test_taps_beside_many_inverters_are_those_of_enumeration(scale, status):
     append(study, "devices", TAP, BANK)
     assert solve(study, f"loads.scale={scale}", "limits.v_min_pu=1.0").status[0] == status
     tapcut("verify", "results.h5", "--enumerate")
+
+
+@pytest.mark.parametrize("objective", ["cost", "losses"])
+def test_a_crowd_of_inverters_on_a_bus_costs_what_one_large_one_does(objective):
+    study, costs = sunny(5), []
+    document = yaml.safe_load(study.read_text())
+    for parts in (1, 200):
+        devices = [
+            {**pv, "name": f"{pv['name']}-{k}", "s_kva": pv["s_kva"] / parts, "p_kw": pv["p_kw"] / parts}
+            for pv in document["devices"]
+            for k in range(parts)
+        ]
+        study.write_text(json.dumps({**document, "devices": devices}))
+        row = solve(study, f"objective={objective}").iloc[0]
+        assert row.status == "optimal"
+        costs.append(row.cost)
+    assert_same_costs(*costs)
+
+
+def test_hundreds_of_ratings_that_bind_on_a_real_feeder(smart_ds):
+    tapcut("import", smart_ds / "rural" / "Master.dss", "-o", ".")
+    loads = yaml.load(Path("network.yaml").read_text(), yaml.CSafeLoader)["loads"]
+    homes = sorted({load["bus"] for load in loads if "lv" in load["bus"]})
+    roof = {"type": "pv", "legs": [[1, 2]], "p_kw": 15, "s_kva": 16, "curtail": True}
+    devices = [{"name": f"roof-{bus}", "bus": bus, **roof} for bus in homes]
+    study = {"network": "network.yaml", "prices": {"energy": 50, "reactive": 5}, "devices": devices}
+    Path("sunny.yaml").write_text(json.dumps(study))
+    row = solve_and_verify("sunny.yaml", "limits.max_loading_pct=100", "solver.time_limit_s=200").iloc[0]
+    assert row.status == "optimal" and row.loading_max_pct == pytest.approx(100, abs=1e-3)
 
 
 def test_the_linear_method_refuses_a_thousand_controls():
@@ -131,3 +161,17 @@ def test_a_fleet_costs_what_three_large_batteries_do(others):
     assert fleet.bound.sum() <= few.cost.sum() and few.bound.sum() <= fleet.cost.sum()
     assert np.ptp(fleet["b40-0.soc"]) > 0.5
     assert list(solve(study, *ON_THE_DAY, ranks=2).cost) == list(fleet.cost)
+
+
+def test_a_fleet_that_holds_a_voltage_gets_the_taps_of_one_large_battery():
+    document = yaml.safe_load(DAY.read_text())
+    document |= {"network": str(DAY.with_name("ieee33.yaml")), "profile": str(DAY.with_name("day.csv"))}
+    switched = [{**TAP, "max_moves_per_day": 4}, {**BANK, "max_moves_per_day": 2}]
+    costs = []
+    for parts in (1, 5):
+        fleet = [{**one, "p_kw": 900 / parts, "e_kwh": 3000 / parts} for one in batteries([18], parts)]
+        Path("study.yaml").write_text(yaml.safe_dump({**document, "devices": switched + fleet}))
+        table = solve_and_verify("study.yaml")
+        assert set(table.status) <= {"optimal", "feasible"}
+        costs.append(table.cost.sum())
+    assert costs[1] == pytest.approx(costs[0], rel=3e-4)
