@@ -49,7 +49,7 @@ TC_INLINE int tc_padded(int count) {
         TC_STRIDE_CASE(stride, 20, statement)                                                                \
         TC_STRIDE_CASE(stride, 24, statement)                                                                \
     default:                                                                                                 \
-        statement;                                                                                           \
+        (statement);                                                                                         \
     }
 
 /* Unlike fmin and fmax these are single instructions; they return b if either is NaN. */

@@ -57,7 +57,7 @@ void tc_expander_try_rounding(tc_expander *expander, const double *x);
 /* In polish.c: looks for a better schedule around a rounding of x, on the dense route's model. Where it
  * cannot, it tries the rounding itself. */
 bool tc_expander_can_polish(const tc_expander *expander);
-void tc_expander_polish(tc_expander *expander, const double *x);
+void tc_expander_polish(tc_expander *expander, const double *start);
 
 /* In local_taps.c. For an open node whose relaxation has this value at expander->solution: where there are
  * local taps, it may close the node or add its children, and then returns true. */

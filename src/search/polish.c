@@ -144,10 +144,11 @@ static neighbourhood around(const tc_surrogate *surrogate, tc_arena *arena, doub
     near.stride = tc_padded(near.count + 1);
     near.slopes = TC_NEW(arena, double, (size_t)problem->decision_count *(size_t)near.stride);
     near.spare = TC_NEW(arena, double, near.stride);
-    for (int r = 0; r < near.count; r++)
+    for (int r = 0; r < near.count; r++) {
+        const double *gradient = TC_ROW(anchor->gradients.rows, limits[r] / 2, problem->stride);
         for (int j = 0; j < problem->decision_count; j++)
-            TC_ROW(near.slopes, j, near.stride)
-    [r] = (limits[r] % 2 ? -1 : 1) * TC_ROW(anchor->gradients.rows, limits[r] / 2, problem->stride)[j];
+            TC_ROW(near.slopes, j, near.stride)[r] = limits[r] % 2 ? -gradient[j] : gradient[j];
+    }
     return near;
 }
 

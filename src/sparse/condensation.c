@@ -122,10 +122,10 @@ bool tc_condense(tc_condensation *work, const tc_axis *axes, int count, const bo
     dgesv_(&count, &count, work->matrix, &count, work->pivots, work->inverse, &count, &singular);
     tc_zero(hessian, stride * stride);
     for (int a = 0; a < count; a++) {
+        double *row = TC_ROW(hessian, a, stride);
         for (int b = 0; b < count; b++)
-            TC_ROW(hessian, a, stride)
-        [b] = (TC_ROW(work->inverse, a, count)[b] + TC_ROW(work->inverse, b, count)[a]) / 2;
-        TC_ROW(hessian, a, stride)[a] -= axes[a].stiffness;
+            row[b] = (TC_ROW(work->inverse, a, count)[b] + TC_ROW(work->inverse, b, count)[a]) / 2;
+        row[a] -= axes[a].stiffness;
     }
     return !singular;
 }

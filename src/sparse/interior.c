@@ -70,50 +70,71 @@ static void damp(tc_newton *newton, double before, double after) {
         newton->damping /= DAMPING_DECAY;
 }
 
+/* How a solve is getting on. */
+typedef struct {
+    double value, bound, scale, tolerance;
+    double broken;
+    double distance; /* From the end, in the objective's unit. */
+    int circling;    /* Iterations since that made progress. */
+    int cut_offs;    /* In a row. */
+    watch excess, open;
+} course;
+
+static void take_stock(course *now, const tc_system *system, const tc_nlp_task *task) {
+    now->value = tc_system_value(system);
+    now->bound =
+        tc_max(tc_system_bound(system, true), system->has_objective ? system->problem->least_objective : 0);
+    now->scale = tc_cost_scale(now->value);
+    now->tolerance = task->accuracy * now->scale;
+    now->broken = tc_system_infeasibility(system);
+    now->distance = fabs(now->value - now->bound) + now->broken * now->scale;
+    now->circling = observe(&now->open, now->distance, 0);
+    now->cut_offs = task->trusts_model && now->bound >= task->cutoff ? now->cut_offs + 1 : 0;
+    TC_LOG(task->log, "step: from %.10g%s, excess %.2e, bound %.10g", now->value,
+           system->has_objective ? "" : " in the violation", now->broken, now->bound);
+}
+
+static bool has_ended(course *now, const tc_system *system, tc_interior_end *end) {
+    *end = TC_INTERIOR_CONVERGED;
+    if (now->broken <= TC_FEASIBILITY_TOLERANCE / 2 && now->value - now->bound <= now->tolerance)
+        return true;
+    *end = TC_INTERIOR_INFEASIBLE;
+    if (!system->has_objective)
+        return now->bound > tc_max(now->tolerance, now->value / 2);
+    *end = TC_INTERIOR_CUT_OFF;
+    double rise = (now->bound - now->value) / now->scale;
+    if (now->cut_offs >= (rise < TC_TRUSTED_RISE ? 1 : DOUBTED_CUT_OFFS))
+        return true;
+    *end = TC_INTERIOR_FAILED;
+    int stalls = observe(&now->excess, system->point.excess, TC_LIMIT_TOLERANCE);
+    bool has_stalled = stalls >= STALLED_ITERATIONS && now->circling >= STALLED_ITERATIONS / 2;
+    return now->cut_offs == 0 && (has_stalled || rise > HOPELESS_RISE);
+}
+
 tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, const double *kept) {
     tc_system *system = newton->system;
-    double floor = system->has_objective ? system->problem->least_objective : 0;
     double pairs = tc_max(system->constraint_count + system->circle_count, 1);
-    watch excess = {INFINITY, 0};
-    watch open = {INFINITY, 0};
     int patience = system->problem->network->has_kinks ? CIRCLING_WITH_KINKS : CIRCLING_ITERATIONS;
-    int cut_offs = 0; /* In a row. */
-    double last_distance = INFINITY;
+    course now = {.distance = INFINITY, .excess = {INFINITY, 0}, .open = {INFINITY, 0}};
     bool is_careful = false;
     if (!tc_start_barriers(newton, kept))
         return TC_INTERIOR_FAILED;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         if (tc_now() > task->deadline || !tc_system_reduce(system))
             return TC_INTERIOR_FAILED;
-        double value = tc_system_value(system);
-        double broken = tc_system_infeasibility(system);
-        double bound = tc_max(tc_system_bound(system, true), floor);
-        double tolerance = task->accuracy * tc_cost_scale(value);
-        TC_LOG(task->log, "step: from %.10g%s, excess %.2e, bound %.10g", value,
-               system->has_objective ? "" : " in the violation", broken, bound);
-        if (broken <= TC_FEASIBILITY_TOLERANCE / 2 && value - bound <= tolerance)
-            return TC_INTERIOR_CONVERGED;
-        if (!system->has_objective && bound > tc_max(tolerance, value / 2))
-            return TC_INTERIOR_INFEASIBLE;
-        double rise = (bound - value) / tc_cost_scale(value);
-        cut_offs = system->has_objective && task->trusts_model && bound >= task->cutoff ? cut_offs + 1 : 0;
-        if (cut_offs >= (rise < TC_TRUSTED_RISE ? 1 : DOUBTED_CUT_OFFS))
-            return TC_INTERIOR_CUT_OFF;
-        double distance = fabs(value - bound) + broken * tc_cost_scale(value);
-        int circling = observe(&open, distance, 0);
-        int stalls = observe(&excess, system->point.excess, TC_LIMIT_TOLERANCE);
-        bool has_stalled =
-            (stalls >= STALLED_ITERATIONS && circling >= STALLED_ITERATIONS / 2) || rise > HOPELESS_RISE;
-        if (system->has_objective && cut_offs == 0 && has_stalled)
-            return TC_INTERIOR_FAILED;
-        newton->scale = tc_cost_scale(value);
-        damp(newton, last_distance, distance);
-        last_distance = distance;
-        double least_sum = tc_max(LEAST_OF_TOLERANCE * tolerance, LEAST_OF_OPEN * (value - bound));
+        double last_distance = now.distance;
+        take_stock(&now, system, task);
+        tc_interior_end end;
+        if (has_ended(&now, system, &end))
+            return end;
+        newton->scale = now.scale;
+        damp(newton, last_distance, now.distance);
+        double least_sum =
+            tc_max(LEAST_OF_TOLERANCE * now.tolerance, LEAST_OF_OPEN * (now.value - now.bound));
         /* Whole steps can jump to and fro over a curve's corner for ever. */
-        is_careful |= circling == patience;
+        is_careful |= now.circling == patience;
         if (!tc_newton_find_step(newton, least_sum / pairs, is_careful) ||
-            !take_step(newton, is_careful ? tolerance / 10 : INFINITY))
+            !take_step(newton, is_careful ? now.tolerance / 10 : INFINITY))
             return TC_INTERIOR_FAILED;
     }
     return TC_INTERIOR_FAILED;

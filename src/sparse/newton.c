@@ -10,14 +10,16 @@
 #define SHIFT_GROWTH 5.0
 #define STEEPEST_GRADIENT 1e8 /* Squared. A source's is far steeper, but alone in its tile. */
 
+static tc_direction make_direction(tc_arena *arena, const tc_system *system) {
+    return (tc_direction){TC_NEW(arena, double, (size_t)system->tile_count *TC_LANES),
+                          TC_NEW(arena, tc_barrier_step, system->constraint_capacity),
+                          TC_NEW(arena, tc_cone_step, system->problem->network->unit_count)};
+}
+
 void tc_newton_init(tc_newton *newton, tc_arena *arena, tc_system *system) {
     *newton = (tc_newton){system};
-    tc_direction *both[] = {&newton->direction, &newton->spare};
-    for (int k = 0; k < TC_COUNT(both); k++) {
-        both[k]->step = TC_NEW(arena, double, TC_LANES *(size_t)system->tile_count);
-        both[k]->barriers = TC_NEW(arena, tc_barrier_step, system->constraint_capacity);
-        both[k]->cones = TC_NEW(arena, tc_cone_step, system->problem->network->unit_count);
-    }
+    newton->direction = make_direction(arena, system);
+    newton->spare = make_direction(arena, system);
     newton->barriers = TC_NEW(arena, tc_barrier, system->constraint_capacity);
     newton->cones = TC_NEW(arena, tc_cone, system->problem->network->unit_count);
 }

@@ -124,7 +124,7 @@ void tc_system_predict(tc_system *system, const double *step, double share);
 /* standing.c */
 
 double tc_system_value(const tc_system *system); /* With the penalties. */
-double tc_system_upper(const tc_system *system, int variable);
+double tc_system_upper(const tc_system *system, int j);
 
 /* The most by which the point breaks a constraint that must hold. */
 double tc_system_infeasibility(const tc_system *system);
