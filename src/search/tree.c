@@ -9,6 +9,7 @@
 enum { DIVE_BUDGET = 200 };
 
 #define USED_GAP_SHARE 0.9 /* The rest is for the tolerances of the solves. */
+#define DIVING_SHARE 0.65  /* Of the way from the least bound to the cutoff. */
 
 /* With more open nodes than fit in this, dives run to their end, and the tree stops growing. */
 enum { OPEN_NODE_BYTES = 100 << 20 };
@@ -153,6 +154,17 @@ bool tc_tree_must_end(tc_tree *tree) {
     return tree->gave_up || tree->tally.cut_short || tree->tally.stopped;
 }
 
+/* In a large tree, a dive leaves behind the nodes that a better incumbent is likely to end. So its size
+ * hardly depends on when the optimum turns up. */
+static void defer_dear_nodes(tc_tree *tree) {
+    if (tree->heap.count == 0 || tree->tally.effort[TC_EFFORT_NODES] < DIVE_BUDGET)
+        return;
+    double least = tree->heap.nodes[0]->bound;
+    double ceiling = least + DIVING_SHARE * (tree->cutoff - least);
+    while (tree->dive.count > 0 && tree->dive.nodes[tree->dive.count - 1]->bound > ceiling)
+        push_heap(tree, tree->dive.nodes[--tree->dive.count]);
+}
+
 static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), void *context,
                         const tc_team *team) {
     int budget = DIVE_BUDGET;
@@ -163,6 +175,8 @@ static void search_here(tc_tree *tree, void (*expand)(void *, tc_tree_node *), v
             tree->order == TC_DIVES || (tree->order == TC_DIVES_ONCE && (isinf(tree->cost) || !has_dived));
         if ((budget <= 0 || !dives) && !crowded)
             end_dive(tree);
+        else if (!crowded)
+            defer_dear_nodes(tree);
         if (tree->dive.count == 0)
             budget = DIVE_BUDGET;
         tc_tree_node *node = tree->dive.count ? tree->dive.nodes[--tree->dive.count] : pop_heap(tree);
