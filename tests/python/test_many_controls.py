@@ -76,6 +76,7 @@ def test_a_crowd_of_inverters_on_a_bus_costs_what_one_large_one_does(objective):
     assert_same_costs(*costs)
 
 
+@pytest.mark.slow
 def test_hundreds_of_ratings_that_bind_on_a_real_feeder(smart_ds):
     tapcut("import", smart_ds / "rural" / "Master.dss", "-o", ".")
     loads = yaml.load(Path("network.yaml").read_text(), yaml.CSafeLoader)["loads"]
@@ -103,6 +104,7 @@ def test_ieee_8500_with_an_inverter_at_every_load_holds_in_opendss():
     assert_replays(master)
 
 
+@pytest.mark.slow
 def test_oberrhein_costs_the_same_in_pandapower_and_no_move_there_beats_its_bound():
     net = pandapower.networks.mv_oberrhein(include_substations=True)
     pandapower.to_json(net, "net.json")
