@@ -103,8 +103,8 @@ int main(int count, char **words) {
     tc_span all = {0, is_tree ? 1 : strtol(words[3], NULL, 10)};
     if (!recording)
         load(words[2]);
-    rank_state rank = {tc_tree_create(arena, is_tree ? (int)((const recorded_node *)recording)->width : 1),
-                       NULL};
+    int width = is_tree ? (int)((const recorded_node *)recording)->width : 1;
+    rank_state rank = {tc_tree_create(arena, width, 3 * width), NULL};
     rank.node = tc_alloc(arena, 1, rank.tree->node_bytes);
     tc_job job = {&rank, is_tree ? replay_tree : replay_period, assist, save};
     tc_farm_task task = {.deadline = INFINITY, .spans = &all, .span_count = 1, .grain = 1};

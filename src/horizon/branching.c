@@ -24,58 +24,54 @@ enum { ROOT_ATTEMPTS = 3, ROOT_PATIENCE = 5, NODE_PATIENCE = 3 };
 #define PATIENCE_OF_ROOT 0.2
 #define PROGRESS_SHARE 0.1
 
-typedef struct node {
-    const struct node *parent;
-    int index; /* Into the box. */
-    double lower, upper;
-    tc_bound bound;
-    double estimate; /* Its parent's mixture. */
-    double share;    /* Of the tree. */
-} node;
+/* Fewer nodes are priced sooner by all the ranks together than one by each. */
+enum { LEAST_NODES_TO_SHARE = 6 };
+
+/* What a tree node's box holds. Its `parent_value` is its parent's mixture. */
+typedef struct {
+    tc_bound bound; /* Without its duals, which are the next two. */
+    double constant;
+    double numbers[]; /* The lower and the upper ends of the coordinates, and the prices. */
+} node_box;
 
 typedef struct {
     tc_day_search *search;
-    tc_box box;
-    struct {
-        node *node;
-    } * open;
-    int open_count, capacity, solved;
-    tc_bound closed; /* The least bound of a closed node. */
-    double closed_share;
+    tc_tree *tree;
+    tc_tree_pace pace;
+    tc_tree_node *child; /* Room to make one. */
+    tc_box box;          /* These three are of the node in hand. */
+    tc_bound bound;
+    bool is_root;
     double *spreads;
+    struct {
+        double work, open_share, cost;
+    } progress; /* When it last made any. */
 } tree;
 
-static void close_node(tree *nodes, const node *done) {
-    nodes->closed.value = tc_min(done->bound.value, nodes->closed.value);
-    nodes->closed.is_proven &= done->bound.is_proven || done->bound.value == INFINITY;
-    nodes->closed_share += done->share;
+static int coordinate_count(const tc_window *window) {
+    return window->count * window->coupling->width;
 }
 
-static void open_node(tree *nodes, node child) {
-    tc_arena *arena = nodes->search->arena;
-    if (nodes->open_count == nodes->capacity)
-        (void)TC_PUSH(arena, nodes->open, nodes->capacity);
-    nodes->open[nodes->open_count++].node = tc_clone(arena, &child, 1, sizeof child);
+static int price_count(const tc_window *window) {
+    return window->count * tc_price_count(window->coupling);
 }
 
-static node *take_most_promising(tree *nodes) {
-    int best = nodes->open_count - 1;
-    for (int i = best - 1; i >= 0; i--)
-        best = nodes->open[i].node->estimate < nodes->open[best].node->estimate ? i : best;
-    node *taken = nodes->open[best].node;
-    nodes->open[best] = nodes->open[--nodes->open_count];
-    return taken;
+static double proven(tc_bound bound) {
+    return bound.is_proven || bound.value == INFINITY ? bound.value : -INFINITY;
 }
 
-static bool set_box(tree *nodes, const node *leaf) {
+/* With the box and the bound that are in hand. Returns its box. */
+static tc_box open_node(tree *nodes, int depth, double estimate) {
     const tc_window *window = nodes->search->window;
-    tc_copy(nodes->box.lower, window->range.lower, window->count * window->coupling->width);
-    tc_copy(nodes->box.upper, window->range.upper, window->count * window->coupling->width);
-    for (; leaf->parent; leaf = leaf->parent) {
-        nodes->box.lower[leaf->index] = tc_max(nodes->box.lower[leaf->index], leaf->lower);
-        nodes->box.upper[leaf->index] = tc_min(nodes->box.upper[leaf->index], leaf->upper);
-    }
-    return tc_box_tighten(window, nodes->box);
+    int size = coordinate_count(window);
+    *nodes->child = (tc_tree_node){.bound = proven(nodes->bound), .parent_value = estimate, .depth = depth};
+    node_box *own = (node_box *)tc_tree_add(nodes->tree, nodes->child)->box;
+    *own = (node_box){nodes->bound, nodes->bound.duals->constant};
+    own->bound.duals = NULL;
+    tc_copy(own->numbers, nodes->box.lower, size);
+    tc_copy(TC_ROW(own->numbers, 1, size), nodes->box.upper, size);
+    tc_copy(TC_ROW(own->numbers, 2, size), nodes->bound.duals->prices, price_count(window));
+    return (tc_box){own->numbers, TC_ROW(own->numbers, 1, size)};
 }
 
 /* Returns the coordinate among those from `first` to before `end` whose offers lie furthest apart, weighted
@@ -107,7 +103,7 @@ static int widest_spread(const tree *nodes, int first, int end) {
     return widest;
 }
 
-static void split(tree *nodes, const node *parent, int index) {
+static void split(tree *nodes, int depth, int index) {
     const tc_day_search *search = nodes->search;
     double lower = nodes->box.lower[index];
     double upper = nodes->box.upper[index];
@@ -120,13 +116,11 @@ static void split(tree *nodes, const node *parent, int index) {
         below = tc_clamp(floor(mean + SPREAD), lower, upper - 1);
         above = below + 1;
     }
-    node child = {parent, index, lower, below, parent->bound, search->mixture.value, parent->share / 2};
-    node other = child;
-    other.lower = above;
-    other.upper = upper;
+    double first = search->mixture.value;
+    double second = nextafter(first, INFINITY);
     bool is_nearer_above = mean > (below + above) / 2;
-    open_node(nodes, is_nearer_above ? child : other);
-    open_node(nodes, is_nearer_above ? other : child);
+    open_node(nodes, depth + 1, is_nearer_above ? second : first).upper[index] = below;
+    open_node(nodes, depth + 1, is_nearer_above ? first : second).lower[index] = above;
 }
 
 /* Makes a schedule of a mixture whose tracks agree. */
@@ -138,28 +132,28 @@ static void realise(tc_day_search *search) {
     tc_arena_destroy(scratch);
 }
 
-static bool relax(tree *nodes, node *at, double low_enough) {
+static bool relax(tree *nodes, double low_enough) {
     tc_day_search *search = nodes->search;
     double beyond = isfinite(search->cost) ? (search->cutoff - search->mixture.value) / search->scale : 0;
     double share = tc_quick_errand(search) == TC_ERRAND_SCOUT ? SCOUTED_TOLERANCE : LAST_TOLERANCE;
-    double tolerance = tc_max(share * search->gap, at->parent ? 0 : BEYOND_TOLERANCE * beyond);
-    if (!tc_relax(search, nodes->box, (tc_aim){tolerance, low_enough, search->cutoff}, &at->bound))
+    double tolerance = tc_max(share * search->gap, nodes->is_root ? BEYOND_TOLERANCE * beyond : 0);
+    if (!tc_relax(search, nodes->box, (tc_aim){tolerance, low_enough, search->cutoff}, &nodes->bound))
         return false;
     if (search->mixture.is_short && !tc_must_end(search) && tc_programme_is_stiffest(search))
-        at->bound.value = INFINITY;
-    return at->bound.value < search->cutoff && !search->mixture.is_short;
+        nodes->bound.value = INFINITY;
+    return nodes->bound.value < search->cutoff && !search->mixture.is_short;
 }
 
 /* Returns the coordinate to split, or TC_NONE if the node is done. */
-static int examine(tree *nodes, node *at) {
+static int examine(tree *nodes) {
     tc_day_search *search = nodes->search;
     const tc_coupling *coupling = search->coupling;
-    if (!set_box(nodes, at))
-        at->bound.value = INFINITY;
+    if (!tc_box_tighten(search->window, nodes->box))
+        nodes->bound.value = INFINITY;
     /* The root is priced to the end, since its bound is all that a search has if it stalls. */
-    while (at->bound.value < search->cutoff) {
+    while (nodes->bound.value < search->cutoff) {
         double low_enough = search->cutoff;
-        if (!relax(nodes, at, at->parent ? low_enough : -INFINITY))
+        if (!relax(nodes, nodes->is_root ? -INFINITY : low_enough))
             return TC_NONE;
         int index = widest_spread(nodes, 0, coupling->track_count);
         if (index != TC_NONE)
@@ -171,42 +165,106 @@ static int examine(tree *nodes, node *at) {
     return TC_NONE;
 }
 
-static void solve_node(tree *nodes, node *at) {
+static void solve_node(tree *nodes, tc_tree_node *node) {
     tc_day_search *search = nodes->search;
-    int index = examine(nodes, at);
-    nodes->solved++;
-    TC_LOG(search->window->log,
-           "window: node %d has bound %.10g, mixture %.10g; best %.10g, %d open, %.1f%% closed",
-           nodes->solved, at->bound.value, search->mixture.value, search->cost, nodes->open_count,
-           100 * nodes->closed_share);
+    int size = coordinate_count(search->window);
+    node_box *own = (node_box *)node->box;
+    tc_duals duals = {TC_ROW(own->numbers, 2, size), own->constant};
+    nodes->box = (tc_box){own->numbers, TC_ROW(own->numbers, 1, size)};
+    nodes->bound = own->bound;
+    nodes->bound.duals = &duals;
+    nodes->is_root = node->depth == 0;
+    int index = examine(nodes);
+    int solved = ++nodes->pace.nodes_solved;
+    TC_LOG(search->window->log, "window: node %d has bound %.10g, mixture %.10g; best %.10g, %d open", solved,
+           nodes->bound.value, search->mixture.value, search->cost, tc_tree_open_count(nodes->tree));
     if (index == TC_NONE) {
-        close_node(nodes, at);
-        return;
+        tc_tree_close(nodes->tree, proven(nodes->bound));
+    } else {
+        split(nodes, node->depth, index);
+        bool is_power_of_four = (solved & (solved - 1)) == 0 && (solved & 0x55555555) != 0;
+        if (is_power_of_four)
+            tc_improve(search, nodes->box, true, nodes->bound.value,
+                       nodes->is_root ? ROOT_PATIENCE : NODE_PATIENCE);
     }
-    split(nodes, at, index);
-    bool is_power_of_four = (nodes->solved & (nodes->solved - 1)) == 0 && (nodes->solved & 0x55555555) != 0;
-    if (is_power_of_four)
-        tc_improve(search, nodes->box, true, at->bound.value, at->parent ? NODE_PATIENCE : ROOT_PATIENCE);
+    nodes->bound.duals = NULL;
 }
 
-static void search_tree(tree *nodes) {
-    tc_day_search *search = nodes->search;
-    solve_node(nodes, take_most_promising(nodes));
-    double patience = PATIENCE_WORK + PATIENCE_OF_ROOT * search->work;
-    double last_work = search->work;
-    double last_share = 0;
-    double last_cost = search->cost;
-    while (nodes->open_count > 0 && !tc_must_end(search) && search->work - last_work < patience) {
-        solve_node(nodes, take_most_promising(nodes));
-        if (nodes->closed_share - last_share > PROGRESS_SHARE * (1 - last_share) + PROGRESS_SHARE / 4 ||
-            search->cost < last_cost - 2 * PROGRESS_SHARE * search->gap * search->scale) {
-            last_work = search->work;
-            last_share = nodes->closed_share;
-            last_cost = search->cost;
-        }
+/* A process that is given nodes has closed all that it had before. */
+static bool has_stalled(tree *nodes, bool is_refilled) {
+    const tc_day_search *search = nodes->search;
+    double open_share = tc_tree_open_share(nodes->tree);
+    if (nodes->is_root)
+        nodes->pace.patience = PATIENCE_WORK + PATIENCE_OF_ROOT * search->work;
+    if (nodes->is_root || is_refilled ||
+        open_share < (1 - PROGRESS_SHARE) * nodes->progress.open_share - PROGRESS_SHARE / 4 ||
+        search->cost < nodes->progress.cost - 2 * PROGRESS_SHARE * search->gap * search->scale) {
+        nodes->progress.work = search->work;
+        nodes->progress.open_share = open_share;
+        nodes->progress.cost = search->cost;
     }
-    while (nodes->open_count > 0)
-        close_node(nodes, nodes->open[--nodes->open_count].node);
+    return search->work - nodes->progress.work >= nodes->pace.patience;
+}
+
+/* A process that has given up closes whatever it is given, so the others soon end too. */
+static void expand(void *context, tc_tree_node *node) {
+    tree *nodes = context;
+    tc_day_search *search = nodes->search;
+    tc_tree *shared = nodes->tree;
+    bool is_refilled = shared->heard.length > 0;
+    tc_read_notes(search, &nodes->pace, shared);
+    tc_match_schedules(search, shared);
+    solve_node(nodes, node);
+    tc_match_schedules(search, shared);
+    shared->deadline = search->deadline;
+    shared->gave_up = has_stalled(nodes, is_refilled) || tc_must_end(search);
+    shared->tally.stopped |= search->stopped;
+    shared->shareable = search->dispatcher.team && !shared->gave_up && isfinite(search->cost) &&
+                        tc_tree_open_count(shared) >= LEAST_NODES_TO_SHARE &&
+                        tc_write_notes(search, nodes->pace, shared);
+}
+
+static tree begin_tree(tc_day_search *search) {
+    const tc_window *window = search->window;
+    int box_size =
+        (int)(sizeof(node_box) / sizeof(double)) + 2 * coordinate_count(window) + price_count(window);
+    tree nodes = {search, tc_tree_create(search->arena, tc_schedule_size(window), box_size),
+                  .spreads = TC_NEW(search->arena, double, coordinate_count(window))};
+    nodes.child = tc_alloc(search->arena, 1, nodes.tree->node_bytes);
+    nodes.tree->order = TC_BY_PARENT_VALUE;
+    tc_tree_reset(nodes.tree, 0, INFINITY, INFINITY);
+    return nodes;
+}
+
+/* The effort of a helper's errands goes back to the owner with the tree's own. */
+static void expand_for_owner(void *context, tc_tree_node *node) {
+    tree *nodes = context;
+    tc_day_search *search = nodes->search;
+    search->deadline = search->patience_deadline = nodes->tree->deadline;
+    expand(nodes, node);
+    for (int t = 0; t < search->window->count; t++) {
+        for (int e = 0; e < TC_EFFORT_COUNT; e++)
+            nodes->tree->tally.effort[e] += search->tallies[t].effort[e];
+        search->tallies[t] = tc_tally_empty();
+    }
+}
+
+void tc_assist_with_tree(tc_day_search *search) {
+    tree nodes = begin_tree(search);
+    tc_tree_search(nodes.tree, expand_for_owner, &nodes, search->dispatcher.team);
+}
+
+static double search_tree(tc_day_search *search, tc_box box, tc_bound bound) {
+    tree nodes = begin_tree(search);
+    nodes.box = box;
+    nodes.bound = bound;
+    open_node(&nodes, 0, bound.value);
+    tc_tree_search(nodes.tree, expand, &nodes, search->dispatcher.team);
+    tc_match_schedules(search, nodes.tree);
+    search->stopped |= nodes.tree->tally.stopped;
+    for (int e = 0; e < TC_EFFORT_COUNT; e++)
+        search->tallies[0].effort[e] += nodes.tree->tally.effort[e];
+    return nodes.tree->tally.bound;
 }
 
 static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bound) {
@@ -229,27 +287,23 @@ static bool find_first_schedule(tc_day_search *search, tc_box box, tc_bound *bou
     return has_mixture;
 }
 
-tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path) {
+double tc_branch_and_price(tc_day_search *search, const double *first_path) {
     const tc_window *window = search->window;
-    int size = window->count * search->coupling->width;
-    tree nodes = {search, tc_box_copy(search->arena, window, window->range), .closed = {INFINITY, true},
-                  .spreads = TC_NEW(search->arena, double, size)};
-    node root = {.bound = {search->stage == TC_COST_STAGE ? -INFINITY : 0, true, -INFINITY}, .share = 1};
+    tc_box box = tc_box_copy(search->arena, window, window->range);
+    tc_bound bound = {search->stage == TC_COST_STAGE ? -INFINITY : 0, true, -INFINITY};
     if (first_path)
-        tc_search_neighbourhood(search, tc_clone(search->arena, first_path, (size_t)size, sizeof *first_path),
-                                INFINITY, 0);
+        tc_search_neighbourhood(
+            search, tc_clone(search->arena, first_path, (size_t)coordinate_count(window), sizeof *first_path),
+            INFINITY, 0);
     else if (search->stage != TC_COST_STAGE)
         tc_improve(search, window->range, false, 0, 0);
-    if (root.bound.value >= search->cutoff || !set_box(&nodes, &root))
-        return root.bound;
+    if (bound.value >= search->cutoff || !tc_box_tighten(window, box))
+        return proven(bound);
     if (search->coupling->store_count >= TC_LEAST_FLEET) {
         search->phase_deadline = tc_now() + FLEET_TIME_SHARE * (search->deadline - tc_now());
-        tc_fleet_begin(search, nodes.box);
+        tc_fleet_begin(search, box);
     }
-    if (!tc_begin_pricing(search, nodes.box, &root.bound) ||
-        !find_first_schedule(search, nodes.box, &root.bound))
-        return root.bound;
-    open_node(&nodes, root);
-    search_tree(&nodes);
-    return nodes.closed;
+    if (!tc_begin_pricing(search, box, &bound) || !find_first_schedule(search, box, &bound))
+        return proven(bound);
+    return search_tree(search, box, bound);
 }

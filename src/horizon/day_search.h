@@ -45,6 +45,7 @@ typedef struct {
     tc_offer *offers;
     int offer_count;
     struct tc_programme *programme;
+    int stiffenings; /* Of its penalties. */
     tc_mixture mixture;
     struct tc_fleet *fleet; /* NULL with few stores. With many, the programme takes their prices as given: */
     tc_duals store_duals;
@@ -97,8 +98,8 @@ tc_errand_kind tc_quick_errand(const tc_day_search *search);
 
 /* offers.c */
 
-/* Returns the offer with the answer's settings, new or not, or TC_NONE if it has none. */
-int tc_add_offer(tc_day_search *search, int period, const tc_answer *answer);
+/* Returns the offer with these settings, new or not, or TC_NONE if their value is infinite. */
+int tc_add_offer(tc_day_search *search, int period, double value, const double *x);
 bool tc_offer_is_in(const tc_day_search *search, const tc_offer *offer, tc_box box);
 
 /* Per period: the cheapest offer in the box at these prices, which may be NULL; or TC_NONE. */
@@ -190,7 +191,27 @@ void tc_search_neighbourhood(tc_day_search *search, double *path, double good_en
 
 /* branching.c */
 
-/* Returns the bound. */
-tc_bound tc_branch_and_price(tc_day_search *search, const double *first_path);
+/* Returns the bound, or -infinity if none is proven. */
+double tc_branch_and_price(tc_day_search *search, const double *first_path);
+void tc_assist_with_tree(tc_day_search *search);
+
+/* sharing.c: what passes between the processes that search one window's tree. */
+
+typedef struct {
+    int nodes_solved;
+    double patience; /* The work that it may do without progress. */
+} tc_tree_pace;
+
+/* The numbers in an incumbent of the tree. */
+int tc_schedule_size(const tc_window *window);
+
+/* Brings the tree's notes up to date. Returns false where a search has more state than they hold. */
+bool tc_write_notes(const tc_day_search *search, tc_tree_pace pace, tc_tree *tree);
+
+/* Takes in the notes that the tree has heard, if any. The first also set the pace, and begin the search. */
+void tc_read_notes(tc_day_search *search, tc_tree_pace *pace, tc_tree *tree);
+
+/* Gives both the search and its tree the better of their schedules. */
+void tc_match_schedules(tc_day_search *search, tc_tree *tree);
 
 #endif

@@ -20,20 +20,19 @@ static int best_offer_at(const tc_day_search *search, int period, const double *
     return TC_NONE;
 }
 
-int tc_add_offer(tc_day_search *search, int period, const tc_answer *answer) {
+int tc_add_offer(tc_day_search *search, int period, double value, const double *x) {
     const tc_coupling *coupling = search->coupling;
-    if (isinf(answer->value))
+    if (isinf(value))
         return TC_NONE;
     double *coordinates = TC_NEW(search->arena, double, coupling->width);
     for (int k = 0; k < coupling->width; k++)
-        coordinates[k] = tc_coordinate(coupling, answer->numbers, k);
+        coordinates[k] = tc_coordinate(coupling, x, k);
     int known = best_offer_at(search, period, coordinates);
-    if (known != TC_NONE &&
-        search->offers[known].value <= answer->value + 1e-10 * tc_cost_scale(answer->value))
+    if (known != TC_NONE && search->offers[known].value <= value + 1e-10 * tc_cost_scale(value))
         return known;
-    double *x = tc_clone(search->arena, answer->numbers, (size_t)coupling->network->control_count, sizeof *x);
+    double *kept = tc_clone(search->arena, x, (size_t)coupling->network->control_count, sizeof *x);
     *TC_PUSH(search->arena, search->offers, search->offer_count) =
-        (tc_offer){period, answer->value, x, coordinates};
+        (tc_offer){period, value, kept, coordinates};
     return search->offer_count - 1;
 }
 
@@ -122,7 +121,8 @@ bool tc_solve_path(tc_day_search *search, const double *path, int *offers) {
     bool is_done = tc_round_run(&round);
     for (int i = 0; i < round.errands.count && is_done; i++) {
         int t = tc_round_question(&round, i)->period;
-        offers[t] = tc_add_offer(search, t, tc_round_answer(&round, i));
+        const tc_answer *answer = tc_round_answer(&round, i);
+        offers[t] = tc_add_offer(search, t, answer->value, answer->numbers);
     }
     tc_round_end(&round);
     return is_done;

@@ -45,7 +45,7 @@ static bool is_promising(const tc_day_search *search, const tc_offer *offer) {
 static void take_answer(tc_day_search *search, const tc_question *question, const tc_answer *answer,
                         const double *prices, priced_periods *result) {
     int known = search->offer_count;
-    int offer = tc_add_offer(search, question->period, answer);
+    int offer = tc_add_offer(search, question->period, answer->value, answer->numbers);
     result->promising += offer >= known && is_promising(search, &search->offers[offer]);
     result->has_all &= offer != TC_NONE || question->is_start_good;
     result->is_guess |= answer->is_guess;

@@ -22,7 +22,7 @@ enum { MOST_STIFFENINGS = 18 };
 struct tc_programme {
     glp_prob *problem;
     int first_excess, first_gift, first_offer; /* Columns, from 1 as in GLPK. */
-    int offer_count, stiffenings;
+    int offer_count;
     double *bases; /* Per period: taken off its offers' values, which leaves their differences more digits. */
     int *rows;
     double *entries;
@@ -89,7 +89,7 @@ static void add_energies(const tc_day_search *search, glp_prob *problem, int s) 
 static void set_penalties(const tc_day_search *search) {
     const struct tc_programme *programme = search->programme;
     double scale = search->scale / search->window->count;
-    double move = FIRST_MOVE_PENALTY * pow(STIFFENING, programme->stiffenings) * scale;
+    double move = FIRST_MOVE_PENALTY * pow(STIFFENING, search->stiffenings) * scale;
     for (int column = programme->first_excess; column < programme->first_offer; column++)
         glp_set_obj_coef(programme->problem, column,
                          column < programme->first_gift ? move : tc_max(scale, 100 * move));
@@ -131,13 +131,13 @@ struct tc_programme *tc_programme_create(tc_day_search *search) {
 }
 
 bool tc_programme_is_stiffest(const tc_day_search *search) {
-    return search->programme->stiffenings == MOST_STIFFENINGS;
+    return search->stiffenings == MOST_STIFFENINGS;
 }
 
 bool tc_programme_stiffen(tc_day_search *search) {
     if (tc_programme_is_stiffest(search))
         return false;
-    search->programme->stiffenings++;
+    search->stiffenings++;
     set_penalties(search);
     return true;
 }

@@ -79,10 +79,10 @@ static bool keep_schedule(window_solve *solve, const tc_day_search *search) {
 
 static bool minimise_cost(window_solve *solve, double time_share) {
     tc_day_search *search = begin_search(solve, TC_COST_STAGE, time_share);
-    tc_bound bound = tc_branch_and_price(search, solve->path);
+    double bound = tc_branch_and_price(search, solve->path);
     bool has_schedule = keep_schedule(solve, search);
-    if (has_schedule && bound.is_proven && bound.value > -INFINITY && !solve->schedule.fell_back)
-        solve->schedule.gap = tc_max(search->cost - bound.value, 0) / search->scale;
+    if (has_schedule && bound > -INFINITY && !solve->schedule.fell_back)
+        solve->schedule.gap = tc_max(search->cost - bound, 0) / search->scale;
     tc_arena_destroy(search->arena);
     return has_schedule;
 }
@@ -141,13 +141,23 @@ static void fall_back(window_solve *solve) {
         minimise_cost(solve, LAST_TIME_SHARE);
 }
 
-tc_window_schedule tc_window_solve(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher) {
+static window_solve begin_solve(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher) {
     window_solve solve = {arena, *window, dispatcher, tc_now() + window->time_limit_s};
     solve.schedule = (tc_window_schedule){
         .gap = NAN,
         .x = TC_NEW(arena, double, window->count * window->coupling->network->control_count),
         .collapses = TC_NEW(arena, bool, window->count),
         .tallies = TC_NEW(arena, tc_tally, window->count)};
+    return solve;
+}
+
+void tc_window_assist(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher) {
+    window_solve solve = begin_solve(arena, window, dispatcher);
+    tc_assist_with_tree(begin_search(&solve, TC_COST_STAGE, 1));
+}
+
+tc_window_schedule tc_window_solve(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher) {
+    window_solve solve = begin_solve(arena, window, dispatcher);
     if (!minimise_cost(&solve, FIRST_TIME_SHARE) && !solve.schedule.stopped)
         fall_back(&solve);
     return solve.schedule;

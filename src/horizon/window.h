@@ -73,7 +73,7 @@ typedef struct {
     double *previous; /* Per track: its position before the window, or NaN if the first move is free. */
     double *energy;   /* Per store, at the start. */
     tc_box range;
-    const double *start; /* Settings to try first. */
+    double *start; /* Settings to try first. */
     double gap, time_limit_s;
     tc_fallback fallback;
     const tc_log *log; /* Optional. */
@@ -99,9 +99,14 @@ typedef struct {
 typedef struct {
     void *self;
     bool (*run)(void *self, tc_errands *errands);
+    const tc_team *team; /* It may take nodes of the window's tree. Optional. */
 } tc_dispatcher;
 
 /* The schedule lives in the arena. */
 tc_window_schedule tc_window_solve(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher);
+
+/* Searches the nodes that the team supplies of another process's window. Where the window starts from comes
+ * with them. */
+void tc_window_assist(tc_arena *arena, const tc_window *window, tc_dispatcher dispatcher);
 
 #endif

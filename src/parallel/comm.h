@@ -7,6 +7,8 @@
 
 typedef struct tc_comm tc_comm;
 
+enum { TC_NOBODY = -1 }; /* No rank, or no case. */
+
 /* Rank 0 is the master and may be a worker too. Only the master writes to TC_TO_WORKER; the last two are for
  * errands between workers. */
 typedef enum { TC_TO_MASTER, TC_TO_WORKER, TC_QUESTIONS, TC_ANSWERS, TC_MAILBOX_COUNT } tc_mailbox;

@@ -25,17 +25,24 @@ struct tc_crew {
     int helper_count;
     tc_errands *errands;
     int next, away; /* The first that is not handed out, and how many are with helpers. */
+    int asker;      /* The rank whose question is in hand, or TC_NOBODY. */
+    envelope head;
     tc_buffer question, answer;
 };
 
 tc_crew *tc_crew_create(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_team *team) {
     tc_crew *crew = TC_NEW(arena, tc_crew, 1);
-    *crew = (tc_crew){arena, comm, job, team, .question.arena = arena, .answer.arena = arena};
+    *crew =
+        (tc_crew){arena, comm, job, team, .asker = TC_NOBODY, .question.arena = arena, .answer.arena = arena};
     return crew;
 }
 
 void tc_crew_add(tc_crew *crew, int rank) {
     *TC_PUSH(crew->arena, crew->helpers, crew->helper_count) = (helper){rank, 0};
+}
+
+bool tc_crew_is_empty(const tc_crew *crew) {
+    return crew->helper_count == 0;
 }
 
 void tc_crew_disband(tc_crew *crew) {
@@ -119,17 +126,22 @@ bool tc_crew_run_own(tc_crew *crew) {
     return true;
 }
 
-bool tc_crew_serve(tc_crew *crew) {
-    tc_letter *letter = crew->job->answer ? tc_comm_receive(crew->comm, TC_QUESTIONS) : NULL;
-    if (!letter)
-        return false;
-    envelope head = head_of(letter);
-    int owner = letter->sender;
-    take_body(letter, &crew->question);
+long tc_crew_next_case(tc_crew *crew) {
+    tc_letter *letter = crew->asker == TC_NOBODY ? tc_comm_receive(crew->comm, TC_QUESTIONS) : NULL;
+    if (letter) {
+        crew->asker = letter->sender;
+        crew->head = head_of(letter);
+        take_body(letter, &crew->question);
+    }
+    return crew->asker == TC_NOBODY ? TC_NOBODY : crew->head.index;
+}
+
+void tc_crew_serve(tc_crew *crew) {
     crew->answer.length = 0;
-    crew->job->answer(crew->job->self, (tc_errand){head.index, head.seconds, &crew->question, &crew->answer},
+    crew->job->answer(crew->job->self,
+                      (tc_errand){crew->head.index, crew->head.seconds, &crew->question, &crew->answer},
                       crew->team);
     if (crew->answer.length > 0)
-        send(crew, owner, TC_ANSWERS, head, &crew->answer);
-    return true;
+        send(crew, crew->asker, TC_ANSWERS, crew->head, &crew->answer);
+    crew->asker = TC_NOBODY;
 }

@@ -11,6 +11,7 @@ typedef struct tc_crew tc_crew;
 tc_crew *tc_crew_create(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_team *team);
 
 void tc_crew_add(tc_crew *crew, int rank);
+bool tc_crew_is_empty(const tc_crew *crew);
 void tc_crew_disband(tc_crew *crew);
 
 /* Makes these the errands in hand; NULL ends that. */
@@ -22,8 +23,9 @@ bool tc_crew_tend(tc_crew *crew);
 /* Runs one of them on this rank. Returns false if all are handed out. */
 bool tc_crew_run_own(tc_crew *crew);
 
-/* On a rank that has no errands in hand: runs one that has come from another. Returns whether there was one.
+/* On a rank that has no errands in hand: the case of the next one that has come from another, or TC_NOBODY.
  */
-bool tc_crew_serve(tc_crew *crew);
+long tc_crew_next_case(tc_crew *crew);
+void tc_crew_serve(tc_crew *crew);
 
 #endif

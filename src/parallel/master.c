@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-enum { MOST_RANKS_WITH_WORKING_MASTER = 16, MOST_NODES_PER_PARCEL = 16, NOBODY = -1 };
+enum { MOST_RANKS_WITH_WORKING_MASTER = 16, MOST_NODES_PER_PARCEL = 16 };
 enum { BLOCK_GROWTH = 8, LARGEST_FIRST_BLOCK = 512 };
 
 /* Blocks are sized in time. They shrink towards the end, so that the ranks finish together, but never so far
@@ -22,15 +22,15 @@ typedef struct {
     tc_message state; /* The case, the sizes, the incumbent's cost and the helpers' tally. */
     double deadline;
     int searchers;
-    tc_buffer best, nodes;
+    tc_buffer best, nodes, notes;
 } shared_tree;
 
 typedef struct {
     activity doing;
-    int owner;               /* Of the shared tree that it is on, or NOBODY. */
+    int owner;               /* Of the shared tree that it is on, or TC_NOBODY. */
     int borrower, crew_size; /* The rank that it is lent to, and the number that are lent to it. */
     bool asked, listed;
-    long last_block;
+    long last_block, parcels; /* The second counts its TC_NODES. */
     shared_tree tree;
 } worker;
 
@@ -77,8 +77,8 @@ tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *
     master->owners.ranks = TC_NEW(arena, int, size);
     master->unasked.ranks = TC_NEW(arena, int, size);
     for (int rank = 0; rank < size; rank++)
-        master->workers[rank] =
-            (worker){.owner = NOBODY, .tree = {.best.arena = arena, .nodes.arena = arena}};
+        master->workers[rank] = (worker){
+            .owner = TC_NOBODY, .tree = {.best.arena = arena, .nodes.arena = arena, .notes.arena = arena}};
     if (!tc_master_also_works(comm))
         master->workers[0].doing = GONE;
     for (int s = 0; s < task->span_count; s++)
@@ -151,7 +151,10 @@ static void give_nodes(tc_master *master, int owner, int rank) {
     message.count = (int64_t)tc_clamp(fair_share, 1, MOST_NODES_PER_PARCEL);
     message.seconds = tree->deadline - tc_now();
     size_t bytes = (size_t)message.count * node_bytes;
-    tc_letter *letter = tc_message_pack(message, (const double *)tree->best.bytes, bytes);
+    message.note_bytes = (int64_t)tree->notes.length;
+    tc_letter *letter =
+        tc_message_pack(message, (const double *)tree->best.bytes, bytes + tree->notes.length);
+    memcpy(tc_message_notes(tc_message_in(letter)), tree->notes.bytes, tree->notes.length);
     tree->nodes.length -= bytes;
     memcpy(tc_message_nodes(tc_message_in(letter)), tree->nodes.bytes + tree->nodes.length, bytes);
     tc_comm_send(master->comm, rank, TC_TO_WORKER, letter);
@@ -172,7 +175,7 @@ static bool advance_tree(tc_master *master, int owner) {
         return true;
     holder->tree.state.kind = TC_TREE_DONE;
     tell(master, owner, holder->tree.state, (const double *)holder->tree.best.bytes);
-    holder->owner = NOBODY;
+    holder->owner = TC_NOBODY;
     holder->doing = SOLVING;
     mark_unasked(master, owner);
     return false;
@@ -190,29 +193,37 @@ static void ask_for_nodes(tc_master *master) {
     }
 }
 
-/* Each goes to the busy rank that has the fewest. */
-static void lend_idle_ranks(tc_master *master) {
-    while (master->idle.count > 0) {
-        int borrower = NOBODY;
-        for (int rank = 0; rank < master->size; rank++)
-            if (master->workers[rank].doing == SOLVING &&
-                (borrower == NOBODY || master->workers[rank].crew_size < master->workers[borrower].crew_size))
-                borrower = rank;
-        if (borrower == NOBODY)
-            return;
-        int rank = master->idle.ranks[--master->idle.count];
-        master->workers[rank].doing = LENT;
-        master->workers[rank].borrower = borrower;
-        master->workers[borrower].crew_size++;
-        tell(master, borrower, (tc_message){.kind = TC_LENT, .count = rank}, NULL);
-    }
+/* To the busy rank that has the fewest: of those on the owner's tree, or with TC_NOBODY of all. */
+static bool lend(tc_master *master, int rank, int owner) {
+    worker *borrower = NULL;
+    for (worker *busy = master->workers; busy < master->workers + master->size; busy++)
+        if ((busy->doing == SOLVING || busy->doing == HELPING) &&
+            (owner == TC_NOBODY || busy->owner == owner) &&
+            (!borrower || busy->crew_size < borrower->crew_size))
+            borrower = busy;
+    if (!borrower)
+        return false;
+    worker *lent = &master->workers[rank];
+    lent->doing = LENT;
+    lent->borrower = (int)(borrower - master->workers);
+    borrower->crew_size++;
+    tell(master, lent->borrower, (tc_message){.kind = TC_LENT, .index = borrower->parcels, .count = rank},
+         NULL);
+    return true;
+}
+
+/* An owner still holds its window, so it can run errands for no other. */
+static void lend_waiting_ranks(tc_master *master) {
+    for (int i = 0; i < master->owners.count; i++)
+        if (master->workers[master->owners.ranks[i]].doing == AWAITING_TREE)
+            lend(master, master->owners.ranks[i], master->owners.ranks[i]);
+    while (master->idle.count > 0 && lend(master, master->idle.ranks[master->idle.count - 1], TC_NOBODY))
+        master->idle.count--;
 }
 
 static void balance(tc_master *master) {
     while (master->remaining > 0 && master->idle.count > 0)
         give_block(master, master->idle.ranks[--master->idle.count]);
-    if (master->task->has_errands)
-        lend_idle_ranks(master);
     bool hungry = false;
     for (int i = master->owners.count - 1; i >= 0; i--) {
         int owner = master->owners.ranks[i];
@@ -222,6 +233,8 @@ static void balance(tc_master *master) {
     }
     if (master->idle.count == master->worker_count)
         stop(master);
+    else if (master->task->has_errands)
+        lend_waiting_ranks(master);
     else if (hungry || master->idle.count > 0)
         ask_for_nodes(master);
 }
@@ -242,7 +255,7 @@ static void take_incumbent(tc_master *master, int sender, tc_message *message) {
 
 static void take_nodes(tc_master *master, int sender, tc_message *message) {
     worker *giver = &master->workers[sender];
-    if (giver->owner == NOBODY) {
+    if (giver->owner == TC_NOBODY) {
         giver->owner = sender;
         giver->tree.state = *message;
         giver->tree.state.cost = INFINITY;
@@ -254,6 +267,10 @@ static void take_nodes(tc_master *master, int sender, tc_message *message) {
         master->owners.ranks[master->owners.count++] = sender;
     }
     take_incumbent(master, sender, message);
+    tc_buffer *notes = &master->workers[giver->owner].tree.notes;
+    notes->length = 0;
+    tc_buffer_append(notes, tc_message_notes(message), (size_t)message->note_bytes);
+    giver->parcels++;
     /* The queue is served from its end, and the first nodes are the best. */
     for (int64_t i = message->count - 1; i >= 0; i--)
         tc_buffer_append(&master->workers[giver->owner].tree.nodes,
@@ -263,17 +280,20 @@ static void take_nodes(tc_master *master, int sender, tc_message *message) {
 
 static void make_idle(tc_master *master, int rank) {
     master->workers[rank].doing = IDLE;
-    master->workers[rank].owner = NOBODY;
+    master->workers[rank].owner = TC_NOBODY;
     master->idle.ranks[master->idle.count++] = rank;
 }
 
-static void take_ready(tc_master *master, int sender) {
-    make_idle(master, sender);
-    for (int rank = 0; master->workers[sender].crew_size > 0; rank++) {
-        if (master->workers[rank].doing == LENT && master->workers[rank].borrower == sender) {
+static void take_back_crew(tc_master *master, int borrower) {
+    for (int rank = 0; master->workers[borrower].crew_size > 0; rank++) {
+        worker *lent = &master->workers[rank];
+        if (lent->doing != LENT || lent->borrower != borrower)
+            continue;
+        master->workers[borrower].crew_size--;
+        if (lent->owner == rank)
+            lent->doing = AWAITING_TREE;
+        else
             make_idle(master, rank);
-            master->workers[sender].crew_size--;
-        }
     }
 }
 
@@ -308,8 +328,10 @@ static void take(tc_master *master, int sender, tc_message *message) {
         take_goodbye(master, sender, message);
     if (master->stopping)
         return;
+    if (message->kind == TC_READY || message->kind == TC_DRAINED || message->kind == TC_NODES)
+        take_back_crew(master, sender);
     if (message->kind == TC_READY)
-        take_ready(master, sender);
+        make_idle(master, sender);
     else if (message->kind == TC_NODES)
         take_nodes(master, sender, message);
     else if (message->kind == TC_INCUMBENT)

@@ -2,8 +2,9 @@
  *
  * A worker solves blocks of cases and owns the tree of the case that it is on. When ranks would otherwise
  * idle, the master asks for open nodes and passes them on. The owner gets its result back when no node of its
- * tree is queued or being searched. Where cases are windows of periods, the master lends the idle ranks to
- * the owners instead (crew.h), until those finish their blocks. */
+ * tree is queued or being searched. Where cases are windows of periods, ranks for which there are no nodes
+ * are lent to the busy ones (crew.h). A rank returns its crew with any TC_READY, TC_DRAINED or TC_NODES, and
+ * a crew stands for TC_WANTED. */
 #ifndef TC_PARALLEL_PROTOCOL_H
 #define TC_PARALLEL_PROTOCOL_H
 
@@ -15,14 +16,14 @@ typedef enum {
     TC_PROGRESS, /* The same, in the middle of a long block. */
     TC_DRAINED,  /* I have no nodes left of the shared tree; from a helper, with its tally. */
     TC_GOODBYE,  /* I have stopped and saved. Followed by a tc_final_report. */
-    /* Either way. Followed by the incumbent's `width` settings, and `count` nodes. */
+    /* Either way. Followed by the incumbent's `width` settings, `count` nodes and the tree's notes. */
     TC_NODES,
     TC_INCUMBENT,
     /* To a worker. */
     TC_BLOCK,     /* Solve `count` cases from `index`. */
     TC_WANTED,    /* Send nodes when you have some to spare. */
     TC_TREE_DONE, /* With the helpers' tally and the incumbent. */
-    TC_LENT,      /* The rank `count` will run your errands. */
+    TC_LENT,      /* The rank `count` will run your errands, if you have sent just `index` TC_NODES so far. */
     TC_STOP,
     TC_DISMISSED, /* Exit with the code `count`. */
 } tc_message_kind;
@@ -30,7 +31,7 @@ typedef enum {
 typedef struct {
     int32_t kind, width;
     int64_t index, count;
-    int64_t node_bytes;
+    int64_t node_bytes, note_bytes;
     double seconds; /* With nodes: the time that their tree has left. */
     double cost;
     tc_tally tally;
@@ -51,6 +52,10 @@ static inline double *tc_message_settings(tc_message *message) {
 
 static inline char *tc_message_nodes(tc_message *message) {
     return (char *)(tc_message_settings(message) + message->width);
+}
+
+static inline char *tc_message_notes(tc_message *message) {
+    return tc_message_nodes(message) + message->count * message->node_bytes;
 }
 
 /* With the settings copied in, and `extra` bytes of room after them. */

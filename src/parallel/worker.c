@@ -24,7 +24,7 @@ typedef struct {
     const tc_job *job;
     const tc_farm_task *task;
     tc_master *master; /* On rank 0. */
-    tc_team team;
+    tc_team team, errand_team;
     tc_crew *crew;
     bool has_errands; /* It has run some, so more are likely to come. */
     tc_rank_report report;
@@ -37,7 +37,9 @@ typedef struct {
 
     long index; /* The case that it is on. */
     double case_started;
-    bool owns, shares;
+    bool owns;
+    tc_tree *shared;   /* Its tree, if other ranks have nodes of it. */
+    long parcels;      /* The TC_NODES that it has sent. */
     double known_cost; /* The best that the master has heard of. */
 } worker;
 
@@ -50,8 +52,8 @@ static void adopt_incumbent(worker *self, tc_tree *tree, tc_message *message) {
     self->known_cost = fmin(self->known_cost, message->cost);
 }
 
-/* Reads the mail up to the next assignment. `tree` is the one being searched, or NULL. */
-static void read_mail(worker *self, tc_tree *tree) {
+/* Reads the mail up to the next assignment. */
+static void read_mail(worker *self) {
     if (self->master)
         tc_master_serve(self->master);
     self->stopped |= self->task->interrupted && *self->task->interrupted;
@@ -65,25 +67,32 @@ static void read_mail(worker *self, tc_tree *tree) {
         } else if (message->kind == TC_WANTED) {
             self->wanted = true;
         } else if (message->kind == TC_LENT) {
-            tc_crew_add(self->crew, (int)message->count);
+            if (message->index == self->parcels)
+                tc_crew_add(self->crew, (int)message->count);
         } else if (message->kind != TC_INCUMBENT) {
             self->wanted = false;
+            tc_crew_disband(self->crew);
             self->assignment = letter;
             return;
-        } else if (tree && self->shares && message->index == self->index) {
-            adopt_incumbent(self, tree, message);
+        } else if (self->shared && message->index == self->index) {
+            adopt_incumbent(self, self->shared, message);
         }
         free(letter);
     }
 }
 
-static void await_assignment(worker *self, tc_tree *tree) {
+/* In a shared tree, the wait also ends at an errand of another case, which needs the solver for itself. */
+static void await_assignment(worker *self) {
     double started = tc_now();
-    for (read_mail(self, tree); !self->assignment && !self->stopped; read_mail(self, tree)) {
+    for (read_mail(self); !self->assignment && !self->stopped; read_mail(self)) {
         double waited = tc_now() - started;
         if (waited > LONGEST_PAUSE_S)
             self->job->save(self->job->self, true);
-        if (!tree && tc_crew_serve(self->crew)) {
+        long errand = self->task->has_errands ? tc_crew_next_case(self->crew) : TC_NOBODY;
+        if (errand != TC_NOBODY && self->shared && errand != self->index)
+            break;
+        if (errand != TC_NOBODY) {
+            tc_crew_serve(self->crew);
             self->has_errands = true;
             self->waited += waited;
             started = tc_now();
@@ -110,17 +119,17 @@ static tc_message take_progress(worker *self, tc_message_kind kind) {
 }
 
 /* Returns the time if it was due, and 0 otherwise. */
-static double poll_if_due(worker *self, tc_tree *tree) {
+static double poll_if_due(worker *self) {
     double now = tc_now();
     bool urgent =
-        self->shares || self->wanted || self->has_errands || (self->master && tc_comm_size(self->comm) > 1);
+        self->shared || self->wanted || self->has_errands || (self->master && tc_comm_size(self->comm) > 1);
     if (now - self->last_poll < (urgent ? URGENT_POLL_S : RELAXED_POLL_S))
         return 0;
     self->last_poll = now;
     if (self->unreported > 0 && now - self->reported_at > PROGRESS_INTERVAL_S)
         tell(self, take_progress(self, TC_PROGRESS), NULL);
     self->job->save(self->job->self, false);
-    read_mail(self, tree);
+    read_mail(self);
     tc_crew_tend(self->crew);
     return now;
 }
@@ -135,33 +144,46 @@ static tc_message describe_tree(const worker *self, const tc_tree *tree, tc_mess
 }
 
 static void give_nodes(worker *self, tc_tree *tree) {
-    tc_letter *letter =
-        tc_message_pack(describe_tree(self, tree, TC_NODES), tree->best, MOST_NODES_GIVEN * tree->node_bytes);
+    tc_letter *letter = tc_message_pack(describe_tree(self, tree, TC_NODES), tree->best,
+                                        MOST_NODES_GIVEN * tree->node_bytes + tree->notes.length);
     tc_message *message = tc_message_in(letter);
     message->count = tc_tree_give(tree, MOST_NODES_GIVEN, tc_message_nodes(message));
     if (message->count == 0) {
         free(letter);
         return;
     }
+    message->note_bytes = (int64_t)tree->notes.length;
+    if (tree->notes.length > 0)
+        memcpy(tc_message_notes(message), tree->notes.bytes, tree->notes.length);
     letter->length -= (size_t)(MOST_NODES_GIVEN - message->count) * tree->node_bytes;
     tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
     self->wanted = false;
-    self->shares = true;
+    tc_crew_disband(self->crew);
+    self->parcels++;
+    self->shared = tree;
     self->known_cost = tree->cost;
 }
 
 static void poll_in_tree(void *context, tc_tree *tree) {
     worker *self = context;
-    if (self->shares && tree->cost < self->known_cost) {
+    if (self->shared && tree->cost < self->known_cost) {
         self->known_cost = tree->cost;
         tell(self, describe_tree(self, tree, TC_INCUMBENT), tree->best);
     }
-    double now = poll_if_due(self, tree);
+    double now = poll_if_due(self);
     /* Without an incumbent the owner may give up early, which a helper would not know. */
     bool is_worth_sharing = tree->shareable && (isfinite(tree->cost) || isinf(tree->patience_nodes));
-    if (self->wanted && is_worth_sharing && now - self->case_started > YOUNGEST_SHARED_TREE_S &&
+    bool is_wanted = self->wanted || !tc_crew_is_empty(self->crew);
+    if (is_wanted && is_worth_sharing && now - self->case_started > YOUNGEST_SHARED_TREE_S &&
         tc_tree_open_count(tree) > 1)
         give_nodes(self, tree);
+    tree->tally.stopped |= self->stopped;
+}
+
+/* An errand's own tree is never shared. */
+static void poll_in_errand(void *context, tc_tree *tree) {
+    worker *self = context;
+    poll_if_due(self);
     tree->tally.stopped |= self->stopped;
 }
 
@@ -175,32 +197,35 @@ static void report_drained(worker *self, tc_tree *tree) {
 
 static bool refill(void *context, tc_tree *tree) {
     worker *self = context;
-    if (!self->shares)
+    if (self->owns && !self->shared)
         return false;
+    self->shared = tree;
     /* A helper arrives with its first nodes in hand. */
     if (!self->assignment && !self->stopped) {
         report_drained(self, tree);
-        await_assignment(self, tree);
+        await_assignment(self);
     }
     tree->tally.stopped |= self->stopped;
-    tc_message *message = self->stopped ? NULL : tc_message_in(self->assignment);
+    tc_message *message = self->stopped || !self->assignment ? NULL : tc_message_in(self->assignment);
     if (!message || message->kind == TC_BLOCK || message->index != self->index) {
-        self->shares = false;
+        self->shared = NULL;
         return false;
     }
     adopt_incumbent(self, tree, message);
-    self->shares = message->kind == TC_NODES;
-    if (self->shares) {
+    if (message->kind == TC_NODES) {
+        tree->heard.length = 0;
+        tc_buffer_append(&tree->heard, tc_message_notes(message), (size_t)message->note_bytes);
         tree->deadline = tc_now() + message->seconds;
         for (int64_t i = 0; i < message->count; i++)
             tc_tree_add(tree, tc_message_nodes(message) + i * message->node_bytes);
     } else {
+        self->shared = NULL;
         tc_tally_add(&tree->tally, &message->tally);
         self->report.tree_nodes -=
             message->tally.effort[TC_EFFORT_NODES]; /* The case's total will hold them. */
     }
     finish_assignment(self);
-    return self->shares;
+    return self->shared != NULL;
 }
 
 static bool run_errands(void *context, tc_errands *errands) {
@@ -208,13 +233,13 @@ static bool run_errands(void *context, tc_errands *errands) {
     self->has_errands = tc_comm_size(self->comm) > 1;
     tc_crew_begin(self->crew, errands);
     double idle_since = tc_now();
-    poll_if_due(self, NULL);
+    poll_if_due(self);
     while (!self->stopped && tc_crew_tend(self->crew)) {
         if (tc_crew_run_own(self->crew))
             idle_since = tc_now();
         else
             tc_comm_pause(tc_now() - idle_since, LONGEST_MASTER_PAUSE_S);
-        poll_if_due(self, NULL);
+        poll_if_due(self);
     }
     tc_crew_begin(self->crew, NULL);
     return !self->stopped;
@@ -223,7 +248,6 @@ static bool run_errands(void *context, tc_errands *errands) {
 static void solve_block(worker *self) {
     tc_message block = *tc_message_in(self->assignment);
     finish_assignment(self);
-    tc_crew_disband(self->crew);
     self->owns = true;
     self->reported_at = self->case_started = tc_now();
     for (self->index = block.index; self->index < block.index + block.count && !self->stopped;) {
@@ -233,7 +257,7 @@ static void solve_block(worker *self) {
         self->report.tree_nodes += done.tree_nodes;
         self->unreported += done.cases;
         self->index += done.cases;
-        poll_if_due(self, NULL);
+        poll_if_due(self);
         self->case_started = self->last_poll;
     }
     tell(self, take_progress(self, TC_READY), NULL);
@@ -242,7 +266,6 @@ static void solve_block(worker *self) {
 static void help(worker *self) {
     self->index = tc_message_in(self->assignment)->index;
     self->owns = false;
-    self->shares = true;
     self->known_cost = INFINITY;
     self->case_started = 0;
     self->job->assist(self->job->self, self->index, &self->team);
@@ -251,7 +274,7 @@ static void help(worker *self) {
 static void work(void *context) {
     worker *self = context;
     tell(self, take_progress(self, TC_READY), NULL);
-    for (await_assignment(self, NULL); !self->stopped; await_assignment(self, NULL)) {
+    for (await_assignment(self); !self->stopped; await_assignment(self)) {
         if (tc_message_in(self->assignment)->kind == TC_BLOCK)
             solve_block(self);
         else
@@ -290,7 +313,8 @@ int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm
                 tc_farm_result *result) {
     worker self = {.comm = comm, .job = job, .task = task};
     self.team = (tc_team){&self, poll_in_tree, refill, run_errands};
-    self.crew = tc_crew_create(arena, comm, job, &self.team);
+    self.errand_team = (tc_team){&self, poll_in_errand};
+    self.crew = tc_crew_create(arena, comm, job, &self.errand_team);
     if (tc_comm_rank(comm) != 0) {
         work_and_say_goodbye(&self);
         return await_dismissal(comm);

@@ -28,7 +28,8 @@ tc_expander *tc_expander_create(tc_arena *arena, const tc_network *network, cons
         expander->surrogate = tc_tra_surrogate(expander->state);
         expander->screen = tc_screen_create(arena, expander->surrogate);
     }
-    expander->tree = tc_tree_create(arena, network->decision_count + 1);
+    int width = network->decision_count + 1;
+    expander->tree = tc_tree_create(arena, width, 3 * width);
     expander->brancher =
         tc_brancher_create(arena, expander->problem, expander->route, expander->state, expander->tree);
     expander->lower = TC_NEW(arena, double, stride);

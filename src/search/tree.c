@@ -33,11 +33,11 @@ double tc_errand_seconds(const tc_errands *errands, int i, int processes) {
     return tc_max(share * (errands->deadline - tc_now()), least_seconds);
 }
 
-tc_tree *tc_tree_create(tc_arena *arena, int width) {
+tc_tree *tc_tree_create(tc_arena *arena, int width, int box_size) {
     tc_tree *tree = TC_NEW(arena, tc_tree, 1);
-    tree->arena = arena;
+    tree->arena = tree->notes.arena = tree->heard.arena = arena;
     tree->width = width;
-    tree->node_bytes = sizeof(tc_tree_node) + 3 * (size_t)width * sizeof(double);
+    tree->node_bytes = sizeof(tc_tree_node) + (size_t)box_size * sizeof(double);
     tree->best = TC_NEW(arena, double, width);
     return tree;
 }
@@ -53,11 +53,15 @@ static void append(tc_tree *tree, struct tc_node_list *list, tc_tree_node *node)
     list->nodes[list->count++] = node;
 }
 
+static double key_of(const tc_tree *tree, const tc_tree_node *node) {
+    return tree->order == TC_BY_PARENT_VALUE ? node->parent_value : node->bound;
+}
+
 static void push_heap(tc_tree *tree, tc_tree_node *node) {
     append(tree, &tree->heap, node);
     tc_tree_node **nodes = tree->heap.nodes;
     int hole = tree->heap.count - 1;
-    for (; hole > 0 && nodes[(hole - 1) / 2]->bound > node->bound; hole = (hole - 1) / 2)
+    for (; hole > 0 && key_of(tree, nodes[(hole - 1) / 2]) > key_of(tree, node); hole = (hole - 1) / 2)
         nodes[hole] = nodes[(hole - 1) / 2];
     nodes[hole] = node;
 }
@@ -68,9 +72,9 @@ static tc_tree_node *pop_heap(tc_tree *tree) {
     int count = --tree->heap.count;
     int hole = 0;
     for (int child = 1; child < count; hole = child, child = 2 * child + 1) {
-        if (child + 1 < count && nodes[child + 1]->bound < nodes[child]->bound)
+        if (child + 1 < count && key_of(tree, nodes[child + 1]) < key_of(tree, nodes[child]))
             child++;
-        if (nodes[child]->bound >= nodes[count]->bound)
+        if (key_of(tree, nodes[child]) >= key_of(tree, nodes[count]))
             break;
         nodes[hole] = nodes[child];
     }
@@ -120,6 +124,15 @@ void tc_tree_close(tc_tree *tree, double bound) {
 
 int tc_tree_open_count(const tc_tree *tree) {
     return tree->dive.count + tree->heap.count;
+}
+
+double tc_tree_open_share(const tc_tree *tree) {
+    double share = 0;
+    for (int i = 0; i < tree->dive.count; i++)
+        share += ldexp(1, -tree->dive.nodes[i]->depth);
+    for (int i = 0; i < tree->heap.count; i++)
+        share += ldexp(1, -tree->heap.nodes[i]->depth);
+    return share;
 }
 
 static void end_dive(tc_tree *tree) {
@@ -204,5 +217,5 @@ void tc_tree_search(tc_tree *tree, void (*expand)(void *context, tc_tree_node *n
                     const tc_team *team) {
     do
         search_here(tree, expand, context, team);
-    while (team && team->refill(team->self, tree));
+    while (team && team->refill && team->refill(team->self, tree));
 }

@@ -14,7 +14,7 @@ typedef struct {
     double distance;
     int32_t direction; /* 2 * variable, plus 1 for upwards; -1 if it was not rounded. */
     int32_t depth;
-    double box[]; /* Three arrays of tree->width: lower, upper, and the parent's solution. */
+    double box[]; /* In a period's tree, three arrays of tree->width: lower, upper, the parent's solution. */
 } tc_tree_node;
 
 typedef enum {
@@ -65,7 +65,7 @@ typedef struct {
     /* Called between nodes. May offer an incumbent, give nodes away, or set tally.stopped. */
     void (*poll)(void *self, tc_tree *tree);
     /* Called when no node is left here. Returns true after adding more, or false when the work
-     * here is over. */
+     * here is over. Optional. */
     bool (*refill)(void *self, tc_tree *tree);
     /* Has them all done, here or elsewhere. Returns false if the work was stopped. */
     bool (*run_errands)(void *self, tc_errands *errands);
@@ -75,7 +75,8 @@ typedef struct {
 typedef enum {
     TC_DIVES,
     TC_DIVES_ONCE /* to a leaf, and on until it has an incumbent */,
-    TC_NEVER_DIVES
+    TC_NEVER_DIVES,
+    TC_BY_PARENT_VALUE /* It never dives, and goes by that in place of the bound. */
 } tc_order;
 
 struct tc_tree {
@@ -90,7 +91,8 @@ struct tc_tree {
     double patience_deadline, patience_nodes; /* The same two while there is no incumbent. */
     bool gave_up;                             /* At those, which does not count as being cut short. */
     tc_order order;
-    bool shareable; /* Another process could search its nodes, knowing only which period it is. */
+    bool shareable;         /* Another process could search its nodes, knowing only the case and the notes. */
+    tc_buffer notes, heard; /* What goes out with its nodes, and what came with the last that it was given. */
     tc_tally tally;
 
     tc_arena *arena;
@@ -100,7 +102,8 @@ struct tc_tree {
     } dive, heap, spare;
 };
 
-tc_tree *tc_tree_create(tc_arena *arena, int width);
+/* An incumbent has `width` numbers, and a node's box `box_size`. */
+tc_tree *tc_tree_create(tc_arena *arena, int width, int box_size);
 void tc_tree_reset(tc_tree *tree, double gap, double deadline, double node_limit);
 
 /* Returns whether these settings became the incumbent. */
@@ -116,6 +119,9 @@ void tc_tree_close(tc_tree *tree, double bound);
 bool tc_tree_must_end(tc_tree *tree);
 
 int tc_tree_open_count(const tc_tree *tree);
+
+/* How much of the tree lies below the open nodes, if each child is half of its parent. */
+double tc_tree_open_share(const tc_tree *tree);
 
 /* Removes up to `most` open nodes, never the last, and copies them to `bytes`. Returns their number. */
 int tc_tree_give(tc_tree *tree, int most, void *bytes);

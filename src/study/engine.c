@@ -1,6 +1,7 @@
 #include "study/engine.h"
 
 #include "base/clock.h"
+#include "study/horizon.h"
 #include "study/loop.h"
 #include "study/rolling.h"
 
@@ -174,5 +175,8 @@ bool tc_engine_run(tc_engine *engine, long index, const double *previous, const 
 
 void tc_engine_assist(tc_engine *engine, long index, const tc_team *team) {
     tc_engine_prepare(engine, index);
-    tc_solver_assist(engine->solver, engine->conditions, &engine->variant->options, team);
+    if (tc_variant_has_windows(engine->variant))
+        tc_rolling_assist(engine->rolling, index, team);
+    else
+        tc_solver_assist(engine->solver, engine->conditions, &engine->variant->options, team);
 }

@@ -13,7 +13,6 @@ struct tc_rolling {
 
     tc_arena *arena; /* The rest belongs to the last window, whose cases are `kept`. */
     tc_span kept;
-    const tc_team *team;
     tc_window_schedule schedule;
     double gap, slack_per_hour, seconds;
 };
@@ -40,23 +39,28 @@ void tc_rolling_answer(tc_engine *engine, tc_errand errand, const tc_team *team)
     tc_runner_answer(engine->rolling->runner, engine->conditions, &engine->variant->options, team, errand);
 }
 
+typedef struct {
+    tc_engine *engine;
+    long index; /* The window's first case. */
+    const tc_team *team;
+} errand_desk;
+
 static bool dispatch(void *self, tc_errands *errands) {
-    const tc_rolling *rolling = self;
-    errands->index = rolling->kept.first;
-    if (rolling->team)
-        return rolling->team->run_errands(rolling->team->self, errands);
+    const errand_desk *desk = self;
+    errands->index = desk->index;
+    if (desk->team)
+        return desk->team->run_errands(desk->team->self, errands);
     for (int i = 0; i < errands->count; i++)
-        tc_rolling_answer(rolling->engine,
+        tc_rolling_answer(desk->engine,
                           (tc_errand){errands->index, tc_errand_seconds(errands, i, 1),
                                       &errands->questions[i], &errands->answers[i]},
                           NULL);
     return true;
 }
 
-static void set_calendar(const tc_rolling *rolling, tc_window *window) {
+static void set_calendar(const tc_rolling *rolling, long first, tc_window *window) {
     const tc_horizon *horizon = rolling->horizon;
     const tc_coupling *coupling = &horizon->coupling;
-    long first = rolling->account->count;
     window->hours = TC_NEW(rolling->arena, double, window->count);
     window->days = TC_NEW(rolling->arena, int, window->count);
     for (int t = 0; t < window->count; t++) {
@@ -118,13 +122,14 @@ static void share_out_gap(tc_rolling *rolling, bool is_continued) {
     rolling->slack_per_hour = slack_per_hour + (is_continued ? rolling->slack_per_hour : 0);
 }
 
-static bool solve_window(tc_rolling *rolling, long index, const tc_team *team) {
+/* The case is prepared. */
+static tc_window begin_window(tc_rolling *rolling, long index) {
     const tc_horizon *horizon = rolling->horizon;
-    tc_engine *engine = rolling->engine;
-    double started = tc_now();
-    long first = rolling->account->count;
+    const tc_engine *engine = rolling->engine;
+    long first = index % horizon->period_count;
     tc_arena_destroy(rolling->arena);
     rolling->arena = tc_arena_create(engine->variant->arena);
+    rolling->kept = (tc_span){index, index};
     tc_window window = {.coupling = &horizon->coupling,
                         .count = (int)(tc_horizon_window_end(horizon, first, true) - first),
                         .kept_count = (int)(tc_horizon_window_end(horizon, first, false) - first),
@@ -132,12 +137,28 @@ static bool solve_window(tc_rolling *rolling, long index, const tc_team *team) {
                         .time_limit_s = horizon->time_limit_s,
                         .fallback = engine->variant->options.fallback,
                         .log = engine->log};
-    set_calendar(rolling, &window);
+    set_calendar(rolling, first, &window);
     set_ranges(rolling, &window);
     set_state(rolling, &window);
-    rolling->team = team;
-    rolling->kept = (tc_span){index, index};
-    rolling->schedule = tc_window_solve(rolling->arena, &window, (tc_dispatcher){rolling, dispatch});
+    return window;
+}
+
+void tc_rolling_assist(tc_rolling *rolling, long index, const tc_team *team) {
+    tc_account_restart(rolling->account);
+    rolling->next = -1;
+    tc_window window = begin_window(rolling, index);
+    errand_desk desk = {rolling->engine, index, team};
+    tc_window_assist(rolling->arena, &window, (tc_dispatcher){&desk, dispatch, team});
+}
+
+static bool solve_window(tc_rolling *rolling, long index, const tc_team *team) {
+    const tc_horizon *horizon = rolling->horizon;
+    tc_engine *engine = rolling->engine;
+    double started = tc_now();
+    long first = rolling->account->count;
+    tc_window window = begin_window(rolling, index);
+    errand_desk desk = {engine, index, team};
+    rolling->schedule = tc_window_solve(rolling->arena, &window, (tc_dispatcher){&desk, dispatch, team});
     if (rolling->schedule.stopped)
         return false;
     rolling->kept.end += window.kept_count;

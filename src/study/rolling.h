@@ -21,6 +21,9 @@ void tc_rolling_recall(tc_rolling *rolling, long index, const double *row);
 /* Whether the case that comes next is scheduled already. */
 bool tc_rolling_is_in_window(const tc_rolling *rolling);
 
+/* As tc_engine_assist, for the window that starts at a case that is prepared. It forgets its own scenario. */
+void tc_rolling_assist(tc_rolling *rolling, long index, const tc_team *team);
+
 /* Answers a question about the window that starts at the errand's case. It prepares the case itself. */
 void tc_rolling_answer(tc_engine *engine, tc_errand errand, const tc_team *team);
 

@@ -25,8 +25,8 @@ def moves(table, controls=SWITCHED):
     return table[controls].diff().abs().fillna(0)
 
 
-def write_days(days):
-    day = pd.read_csv(BATTERY_DAY.with_name("day.csv"))
+def write_days(days, profile=BATTERY_DAY.parent / "day.csv"):
+    day = pd.read_csv(profile)
     pd.concat([day.assign(load=day.load * (1 - 0.04 * (k % 3))) for k in range(days)]).to_csv("days.csv", index=False)
     return f"profile={Path('days.csv').resolve()}"
 
@@ -72,6 +72,17 @@ def test_the_ranks_share_a_window_and_find_the_same_schedule():
     shared = solve(BATTERY_DAY, ranks=3)
     assert shared[[*SWITCHED, "bat.p_kw", "bound"]].equals(alone[[*SWITCHED, "bat.p_kw", "bound"]])
     assert (load().rank_busy_s > 0.01).all()
+
+
+@pytest.mark.parametrize("ranks", [2, 5])
+def test_the_ranks_share_the_trees_of_windows(ranks):
+    """A helper has never seen the first day, whose last taps the second's moves count from."""
+    options = (HORIZON / "both.yaml", write_days(2, HORIZON / "day.csv"), "horizon.gap=1e-7")
+    alone = solve(*options, output="alone.h5")
+    shared = solve(*options, ranks=ranks)
+    assert set(shared.status) == {"optimal"} and shared.cost.sum() == pytest.approx(alone.cost.sum(), rel=1e-7)
+    assert (load().rank_tree_nodes > 0).sum() > 1 and (load().rank_incumbents_received > 0).sum() > 0
+    tapcut("verify", "results.h5")
 
 
 def test_moves_and_energy_add_up_over_windows_of_half_hours():
