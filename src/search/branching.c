@@ -8,13 +8,17 @@ enum { DOWN, UP };
  * hundreds of probes, so a smaller tree is worth more of them. */
 enum { LEAST_RELIABILITY = 1, ROWS_PER_OBSERVATION = 20 };
 
+typedef struct {
+    double gain_sum; /* Of gain / distance. */
+    double observations;
+} history;
+
 struct tc_brancher {
     const tc_problem *problem;
     const tc_route *route;
     void *state; /* The route's. */
     tc_tree *tree;
-    double *gain_sums; /* Per direction: the sum of gain / distance. */
-    int *observations;
+    history *histories; /* Per direction. They are the tree's notes, so they go with its nodes. */
 };
 
 typedef struct {
@@ -26,18 +30,24 @@ typedef struct {
 tc_brancher *tc_brancher_create(tc_arena *arena, const tc_problem *problem, const tc_route *route,
                                 void *state, tc_tree *tree) {
     tc_brancher *brancher = TC_NEW(arena, tc_brancher, 1);
-    *brancher = (tc_brancher){problem,
-                              route,
-                              state,
-                              tree,
-                              TC_NEW(arena, double, 2 * tree->width),
-                              TC_NEW(arena, int, 2 * tree->width)};
+    *brancher = (tc_brancher){problem, route, state, tree,
+                              tc_buffer_extend(&tree->notes, 2 * (size_t)tree->width * sizeof(history))};
+    tc_brancher_forget(brancher);
     return brancher;
 }
 
 void tc_brancher_forget(tc_brancher *brancher) {
-    tc_zero(brancher->gain_sums, 2 * brancher->tree->width);
-    memset(brancher->observations, 0, 2 * (size_t)brancher->tree->width * sizeof *brancher->observations);
+    memset(brancher->histories, 0, brancher->tree->notes.length);
+}
+
+/* Takes what the process that gave it nodes knows better. */
+static void catch_up(tc_brancher *brancher) {
+    tc_buffer *heard = &brancher->tree->heard;
+    const history *theirs = (const history *)heard->bytes;
+    for (size_t direction = 0; direction < heard->length / sizeof *theirs; direction++)
+        if (theirs[direction].observations > brancher->histories[direction].observations)
+            brancher->histories[direction] = theirs[direction];
+    heard->length = 0;
 }
 
 static bool is_fractional(const tc_problem *problem, const double *x, int j) {
@@ -58,8 +68,8 @@ static double gain_of(const tc_tree *tree, double parent, double child) {
 }
 
 static void observe(tc_brancher *brancher, int direction, double gain, double distance) {
-    brancher->gain_sums[direction] += gain / tc_max(distance, 0.1);
-    brancher->observations[direction]++;
+    brancher->histories[direction].gain_sum += gain / tc_max(distance, 0.1);
+    brancher->histories[direction].observations++;
 }
 
 void tc_brancher_learn(tc_brancher *brancher, const tc_tree_node *node, double value) {
@@ -93,12 +103,12 @@ static candidate assess(tc_brancher *brancher, tc_tree_node *node, double value,
     int reliability = LEAST_RELIABILITY + brancher->problem->first_group_row / ROWS_PER_OBSERVATION;
     candidate choice = {j, 0, {-INFINITY, -INFINITY}, {0, 0}};
     for (int side = DOWN; side <= UP; side++) {
-        int seen = brancher->observations[2 * j + side];
+        history past = brancher->histories[2 * j + side];
+        double seen = past.observations;
         if (may_probe && seen < reliability)
             probe(brancher, node, value, &choice, side);
         else
-            choice.gains[side] =
-                distance_to(x[j], side) * (seen ? brancher->gain_sums[2 * j + side] / seen : 1);
+            choice.gains[side] = distance_to(x[j], side) * (seen > 0 ? past.gain_sum / seen : 1);
     }
     double least = 1e-8 * tc_cost_scale(value);
     choice.score = tc_max(choice.gains[DOWN], least) * tc_max(choice.gains[UP], least);
@@ -160,6 +170,7 @@ static void add_children(tc_tree *tree, const tc_tree_node *node, double value, 
 
 bool tc_brancher_split(tc_brancher *brancher, tc_tree_node *node, const double *x, double value) {
     keep_solution(node, brancher->tree->width, x);
+    catch_up(brancher);
     candidate choice = choose(brancher, node, value);
     if (choice.variable != TC_NONE)
         add_children(brancher->tree, node, value, choice);

@@ -100,6 +100,7 @@ void tc_tree_reset(tc_tree *tree, double gap, double deadline, double node_limit
     tree->patience_deadline = tree->patience_nodes = INFINITY;
     tree->shareable = tree->gave_up = false;
     tree->tally = tc_tally_empty();
+    tree->heard.length = 0;
 }
 
 bool tc_tree_offer(tc_tree *tree, double cost, const double *x) {
