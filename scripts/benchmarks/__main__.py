@@ -28,6 +28,7 @@ BENCHMARKS = {
     "size": scale.size,
     "ranks": scale.ranks,
     "hard-trees": scale.hard_trees,
+    "harder-trees": scale.harder_trees,
     "memory": scale.memory,
     "year": against_opendss.year,
     "feeders": against_opendss.feeders,

@@ -68,11 +68,12 @@ def ranks(folder: Path) -> None:
     _speed_up(folder, MONTE_CARLO, 1.8, "monte_carlo.samples=6000")
 
 
-def hard_trees(folder: Path) -> None:
-    """the one tree of `hard-tree` at ten loads, on two ranks against one; the whole command under mpirun"""
+def _ten_trees(folder: Path, *overrides: str) -> None:
     gains = []
     for load in np.arange(70, 90, 2) / 100:
-        one, two = (solve(HARD_TREE, folder / f"{n}.h5", f"loads.scale={load}", ranks=n).seconds for n in (1, 2))
+        one, two = (
+            solve(HARD_TREE, folder / f"{n}.h5", f"loads.scale={load}", *overrides, ranks=n).seconds for n in (1, 2)
+        )
         with tapcut.open(folder / "1.h5") as alone, tapcut.open(folder / "2.h5") as shared:
             assert alone.status.item() == shared.status.item() == 0, "a tree was not closed"
             assert_same_cost(alone.cost.item(), shared.cost.item(), 1e-6)
@@ -83,6 +84,16 @@ def hard_trees(folder: Path) -> None:
     print(
         f"  median {median:.2f} {goal(median >= 1.7, '1.7')}, least {min(gains):.2f} {goal(min(gains) >= 1.4, '1.4')}"
     )
+
+
+def hard_trees(folder: Path) -> None:
+    """the one tree of `hard-tree` at ten loads, on two ranks against one; the whole command under mpirun"""
+    _ten_trees(folder)
+
+
+def harder_trees(folder: Path) -> None:
+    """the same with four steps in each bank in place of three"""
+    _ten_trees(folder, *(f"devices.c{bus}.steps=4" for bus in (7, 10, 14, 18, 21, 24, 27, 30, 33)))
 
 
 def memory(folder: Path) -> None:
