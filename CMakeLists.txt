@@ -20,6 +20,7 @@ set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON) # Libraries from modules are found wit
 
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+include(cmake/Ipopt.cmake)
 include(cmake/Flags.cmake)
 
 # The layers, lowest first. Each may include only those before it.
@@ -50,7 +51,6 @@ target_include_directories(libtapcut PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_D
 include(cmake/Examples.cmake)
 add_executable(tapcut ${command_sources} ${example_table})
 target_include_directories(tapcut SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
-# MPI must come before Ipopt: sequential MUMPS exports stubs of MPI_Init and others, and the first one found wins.
 target_link_libraries(tapcut PRIVATE MPI::MPI_C ${HDF5_C_HL_LIBRARIES} ${HDF5_C_LIBRARIES} tapcut_core)
 
 if(TAPCUT_TESTS AND NOT SKBUILD)

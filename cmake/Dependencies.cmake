@@ -7,7 +7,6 @@ macro(tapcut_missing name package)
   list(APPEND missing_packages ${package})
 endmacro()
 
-# Only the library itself is linked. Ipopt's pkg-config file would add MUMPS, whose MPI stubs hide the real MPI.
 macro(tapcut_find name title package)
   cmake_parse_arguments(find "" "HEADER" "LIBRARY;SUFFIXES" ${ARGN})
   add_library(deps::${name} INTERFACE IMPORTED)

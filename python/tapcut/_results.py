@@ -1,8 +1,10 @@
 """Opens results files, and reads large variables a part at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -16,7 +18,23 @@ STRETCHES = 500
 STATUSES = ["optimal", "feasible", "infeasible", "failed", "pending"]
 INFEASIBLE = STATUSES.index("infeasible")
 
+Opened = TypeVar("Opened")
 Results = xr.Dataset | str | os.PathLike[str]
+
+
+def _unlocked(opener: Callable[..., Opened]) -> Opened:
+    """Some cluster file systems refuse HDF5's lock, which a finished file does not need. It is tried first all the
+    same, because HDF5 will not open one file both with and without it."""
+    try:
+        return opener()
+    except OSError:
+        return opener(locking=False)
+
+
+def _open_group(path: str | Path, **options: Any) -> xr.Dataset:
+    return _unlocked(
+        lambda **access: xr.open_dataset(path, engine="h5netcdf", cache=False, driver_kwds=access, **options)
+    )
 
 
 def open(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -28,7 +46,7 @@ def open(path: str | os.PathLike[str]) -> xr.Dataset:
             f"{path}: {'the run has not finished; resume it first' if unfinished else 'there is no such file'}"
         )
     try:
-        dataset = xr.open_dataset(path, engine="h5netcdf", cache=False, decode_timedelta=False)
+        dataset = _open_group(path, decode_timedelta=False)
         version = int(dataset.attrs["format_version"])
     except (OSError, ValueError, KeyError):
         raise TapcutError(f"{path}: this is not a tapcut results file, or it is damaged") from None
@@ -83,16 +101,14 @@ def group(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """A group of the file that the dataset came from."""
     if "source" not in dataset.encoding:
         raise TapcutError("this needs a dataset from tapcut.open, or a selection of one")
-    return xr.open_dataset(
-        dataset.encoding["source"], engine="h5netcdf", group=name, cache=False, create_default_indexes=False
-    )
+    return _open_group(dataset.encoding["source"], group=name, create_default_indexes=False)
 
 
 def study_text(dataset: xr.Dataset) -> str:
     """The study file. Through h5py, which leaves the other inputs unread; they may be very large."""
     if "source" not in dataset.encoding:
         raise TapcutError("this needs a dataset from tapcut.open, or a selection of one")
-    with h5py.File(dataset.encoding["source"], "r") as file:
+    with _unlocked(partial(h5py.File, dataset.encoding["source"], "r")) as file:
         return str(file["inputs/text"][0].decode(errors="replace"))
 
 

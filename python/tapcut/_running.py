@@ -45,6 +45,7 @@ def run(
     `resume=True` goes on from there. Existing results are replaced only with `force=True`.
     """
     command = [*_launcher(ranks), _binary.program(), "run", f"--output={output}", "--quiet", "--progress=lines"]
+    command += ["--no-mpi"] if ranks == 1 else []
     command += [f"--set={key}={_as_yaml(value)}" for key, value in (set or {}).items()]
     command += [*(["--resume"] if resume else []), *(["--force"] if force else []), "--", str(study)]
     environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ}

@@ -9,7 +9,9 @@
 #include "base/numeric.h"
 #include "parallel/farm.h"
 #include "recorded_node.h"
+#include "replay_clock.h"
 
+#include <simgrid/engine.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -18,17 +20,32 @@ enum { MOST_RECORDED_BYTES = 1 << 27 };
 static void *recording;
 static size_t recorded_bytes;
 static double replayed_s;
+static double ahead_s; /* Of the rank that is running. */
 
 typedef struct {
     tc_tree *tree;
     tc_tree_node *node;
 } rank_state;
 
+static struct timespec as_timespec(double seconds) {
+    return (struct timespec){(time_t)seconds, (long)(1e9 * fmod(seconds, 1))};
+}
+
+int replay_clock(struct timespec *now) {
+    *now = as_timespec(simgrid_get_clock() + ahead_s);
+    return 0;
+}
+
+void replay_catch_up(void) {
+    struct timespec pause = as_timespec(ahead_s);
+    ahead_s = 0;
+    if (pause.tv_sec > 0 || pause.tv_nsec > 0)
+        nanosleep(&pause, NULL);
+}
+
 static void spend(double seconds) {
     replayed_s += seconds;
-    struct timespec pause = {(time_t)seconds, (long)(1e9 * fmod(seconds, 1))};
-    if (seconds > 0)
-        nanosleep(&pause, NULL);
+    ahead_s += seconds;
 }
 
 static double period_seconds(long index) {
@@ -113,11 +130,11 @@ int main(int count, char **words) {
     tc_buffer start = {.arena = arena};
     tc_comm_broadcast(comm, &start); /* As the inputs would be, so that the ranks start together. */
     double started = tc_now();
-    tc_farm_run(arena, comm, &job, &task, &result);
+    tc_error error;
+    tc_farm_run(arena, comm, &job, &task, &result, &error);
     if (tc_comm_rank(comm) == 0) {
         double elapsed = tc_now() - started;
         printf("%.9f %.9f %.9f\n", recorded_seconds(is_tree, all.end), replayed_s, elapsed);
-        tc_farm_dismiss(comm, 0);
     }
     tc_arena_destroy(arena);
     return 0;

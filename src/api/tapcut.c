@@ -1,5 +1,6 @@
 #include "tapcut.h"
 
+#include "search/glpk_guard.h"
 #include "study/rolling.h"
 
 #include <locale.h>
@@ -186,6 +187,7 @@ static void solve(void *context) {
     const request *call = context;
     tapcut *handle = call->handle;
     tc_engine *engine = engine_for(call, TC_ANY_NUMBER);
+    tc_glpk_guard();
     if (!engine->rolling) {
         tc_engine_solve(engine, tc_study_case(engine->study, handle->index).period, NULL, handle->row);
         return;
@@ -197,7 +199,9 @@ static void solve(void *context) {
 }
 
 tapcut_error tapcut_solve(tapcut *handle) {
-    return change(solve, (request){.handle = handle});
+    tapcut_error error = change(solve, (request){.handle = handle});
+    tc_glpk_unguard();
+    return error;
 }
 
 static double result_at(const tapcut *handle, tc_variable variable, size_t index) {

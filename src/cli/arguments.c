@@ -15,7 +15,8 @@ enum {
     CSV,
     ENUMERATE,
     LOG_SEARCH,
-    BRANCHES
+    BRANCHES,
+    NO_MPI
 };
 
 static const struct option options[] = {
@@ -33,6 +34,7 @@ static const struct option options[] = {
     {"enumerate", no_argument, NULL, ENUMERATE},
     {"log-search", no_argument, NULL, LOG_SEARCH},
     {"branches", no_argument, NULL, BRANCHES},
+    {"no-mpi", no_argument, NULL, NO_MPI},
     {"quiet", no_argument, NULL, 'q'},
     {"help", no_argument, NULL, 'h'},
     {NULL, 0, NULL, 0},
@@ -104,6 +106,9 @@ static void take(tc_arena *arena, int code, tc_arguments *arguments) {
         break;
     case BRANCHES:
         arguments->branches = true;
+        break;
+    case NO_MPI:
+        arguments->no_mpi = true;
         break;
     default:
         arguments->enumerate = true;

@@ -2,9 +2,11 @@
 #ifndef TC_CLI_CLI_H
 #define TC_CLI_CLI_H
 
+#include "parallel/comm.h"
 #include "search/mending.h"
 #include "store/results.h"
 
+#include <signal.h>
 #include <stdio.h>
 
 enum { TC_EXIT_DONE = 0, TC_EXIT_FAILED = 1, TC_EXIT_BAD_INPUT = 2, TC_EXIT_RESUMABLE = 75 };
@@ -14,7 +16,7 @@ typedef struct {
     const char *output, *shard, *progress;
     long scenario, period; /* -1 if not given. */
     double wall_time_s, checkpoint_s;
-    bool resume, force, csv, enumerate, quiet, log_search, branches;
+    bool resume, force, csv, enumerate, quiet, log_search, branches, no_mpi;
     const char *command_line;
 } tc_arguments;
 
@@ -51,6 +53,20 @@ static inline const char *tc_plural(long count) {
     return count == 1 ? "" : "s";
 }
 
+/* The flag that the signals for stopping now set. */
+const volatile sig_atomic_t *tc_catch_signals(void);
+
+/* The inputs with their rules, as the end of a message to other ranks. */
+void tc_pack_inputs(const tc_files *files, tc_buffer *message);
+tc_files *tc_unpack_inputs(const tc_buffer *message, size_t offset);
+
+/* ranks.c. Returns NULL in a task that is to end in silence, since another reports what is wrong. */
+tc_comm *tc_open_ranks(tc_arena *arena, const tc_arguments *arguments, const char *output);
+
+/* Collective: returns rank 0's status when it has said all. Once one rank exits, a launcher may kill the
+ * rest. */
+int tc_close_ranks(tc_arena *arena, tc_comm *comm, int exit_status);
+
 /* csv.c */
 void tc_csv_text(FILE *stream, const char *text);
 
@@ -72,6 +88,9 @@ const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const
 
 /* summary.c */
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);
+
+/* threads.c: called first. */
+void tc_keep_to_one_thread(void);
 
 /* warnings.c: warns of data that is valid but seldom meant. */
 void tc_warn_of_unlikely_data(tc_arena *arena, tc_study *study);

@@ -1,6 +1,5 @@
 #include "base/lapack.h"
 #include "cli/cli.h"
-#include "parallel/comm.h"
 #include "search/lp.h"
 
 #include <stdlib.h>
@@ -15,6 +14,34 @@ int tc_report_error(const tc_error *error) {
 void tc_print_warnings(const tc_files *files) {
     for (int w = 0; w < files->warning_count; w++)
         fprintf(stderr, "tapcut: warning: %s\n", files->warnings[w]);
+}
+
+static volatile sig_atomic_t interrupted;
+
+static void note_signal(int number) {
+    (void)number;
+    interrupted = 1;
+}
+
+const volatile sig_atomic_t *tc_catch_signals(void) {
+    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1, SIGUSR2};
+    struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
+    for (int i = 0; i < TC_COUNT(numbers); i++)
+        sigaction(numbers[i], &action, NULL);
+    return &interrupted;
+}
+
+void tc_pack_inputs(const tc_files *files, tc_buffer *message) {
+    tc_buffer_append(message, &(int64_t){files->rules}, sizeof(int64_t));
+    tc_files_pack(files, message);
+}
+
+tc_files *tc_unpack_inputs(const tc_buffer *message, size_t offset) {
+    const int64_t *rules = (const int64_t *)(message->bytes + offset);
+    tc_files *files =
+        tc_files_unpack(message->arena, (const char *)(rules + 1), message->length - offset - sizeof *rules);
+    files->rules = (tc_input_rules)*rules;
+    return files;
 }
 
 typedef struct {

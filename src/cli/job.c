@@ -22,14 +22,18 @@ static void write_log(void *context, const char *line) {
             layout->first_period + job->index % layout->period_count, line);
 }
 
+static tc_study *study_of(solver_job *job) {
+    if (!job->setup.study)
+        job->setup.study = tc_study_load(job->setup.arena, job->setup.files);
+    return job->setup.study;
+}
+
 /* Not before the farm is running: from then on an error on this rank reaches the others. */
 static void start(solver_job *job) {
     if (job->engine)
         return;
     tc_job_setup *setup = &job->setup;
-    if (!setup->study)
-        setup->study = tc_study_load(setup->arena, setup->files);
-    const tc_layout *layout = &setup->study->layout;
+    const tc_layout *layout = &study_of(job)->layout;
     job->journal = tc_journal_create(setup->arena, setup->output, setup->journal_name,
                                      tc_files_fingerprint(setup->files), layout, setup->checkpoint_s);
     job->row = TC_NEW(setup->arena, double, layout->width);
@@ -114,4 +118,26 @@ tc_job tc_job_create(const tc_job_setup *setup) {
     solver_job *job = TC_NEW(setup->arena, solver_job, 1);
     *job = (solver_job){.setup = *setup, .previous_index = -1};
     return (tc_job){job, solve, assist, save, answer};
+}
+
+tc_study *tc_job_study(const tc_job *job) {
+    return study_of(job->self);
+}
+
+void tc_job_list_journal(const tc_job *job, tc_buffer *listing) {
+    const solver_job *self = job->self;
+    if (self->journal)
+        tc_journal_list(self->journal, listing);
+}
+
+void tc_job_sync(const tc_job *job) {
+    const solver_job *self = job->self;
+    if (self->journal)
+        tc_journal_sync(self->journal);
+}
+
+void tc_job_remove_journal(const tc_job *job) {
+    const solver_job *self = job->self;
+    if (self->journal)
+        tc_journal_remove(self->journal);
 }

@@ -15,5 +15,11 @@ typedef struct {
 } tc_job_setup;
 
 tc_job tc_job_create(const tc_job_setup *setup);
+tc_study *tc_job_study(const tc_job *job);
+
+/* Appends what its journal holds to a listing (parts.h). */
+void tc_job_list_journal(const tc_job *job, tc_buffer *listing);
+void tc_job_sync(const tc_job *job);
+void tc_job_remove_journal(const tc_job *job);
 
 #endif

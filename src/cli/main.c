@@ -1,6 +1,6 @@
-#include "base/lapack.h"
 #include "cli/cli.h"
-#include "parallel/comm.h"
+#include "parallel/launcher.h"
+#include "search/glpk_guard.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -19,12 +19,13 @@ typedef struct {
 #define SET_HELP                                                                                             \
     "  --set KEY=VALUE    change a key of the study, such as limits.v_min_pu=0.94; may be repeated\n"
 #define SCENARIO_HELP "  --scenario I       only this scenario, counted from 0\n"
+#define NO_MPI_HELP "  --no-mpi           work alone, even as one of a launcher's tasks\n"
 #define PERIOD_HELP "  --period J         only this period, counted from 0\n"
 
 /* clang-format off */
 static const command commands[] = {
     {"run", "STUDY.yaml", "solve a study, alone or under mpirun", tc_command_run, 1, 1,
-     "output set resume force shard scenario wall-time checkpoint progress log-search quiet ",
+     "output set resume force shard scenario wall-time checkpoint progress log-search no-mpi quiet ",
      "  -o, --output FILE  the results file (default: results.h5, or results-I.h5 for a shard)\n"
      SET_HELP
      "  --resume           go on with a stopped run, or start it if there is none\n"
@@ -35,6 +36,7 @@ static const command commands[] = {
      "  --checkpoint TIME  how often finished work is synced to the disk (default: 5 seconds)\n"
      "  --progress STYLE   bar, lines or none (default: bar on a terminal, lines elsewhere)\n"
      "  --log-search       print a line for each node and trust-region step, on standard error\n"
+     NO_MPI_HELP
      "  -q, --quiet        print only warnings and errors\n"},
     {"check", "STUDY.yaml", "validate a study, and print its size and totals", tc_command_check, 1, 1, "set ", SET_HELP},
     {"flow", "NETWORK|STUDY.yaml", "power flow at the initial settings", tc_command_flow, 1, 1, "set csv branches scenario period ",
@@ -47,9 +49,10 @@ static const command commands[] = {
      "  --enumerate        also try every setting of the taps and steps\n" SCENARIO_HELP PERIOD_HELP},
     {"inspect", "RESULTS.h5", "one period's loads, devices and settings as JSON", tc_command_inspect, 1, 1, "scenario period ",
      SCENARIO_HELP PERIOD_HELP},
-    {"merge", "-o ALL.h5 SHARD.h5...", "join the shards of a study", tc_command_merge, 1, INT_MAX, "output force quiet ",
+    {"merge", "-o ALL.h5 SHARD.h5...", "join the shards of a study", tc_command_merge, 1, INT_MAX, "output force no-mpi quiet ",
      "  -o, --output FILE  the merged file\n"
      "  --force            replace it if it exists\n"
+     NO_MPI_HELP
      "  -q, --quiet        print only errors\n"},
     {"estimate", "thevenin|load MEASUREMENTS.csv", "fit the upstream grid or the loads", tc_command_estimate, 2, 2, "csv ",
      "  --csv              print the estimates in the form that a study reads\n\n"
@@ -66,7 +69,7 @@ static const command commands[] = {
 typedef struct {
     int count;
     char **words;
-    bool speaks; /* Under a launcher only rank 0 does, until a run gives the others work. */
+    bool speaks; /* Of the ranks that are about to start MPI, only the first explains the usage. */
     int status;
 } invocation;
 
@@ -114,8 +117,6 @@ static const command *find_command(const char *name) {
 static void dispatch(tc_arena *arena, void *context) {
     invocation *call = context;
     const char *first = call->count > 0 ? call->words[0] : "";
-    if (!call->speaks && !tc_text_equal(first, "run"))
-        return;
     if (call->count == 0 || tc_text_equal(first, "--help") || tc_text_equal(first, "-h") ||
         tc_text_equal(first, "help")) {
         print_overview(call->count ? stdout : stderr);
@@ -129,6 +130,8 @@ static void dispatch(tc_arena *arena, void *context) {
     const command *chosen = find_command(first);
     if (!chosen->run)
         hand_over(arena, call->words);
+    tc_launch launch = tc_launch_read();
+    call->speaks = !strstr(chosen->options, "no-mpi ") || launch.task == 0 || launch.is_child;
     tc_arguments arguments;
     if (!tc_parse_arguments(arena, call->count, call->words, chosen->options, &arguments)) {
         if (call->speaks)
@@ -138,16 +141,17 @@ static void dispatch(tc_arena *arena, void *context) {
     }
     if (arguments.operands.count < chosen->least_operands || arguments.operands.count > chosen->most_operands)
         tc_raise(TC_ERR_INPUT, "usage: tapcut %s %s [OPTIONS]", first, chosen->operands);
+    call->speaks = true;
+    tc_glpk_guard();
     call->status = chosen->run(arena, &arguments);
     if (fflush(stdout) != 0 || ferror(stdout))
         tc_raise(TC_ERR_IO, "cannot write the output: %s", strerror(errno));
 }
 
 int main(int count, char **words) {
-    /* The matrices are small and the ranks have the cores, so a second thread would only spin. */
-    openblas_set_num_threads(1);
+    tc_keep_to_one_thread();
     signal(SIGXFSZ, SIG_IGN); /* A limit on file size is then a failed write, as a full disk is. */
-    invocation call = {count - 1, words + 1, tc_comm_launched_rank() == 0, TC_EXIT_DONE};
+    invocation call = {count - 1, words + 1, true, TC_EXIT_DONE};
     tc_error error;
     if (tc_try_scoped(dispatch, &call, &error))
         return call.status;

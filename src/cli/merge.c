@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/writing.h"
 #include "study/periods.h"
 
 #include <stdlib.h>
@@ -6,12 +6,21 @@
 enum { MOST_GAPS_NAMED = 20 };
 
 typedef struct {
-    const char *path;
+    int64_t operand;
     tc_span span;
+    long violation_count;
 } shard;
 
 typedef struct {
+    tc_arena *arena;
+    const tc_arguments *arguments;
+    tc_comm *comm;
+    tc_buffer news; /* What rank 0 tells the others: the shards, and then the packed inputs. */
     tc_study *study;
+    tc_results_source source;
+
+    /* Rank 0 alone has the rest. */
+    tc_arena *lock;
     int count;
     shard *shards;
     long shard_count; /* Into how many the study was split, or 0 if they do not agree. */
@@ -71,7 +80,7 @@ static void survey(tc_arena *arena, merger *work, tc_labels paths) {
             reject_stranger(results->path, (*first)->path);
         if (split_of(results) != work->shard_count)
             work->shard_count = 0;
-        work->shards[work->count++] = (shard){paths.names[i], results->span};
+        work->shards[work->count++] = (shard){i, results->span, tc_results_violation_count(results)};
         work->provenance.wall_s = tc_max(work->provenance.wall_s, results->provenance.wall_s);
         work->provenance.rank_count += results->provenance.rank_count;
         tc_buffer_append(&work->rank_figures, results->provenance.rank_figures,
@@ -103,6 +112,10 @@ static void name_gap(const merger *work, tc_span gap, tc_buffer *names, int *nam
                         (gap.end - 1) % periods);
 }
 
+static const char *path_of(const merger *work, const shard *part) {
+    return work->arguments->operands.names[part->operand];
+}
+
 static void check_coverage(tc_arena *arena, merger *work, const char *output) {
     qsort(work->shards, (size_t)work->count, sizeof *work->shards, by_span);
     tc_buffer gaps = {.arena = arena};
@@ -112,8 +125,8 @@ static void check_coverage(tc_arena *arena, merger *work, const char *output) {
     for (int i = 0; i <= work->count; i++) {
         tc_span span = i < work->count ? work->shards[i].span : (tc_span){end, end};
         if (span.first < covered && i > 0 && i < work->count)
-            tc_reject((tc_place){work->shards[i].path, 0}, "this shard overlaps \"%s\"",
-                      work->shards[i - 1].path);
+            tc_reject((tc_place){path_of(work, &work->shards[i]), 0}, "this shard overlaps \"%s\"",
+                      path_of(work, &work->shards[i - 1]));
         if (span.first > covered)
             name_gap(work, (tc_span){covered, span.first}, &gaps, &named);
         covered = span.end;
@@ -123,43 +136,77 @@ static void check_coverage(tc_arena *arena, merger *work, const char *output) {
                   named > MOST_GAPS_NAMED ? tc_format(arena, " and %d more", named - MOST_GAPS_NAMED) : "");
 }
 
-static tc_results *open_shard(tc_arena *arena, void *context, int part) {
-    const merger *work = context;
-    tc_results *results = tc_results_open(arena, work->shards[part].path);
-    tc_results_attach(results, work->study, false);
+static void prepare(void *context) {
+    merger *work = context;
+    const tc_arguments *arguments = work->arguments;
+    tc_guard_output(arguments->output, arguments->operands, arguments->force);
+    survey(work->arena, work, arguments->operands);
+    check_coverage(work->arena, work, arguments->output);
+    tc_arena *lock = tc_parts_lock(work->arena, arguments->output);
+    if (tc_results_open_unfinished(work->arena, arguments->output))
+        tc_reject((tc_place){arguments->output, 0}, "an unfinished run is there; choose another output");
+    work->lock = lock;
+    tc_piece *pieces = TC_NEW(work->arena, tc_piece, work->count);
+    for (int i = 0; i < work->count; i++)
+        pieces[i] = (tc_piece){work->shards[i].span, work->shards[i].violation_count};
+    work->source = (tc_results_source){.pieces = pieces, work->count, &work->provenance, arguments->force};
+    tc_buffer_append(&work->news, work->shards, (size_t)work->count * sizeof(shard));
+    if (tc_comm_size(work->comm) > 1)
+        tc_pack_inputs(work->study->files, &work->news);
+}
+
+static tc_study *study_of(void *context) {
+    merger *work = context;
+    size_t shard_bytes = (size_t)work->arguments->operands.count * sizeof(shard);
+    if (!work->study)
+        work->study = tc_study_load(work->arena, tc_unpack_inputs(&work->news, shard_bytes));
+    return work->study;
+}
+
+static tc_results *open_shard(tc_arena *arena, void *context, long index) {
+    merger *work = context;
+    const shard *part = (const shard *)work->news.bytes;
+    while (part->span.end <= index)
+        part++;
+    tc_results *results = tc_results_open(arena, path_of(work, part));
+    if (results->span.first != part->span.first || results->span.end != part->span.end)
+        tc_reject((tc_place){results->path, 0}, "this shard is another one than rank 0 saw");
+    tc_results_attach(results, study_of(work), false);
     return results;
 }
 
-typedef struct {
-    tc_arena *arena;
-    const char *output;
-} locked_output;
-
-static void release_output(void *resource) {
-    const locked_output *locked = resource;
-    tc_parts_remove(locked->arena, locked->output);
+static bool merge(merger *work, tc_error *error) {
+    const char *output = work->arguments->output;
+    if (!tc_comm_try_and_tell(work->comm, prepare, work, &work->news, error) ||
+        !tc_check_shared_folder(work->arena, work->comm, output, error))
+        return false;
+    const shard *last = (const shard *)work->news.bytes + work->arguments->operands.count - 1;
+    work->source.context = work;
+    work->source.span = (tc_span){0, last->span.end};
+    work->source.study = study_of;
+    work->source.open = open_shard;
+    return tc_write_results(work->arena, work->comm, &work->source, output, &(tc_setbacks){0}, error);
 }
 
 int tc_command_merge(tc_arena *arena, const tc_arguments *arguments) {
     const char *output = arguments->output;
     if (!output)
         tc_raise(TC_ERR_INPUT, "usage: tapcut merge -o ALL.h5 SHARD.h5...");
-    tc_guard_output(output, arguments->operands, arguments->force);
-    merger work = {.provenance = {.command_line = arguments->command_line}, .rank_figures = {.arena = arena}};
-    survey(arena, &work, arguments->operands);
-    check_coverage(arena, &work, output);
-
-    tc_parts_lock(arena, output);
-    if (tc_results_open_unfinished(arena, output))
-        tc_reject((tc_place){output, 0}, "an unfinished run is there; choose another output");
-    tc_arena_defer(arena, release_output,
-                   tc_clone(arena, &(locked_output){arena, output}, 1, sizeof(locked_output)));
-    tc_span all = {0, tc_study_case_count(work.study)};
-    tc_results_write(arena, &(tc_results_source){work.study, all, work.count, open_shard, &work},
-                     &work.provenance, tc_format(arena, "%s/results.writing", tc_parts_folder(arena, output)),
-                     output);
-    if (!arguments->quiet)
-        printf("Merged %d shard%s, %ld periods, into %s\n", work.count, tc_plural(work.count), all.end,
-               output);
-    return TC_EXIT_DONE;
+    merger work = {arena,
+                   arguments,
+                   tc_open_ranks(arena, arguments, output),
+                   .news.arena = arena,
+                   .provenance.command_line = arguments->command_line,
+                   .rank_figures.arena = arena};
+    if (!work.comm)
+        return TC_EXIT_DONE;
+    tc_error error;
+    bool is_merged = merge(&work, &error);
+    if (work.lock)
+        tc_parts_remove(arena, output, work.lock);
+    bool speaks = tc_comm_rank(work.comm) == 0;
+    if (speaks && is_merged && !arguments->quiet)
+        printf("Merged %d shard%s, %ld periods, into %s\n", work.count, tc_plural(work.count),
+               work.source.span.end, output);
+    return tc_close_ranks(arena, work.comm, speaks && !is_merged ? tc_report_error(&error) : TC_EXIT_DONE);
 }

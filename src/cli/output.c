@@ -2,6 +2,8 @@
 
 #include "store/disk.h"
 
+#include <sys/statvfs.h>
+
 enum { MOST_SHARDS = 1000000 };
 
 static void read_shard(tc_arena *arena, const char *text, long *index, long *count) {
@@ -80,6 +82,7 @@ static void resume(tc_arena *arena, tc_study *study, tc_output *output, const tc
     const tc_journal_index *journals = tc_journal_index_scan(
         scratch, output->path, tc_files_fingerprint(study->files), &study->layout, true);
     output->missing = tc_journal_index_missing(arena, journals, output->span, &output->missing_count);
+    tc_journal_index_list(journals, &output->listing);
     tc_arena_destroy(scratch);
 }
 
@@ -118,12 +121,12 @@ tc_study *tc_output_study(tc_arena *arena, const tc_arguments *arguments) {
 
 tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
     tc_output output = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
-                        .may_replace = arguments->force};
+                        .may_replace = arguments->force, .listing.arena = arena};
     tc_labels inputs = {study->files->count, TC_NEW(arena, const char *, study->files->count)};
     for (int i = 0; i < inputs.count; i++)
         inputs.names[i] = study->files->files[i].source;
     tc_guard_output(output.path, inputs, arguments->force || arguments->resume);
-    tc_parts_lock(arena, output.path);
+    output.lock = tc_parts_lock(arena, output.path);
 
     tc_manifest manifest;
     bool restarts = arguments->force && !arguments->resume;
@@ -138,7 +141,7 @@ tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *a
         const char *change = find_change_in_output(arena, study, &output);
         output.is_finished = !change;
         if (output.is_finished || !arguments->force)
-            tc_parts_remove(arena, output.path);
+            tc_parts_remove(arena, output.path, output.lock);
         if (output.is_finished)
             return output;
         if (!arguments->force)
@@ -148,4 +151,20 @@ tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *a
     output.missing = tc_clone(arena, &output.span, 1, sizeof output.span);
     output.missing_count = output.span.end > output.span.first;
     return output;
+}
+
+void tc_output_warn_of_space(tc_arena *arena, const tc_output *output, const tc_layout *layout) {
+    double bytes = tc_layout_stored_bytes(layout) * (double)(output->span.end - output->span.first);
+    for (int s = 0; s < output->missing_count; s++)
+        bytes += (double)(output->missing[s].end - output->missing[s].first) * layout->width * sizeof(double);
+    struct statvfs disk;
+    if (statvfs(tc_parts_folder(arena, output->path), &disk) != 0 || disk.f_blocks == 0)
+        return;
+    double free_bytes = (double)disk.f_bavail * (double)disk.f_frsize;
+    if (bytes > free_bytes)
+        fprintf(stderr,
+                "tapcut: warning: %s: the run needs %.0f MB there, and %.0f MB are free; output.voltages can "
+                "make "
+                "it smaller\n",
+                output->path, bytes / 1e6, free_bytes / 1e6);
 }

@@ -12,6 +12,8 @@ typedef struct {
     bool keeps_worst_fallback; /* The run began when that was the only rule. */
     int missing_count;
     tc_span *missing;
+    tc_buffer listing; /* Of the earlier attempts' journals. */
+    tc_arena *lock;
 } tc_output;
 
 const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments);
@@ -21,5 +23,8 @@ tc_study *tc_output_study(tc_arena *arena, const tc_arguments *arguments);
 
 /* Locks the output for as long as the arena lives. */
 tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments);
+
+/* A file system may compress, or be cleared in time, so too little space is no error yet. */
+void tc_output_warn_of_space(tc_arena *arena, const tc_output *output, const tc_layout *layout);
 
 #endif

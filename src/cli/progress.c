@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "parallel/comm.h"
+#include "parallel/launcher.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -15,7 +15,7 @@ enum { BAR_WIDTH = 28 };
 
 /* A launcher gives its ranks pipes, so it is the launcher's own standard error that tells. */
 static bool reaches_terminal(void) {
-    if (!tc_comm_is_launched())
+    if (tc_launch_read().kind == TC_NO_LAUNCHER)
         return isatty(STDERR_FILENO);
     char link[64];
     char target[16] = "";

@@ -1,54 +1,63 @@
 /* Rank 0 reads and checks the inputs and locks the output. It sends the inputs to the other ranks, all
- * solve, and rank 0 joins their journals into the results file. */
+ * solve, and all join their journals into the results file. */
 #include "base/clock.h"
 #include "cli/job.h"
 #include "cli/output.h"
 #include "cli/progress.h"
+#include "cli/writing.h"
 #include "study/horizon.h"
 
-#include <unistd.h>
-
-/* What rank 0 tells the others before the packed inputs. */
+/* What rank 0 tells the others. The missing spans follow, and then the packed inputs. */
 typedef struct {
-    int32_t has_work, exit_status, keeps_worst_fallback, input_rules, has_errands;
+    int32_t has_work, keeps_worst_fallback, has_errands, span_count;
     int64_t attempt; /* Makes the journals' names new. */
+    int64_t grain;
+    tc_span span;
 } briefing;
 
 typedef struct {
     tc_arena *arena;
     const tc_arguments *arguments;
     tc_comm *comm;
+    const char *path;
     double started;
+    tc_buffer briefing;
+    tc_job job;
+    tc_buffer listing; /* Of the journals. */
+    tc_results_source source;
+
+    /* Rank 0 alone has these. */
     tc_study *study;
     tc_output output;
     tc_progress progress;
     tc_farm_result result;
 } run;
 
-static volatile sig_atomic_t interrupted;
-
-static void note_signal(int number) {
-    (void)number;
-    interrupted = 1;
-}
-
-static void catch_signals(void) {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1, SIGUSR2};
-    struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
-    for (int i = 0; i < TC_COUNT(numbers); i++)
-        sigaction(numbers[i], &action, NULL);
-}
-
 static void print_results(run *self) {
-    tc_results *results = tc_results_open(self->arena, self->output.path);
-    results->skips_bulk = true;
+    tc_results *results = tc_results_open(self->arena, self->path);
     tc_results_attach(results, self->study, false);
     tc_print_summary(self->arena, results, results->span);
     if (self->output.is_finished)
-        printf("This run had already finished. Results: %s\n", self->output.path);
+        printf("This run had already finished. Results: %s\n", self->path);
     else
         printf("Solved in %.3g s on %d rank%s. Results: %s\n", tc_now() - self->started,
-               tc_comm_size(self->comm), tc_plural(tc_comm_size(self->comm)), self->output.path);
+               tc_comm_size(self->comm), tc_plural(tc_comm_size(self->comm)), self->path);
+}
+
+static void write_briefing(run *self) {
+    const tc_output *output = &self->output;
+    const tc_study *study = self->study;
+    briefing news = {!output->is_finished,
+                     output->keeps_worst_fallback,
+                     tc_variant_has_windows(study->variant),
+                     output->missing_count,
+                     tc_new_attempt(),
+                     study->in_order ? study->layout.period_count : 1,
+                     output->span};
+    tc_buffer_append(&self->briefing, &news, sizeof news);
+    tc_buffer_append(&self->briefing, output->missing, (size_t)output->missing_count * sizeof(tc_span));
+    if (news.has_work && tc_comm_size(self->comm) > 1)
+        tc_pack_inputs(study->files, &self->briefing);
 }
 
 static void prepare(void *context) {
@@ -67,25 +76,52 @@ static void prepare(void *context) {
         fprintf(stderr, "Resuming: %ld of %ld periods are done.\n", progress->done_before, progress->total);
     if (self->output.is_finished && !self->arguments->quiet)
         print_results(self);
+    if (!self->output.is_finished)
+        tc_output_warn_of_space(self->arena, &self->output, &self->study->layout);
+    write_briefing(self);
 }
 
-static tc_results *open_journals(tc_arena *arena, void *context, int part) {
-    const run *self = context;
-    (void)part;
-    tc_results *results = tc_results_open_unfinished(arena, self->output.path);
-    if (!results)
-        tc_raise(TC_ERR_IO, "%s: the folder was removed during the run",
-                 tc_parts_folder(arena, self->output.path));
-    /* Only an earlier attempt can have left a damaged batch that has since been redone. */
-    tc_results_attach(results, self->study, self->output.is_resumed);
-    int missing;
-    tc_journal_index_missing(arena, results->journals, results->span, &missing);
-    if (missing > 0)
-        tc_raise(TC_ERR_IO,
-                 "%s: rank 0 cannot see what other ranks wrote there; the output must be on a file system "
-                 "that all nodes share",
-                 tc_parts_folder(arena, self->output.path));
-    return results;
+static tc_study *study_of(void *context) {
+    return tc_job_study(&((run *)context)->job);
+}
+
+static tc_results *open_journals(tc_arena *arena, void *context, long index) {
+    run *self = context;
+    (void)index;
+    return tc_results_in_journals(arena, self->path, study_of(self), self->source.span, &self->listing);
+}
+
+static const tc_provenance *provenance_of(const run *self) {
+    int ranks = tc_comm_size(self->comm);
+    tc_provenance provenance = {self->arguments->command_line, tc_library_versions(self->arena),
+                                tc_now() - self->started, ranks,
+                                TC_NEW(self->arena, double, TC_RANK_FIGURES *ranks)};
+    for (int rank = 0; rank < ranks; rank++) {
+        const tc_rank_report *report = &self->result.reports[rank];
+        tc_copy(TC_ROW(provenance.rank_figures, rank, TC_RANK_FIGURES),
+                (double[]){report->busy_s, report->tree_nodes, report->incumbents_received}, TC_RANK_FIGURES);
+    }
+    return tc_clone(self->arena, &provenance, 1, sizeof provenance);
+}
+
+static long done_count(const run *self) {
+    return self->progress.done_before + self->result.done;
+}
+
+/* Leaves the listing empty if work remains. */
+static void list_pieces(void *context) {
+    run *self = context;
+    if (done_count(self) < self->progress.total) {
+        self->listing.length = 0;
+        return;
+    }
+    tc_buffer_append(&self->listing, self->output.listing.bytes, self->output.listing.length);
+    tc_arena *scratch = tc_arena_create(self->arena);
+    self->source.pieces = tc_journal_index_pieces(self->arena, open_journals(scratch, self, 0)->journals,
+                                                  &self->source.piece_count);
+    tc_arena_destroy(scratch);
+    self->source.provenance = provenance_of(self);
+    self->source.may_replace = self->output.may_replace;
 }
 
 static void warn_of_setbacks(const char *output, tc_setbacks setbacks) {
@@ -101,107 +137,126 @@ static void warn_of_setbacks(const char *output, tc_setbacks setbacks) {
                 output, setbacks.failed, tc_plural(setbacks.failed));
 }
 
-static void join(void *context) {
-    run *self = context;
-    const char *output = self->output.path;
-    int ranks = tc_comm_size(self->comm);
-    tc_provenance provenance = {self->arguments->command_line, tc_library_versions(self->arena),
-                                tc_now() - self->started, ranks,
-                                TC_NEW(self->arena, double, TC_RANK_FIGURES *ranks)};
-    for (int rank = 0; rank < ranks; rank++) {
-        const tc_rank_report *report = &self->result.reports[rank];
-        tc_copy(TC_ROW(provenance.rank_figures, rank, TC_RANK_FIGURES),
-                (double[]){report->busy_s, report->tree_nodes, report->incumbents_received}, TC_RANK_FIGURES);
-    }
-    tc_guard_output(output, (tc_labels){0}, self->output.may_replace);
-    tc_setbacks setbacks = tc_results_write(
-        self->arena, &(tc_results_source){self->study, self->output.span, 1, open_journals, self},
-        &provenance, tc_format(self->arena, "%s/results.writing", tc_parts_folder(self->arena, output)),
-        output);
-    tc_parts_remove(self->arena, output);
-    if (self->arguments->quiet)
-        warn_of_setbacks(output, setbacks);
-    else
-        print_results(self);
+static void print_results_of(void *context) {
+    print_results(context);
 }
 
-static int conclude(run *self) {
-    long done = self->progress.done_before + self->result.done;
-    tc_progress_finish(&self->progress, self->result.done);
-    tc_error error = self->result.error;
-    if (error.status == TC_OK && done < self->progress.total) {
+static void close_run(void *context) {
+    const run *self = context;
+    tc_parts_close(self->arena, self->path);
+}
+
+static void remove_journal(void *context) {
+    tc_job_remove_journal(&((run *)context)->job);
+}
+
+/* Collective. */
+static int finish(run *self, tc_setbacks setbacks) {
+    tc_error error;
+    if (tc_comm_try_and_tell(self->comm, close_run, self, &(tc_buffer){.arena = self->arena}, &error))
+        tc_comm_try(self->comm, self->arena, remove_journal, self, &error);
+    if (tc_comm_rank(self->comm) != 0)
+        return TC_EXIT_DONE;
+    tc_parts_remove(self->arena, self->path, self->output.lock);
+    if (self->arguments->quiet)
+        warn_of_setbacks(self->path, setbacks);
+    else if (!tc_try(print_results_of, self, &error))
+        return tc_report_error(&error);
+    return TC_EXIT_DONE;
+}
+
+static void sync_journal(void *context) {
+    tc_job_sync(&((run *)context)->job);
+}
+
+/* Collective. The journals are synced only here, since a finished file makes them needless. */
+static int keep_journals(run *self, tc_error error) {
+    tc_error sync_error;
+    if (!tc_comm_try(self->comm, self->arena, sync_journal, self, &sync_error) && error.status == TC_OK)
+        error = sync_error;
+    if (tc_comm_rank(self->comm) != 0)
+        return TC_EXIT_DONE;
+    if (error.status == TC_OK) {
         fprintf(
             stderr,
             "Stopped with %ld of %ld periods done and saved. Run the same command with --resume to go on.\n",
-            done, self->progress.total);
+            done_count(self), self->progress.total);
         return TC_EXIT_RESUMABLE;
     }
-    if (error.status == TC_OK && tc_try(join, self, &error))
-        return TC_EXIT_DONE;
     tc_report_error(&error);
     fprintf(stderr,
             "The work that was saved is kept in %s.parts. Remove the cause, and run the same command with "
             "--resume.\n",
-            self->output.path);
+            self->path);
     return TC_EXIT_FAILED;
 }
 
-/* Collective. */
-static briefing brief(run *self, tc_buffer *message) {
-    if (tc_comm_rank(self->comm) == 0) {
-        briefing news = {.attempt = (int64_t)time(NULL) * 10000000 + getpid()};
-        tc_error error;
-        if (tc_try(prepare, self, &error))
-            news.has_work = !self->output.is_finished;
-        else
-            news.exit_status = tc_report_error(&error);
-        news.keeps_worst_fallback = self->output.keeps_worst_fallback;
-        if (news.has_work) {
-            news.input_rules = (int32_t)self->study->files->rules;
-            news.has_errands = tc_variant_has_windows(self->study->variant);
-        }
-        tc_buffer_append(message, &news, sizeof news);
-        if (news.has_work && tc_comm_size(self->comm) > 1)
-            tc_files_pack(self->study->files, message);
-    }
-    tc_comm_broadcast(self->comm, message);
-    return *(const briefing *)message->bytes;
+/* Collective. Returns the exit status on rank 0. */
+static int solve_and_join(run *self, const tc_farm_task *task) {
+    tc_error error;
+    self->progress.started = tc_now();
+    bool is_solved = tc_farm_run(self->arena, self->comm, &self->job, task, &self->result, &error);
+    if (tc_comm_rank(self->comm) == 0)
+        tc_progress_finish(&self->progress, self->result.done);
+    if (!is_solved)
+        return keep_journals(self, error);
+    tc_job_list_journal(&self->job, &self->listing);
+    tc_comm_gather(self->comm, &self->listing);
+    tc_setbacks setbacks;
+    bool has_cases = self->source.span.end > self->source.span.first;
+    if (!tc_comm_try_and_tell(self->comm, list_pieces, self, &self->listing, &error) ||
+        (has_cases && self->listing.length == 0) ||
+        !tc_write_results(self->arena, self->comm, &self->source, self->path, &setbacks, &error))
+        return keep_journals(self, error);
+    return finish(self, setbacks);
+}
+
+static int refuse(run *self, const tc_error *error) {
+    if (tc_comm_rank(self->comm) != 0)
+        return TC_EXIT_DONE;
+    if (self->output.lock && !self->output.is_resumed && !self->output.is_finished)
+        tc_parts_remove(self->arena, self->path, self->output.lock);
+    return tc_report_error(error);
+}
+
+static int run_on_ranks(run *self) {
+    tc_error error;
+    if (!tc_comm_try_and_tell(self->comm, prepare, self, &self->briefing, &error))
+        return refuse(self, &error);
+    const briefing *news = (const briefing *)self->briefing.bytes;
+    if (!news->has_work)
+        return TC_EXIT_DONE;
+    if (!tc_check_shared_folder(self->arena, self->comm, self->path, &error))
+        return refuse(self, &error);
+
+    const tc_span *spans = (const tc_span *)(news + 1);
+    size_t head_bytes = sizeof *news + (size_t)news->span_count * sizeof *spans;
+    tc_files *files = self->study ? self->study->files : tc_unpack_inputs(&self->briefing, head_bytes);
+    const tc_arguments *arguments = self->arguments;
+    self->job = tc_job_create(
+        &(tc_job_setup){self->arena, files, self->study, self->path,
+                        tc_format(self->arena, "%lld-%d", (long long)news->attempt, tc_comm_rank(self->comm)),
+                        arguments->checkpoint_s, news->keeps_worst_fallback, arguments->log_search});
+    self->source = (tc_results_source){self, news->span, study_of, open_journals};
+    tc_farm_task task = {tc_catch_signals(),
+                         self->study ? self->started + arguments->wall_time_s : INFINITY,
+                         spans,
+                         news->span_count,
+                         news->grain,
+                         tc_progress_update,
+                         &self->progress,
+                         news->has_errands};
+    return solve_and_join(self, &task);
 }
 
 int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
-    run self = {.arena = arena, .arguments = arguments, .started = tc_now()};
-    catch_signals();
-    self.comm = tc_comm_open(arena, tc_comm_is_launched());
-    int rank = tc_comm_rank(self.comm);
-    tc_buffer message = {.arena = arena};
-    briefing news = brief(&self, &message);
-    if (!news.has_work)
-        return news.exit_status;
-
-    tc_files *files = self.study
-                          ? self.study->files
-                          : tc_files_unpack(arena, message.bytes + sizeof news, message.length - sizeof news);
-    files->rules = (tc_input_rules)news.input_rules;
-    tc_job job = tc_job_create(&(tc_job_setup){arena, files, self.study, tc_output_name(arena, arguments),
-                                               tc_format(arena, "%lld-%d", (long long)news.attempt, rank),
-                                               arguments->checkpoint_s, news.keeps_worst_fallback,
-                                               arguments->log_search});
-    tc_farm_task task = {&interrupted,
-                         self.started + arguments->wall_time_s,
-                         self.output.missing,
-                         self.output.missing_count,
-                         self.study && self.study->in_order ? self.study->layout.period_count : 1,
-                         tc_progress_update,
-                         &self.progress,
-                         news.has_errands};
-    self.progress.started = tc_now();
-    int exit_status = tc_farm_run(arena, self.comm, &job, &task, &self.result);
-    if (self.study) { /* Only the master has loaded it. */
-        exit_status = conclude(&self);
-        fflush(stdout);
-        tc_farm_dismiss(self.comm, exit_status);
-    }
-    if (news.has_errands)
-        tc_comm_settle(self.comm);
-    return exit_status;
+    run self = {arena,
+                arguments,
+                .path = tc_output_name(arena, arguments),
+                .started = tc_now(),
+                .briefing.arena = arena,
+                .listing.arena = arena};
+    tc_catch_signals();
+    self.comm = tc_open_ranks(arena, arguments, self.path);
+    return self.comm ? tc_close_ranks(arena, self.comm, run_on_ranks(&self)) : TC_EXIT_DONE;
 }

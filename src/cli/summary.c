@@ -256,7 +256,15 @@ static void print_ending(const summary *report, const long *counts) {
         printf("For the whole schedule use \"tapcut show --csv\"; --scenario and --period pick a part.\n");
 }
 
+static const bool summarised[TC_VARIABLE_COUNT] = {
+    [TC_STATUS] = true,          [TC_COST] = true,     [TC_GAP] = true,           [TC_CUT_SHORT] = true,
+    [TC_DEMAND] = true,          [TC_LOSS] = true,     [TC_VM_MIN] = true,        [TC_VM_MAX] = true,
+    [TC_VIOLATION_COUNT] = true, [TC_HOURS] = true,    [TC_LOADING_MAX] = true,   [TC_UNBALANCE_MAX] = true,
+    [TC_CURTAILED] = true,       [TC_FALLBACK] = true, [TC_COLLAPSE_NODE] = true, [TC_COLLAPSE_LOAD] = true,
+    [TC_SETPOINT] = true};
+
 void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
+    results->wanted = summarised;
     const tc_layout *layout = &results->study->layout;
     long per_point = layout->sample_count * layout->period_count;
     summary report = {layout,

@@ -10,7 +10,7 @@
  * stores has no rows: its prices are part of the offers' values. */
 #include "horizon/day_search.h"
 
-#include <glpk.h>
+#include "search/glpk_guard.h"
 
 enum { MOST_STIFFENINGS = 18 };
 
@@ -95,16 +95,11 @@ static void set_penalties(const tc_day_search *search) {
                          column < programme->first_gift ? move : tc_max(scale, 100 * move));
 }
 
-static void release(void *problem) {
-    glp_delete_prob(problem);
-}
-
 struct tc_programme *tc_programme_create(tc_day_search *search) {
     const tc_window *window = search->window;
     const tc_coupling *coupling = search->coupling;
     struct tc_programme *programme = search->programme = TC_NEW(search->arena, struct tc_programme, 1);
-    glp_prob *problem = programme->problem = glp_create_prob();
-    tc_arena_defer(search->arena, release, problem);
+    glp_prob *problem = programme->problem = tc_glpk_get(tc_glpk_create(search->arena));
     glp_add_rows(problem, budget_row(search, window->day_count, 0) - 1);
     programme->bases = TC_NEW(search->arena, double, window->count);
     for (int t = 0; t < window->count; t++) {

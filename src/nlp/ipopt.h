@@ -19,7 +19,8 @@ typedef struct {
     Eval_H_CB hessian;
     void *context;
     bool is_quadratic;
-    double deadline; /* On tc_now's clock. */
+    double deadline;   /* On tc_now's clock. */
+    bool is_asked_for; /* By the study. As a fallback, an Ipopt that would start MPI is left alone. */
     double *lower_multipliers,
         *upper_multipliers; /* Unless it is quadratic. All multipliers then start as given. */
 } tc_ipopt_problem;

@@ -110,7 +110,7 @@ static tc_ipopt_status run(ipopt *solver) {
     return tc_ipopt_solve(&(tc_ipopt_problem){
         n + solver->slack_count, m, n * m + solver->slack_count, n * (n + 1) / 2, solver->variables,
         solver->lower, solver->upper, solver->row_lower, solver->row_upper, solver->row_multipliers,
-        objective, gradient, rows, jacobian, hessian, solver, true, solver->qp->deadline});
+        objective, gradient, rows, jacobian, hessian, solver, true, solver->qp->deadline, true});
 }
 
 /* Returns whether any variable is free. */

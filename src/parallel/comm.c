@@ -1,14 +1,16 @@
 #include "parallel/comm.h"
 
+#include "base/clock.h"
 #include "base/numeric.h"
 
 #include <mpi.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { MOST_BYTES_AT_ONCE = 1 << 30, FIRST_SWEEP = 16 };
+enum { FIRST_SWEEP = 16, GENERATIONS = 4096 }; /* MPI promises no more than 32,767 tags. */
 
 #define SHORTEST_PAUSE 20e-6
+#define LONGEST_PAUSE 1e-3
 
 typedef struct outgoing {
     struct outgoing *next;
@@ -18,39 +20,19 @@ typedef struct outgoing {
 
 struct tc_comm {
     bool uses_mpi;
-    int rank, size;
+    MPI_Comm group;
+    int rank, size, generation;
     tc_letter *first[TC_MAILBOX_COUNT], *last[TC_MAILBOX_COUNT]; /* From this rank to itself. */
     outgoing *sending;
     int sending_count, sweep_at;
 };
 
-static const char *launcher_rank(void) {
-    static const char *const variables[] = {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK",
-                                            "MV2_COMM_WORLD_RANK", "PALS_RANKID"};
-    for (int v = 0; v < TC_COUNT(variables); v++)
-        if (getenv(variables[v]))
-            return getenv(variables[v]);
-    return NULL;
-}
-
-bool tc_comm_is_launched(void) {
-    return launcher_rank() != NULL;
-}
-
-int tc_comm_launched_rank(void) {
-    const char *rank = launcher_rank();
-    return rank ? (int)strtol(rank, NULL, 10) : 0;
-}
-
-/* Frees the letters that have left, or with `wait` all of them. */
-static void sweep(tc_comm *comm, bool wait) {
+/* Frees the letters that have left. */
+static void sweep(tc_comm *comm) {
     for (outgoing **link = &comm->sending; *link;) {
         outgoing *entry = *link;
-        int done = 1;
-        if (wait)
-            MPI_Wait(&entry->request, MPI_STATUS_IGNORE); /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker) */
-        else
-            MPI_Test(&entry->request, &done, MPI_STATUS_IGNORE);
+        int done;
+        MPI_Test(&entry->request, &done, MPI_STATUS_IGNORE);
         if (done) {
             *link = entry->next;
             comm->sending_count--;
@@ -63,15 +45,66 @@ static void sweep(tc_comm *comm, bool wait) {
     comm->sweep_at = 2 * comm->sending_count + FIRST_SWEEP;
 }
 
-static void close_comm(void *resource) {
-    tc_comm *comm = resource;
+static int tag_of(const tc_comm *comm, tc_mailbox mailbox) {
+    return (int)mailbox + (mailbox < TC_UPWARDS ? TC_MAILBOX_COUNT * comm->generation : 0);
+}
+
+static tc_letter *take(tc_comm *comm, int source, int tag) {
+    /* A probe that finds nothing may be the call that lets MPI take the next message in, so it is tried
+     * twice. */
+    int arrived = 0;
+    MPI_Status status;
+    for (int attempt = 0; attempt < 2 && !arrived; attempt++)
+        MPI_Iprobe(source, tag, comm->group, &arrived, &status);
+    if (!arrived)
+        return NULL;
+    int length;
+    MPI_Get_count(&status, MPI_BYTE, &length);
+    tc_letter *letter = tc_letter_create((size_t)length);
+    letter->sender = status.MPI_SOURCE;
+    MPI_Recv(letter->bytes, length, MPI_BYTE, status.MPI_SOURCE, status.MPI_TAG, comm->group,
+             MPI_STATUS_IGNORE);
+    return letter;
+}
+
+static void drop_letter(tc_comm *comm, double since) {
+    tc_letter *letter = take(comm, MPI_ANY_SOURCE, MPI_ANY_TAG);
+    if (!letter)
+        tc_comm_pause(tc_now() - since, LONGEST_PAUSE);
+    free(letter);
+}
+
+/* A stop may leave long letters that nobody will read, and MPI cannot end before they have left. */
+static void settle(tc_comm *comm) {
+    double started = tc_now();
+    for (sweep(comm); comm->sending; sweep(comm))
+        drop_letter(comm, started);
+    MPI_Request barrier;
+    MPI_Ibarrier(MPI_COMM_WORLD, &barrier);
+    for (int done = 0; !done; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE))
+        drop_letter(comm, started);
+}
+
+void tc_comm_renew(tc_comm *comm) {
     for (int mailbox = 0; mailbox < TC_MAILBOX_COUNT; mailbox++)
         while (comm->first[mailbox])
             free(tc_comm_receive(comm, (tc_mailbox)mailbox));
+    comm->generation = (comm->generation + 1) % GENERATIONS;
+}
+
+static void close_comm(void *resource) {
+    tc_comm *comm = resource;
+    tc_comm_renew(comm);
     if (comm->uses_mpi) {
-        sweep(comm, true);
+        settle(comm);
         MPI_Finalize();
     }
+}
+
+static void join_group(tc_comm *comm, MPI_Comm group) {
+    comm->group = group;
+    MPI_Comm_rank(group, &comm->rank);
+    MPI_Comm_size(group, &comm->size);
 }
 
 tc_comm *tc_comm_open(tc_arena *arena, bool use_mpi) {
@@ -79,11 +112,19 @@ tc_comm *tc_comm_open(tc_arena *arena, bool use_mpi) {
     *comm = (tc_comm){.uses_mpi = use_mpi, .size = 1, .sweep_at = FIRST_SWEEP};
     if (use_mpi) {
         MPI_Init(NULL, NULL);
-        MPI_Comm_rank(MPI_COMM_WORLD, &comm->rank);
-        MPI_Comm_size(MPI_COMM_WORLD, &comm->size);
+        join_group(comm, MPI_COMM_WORLD);
     }
     tc_arena_defer(arena, close_comm, comm);
     return comm;
+}
+
+/* A colour has 31 bits, so it takes two splits to tell keys apart. */
+void tc_comm_split(tc_comm *comm, uint64_t key) {
+    for (int half = 0; half < 2 && comm->size > 1; half++) {
+        MPI_Comm group;
+        MPI_Comm_split(comm->group, (int)((key >> (32 * half)) & INT32_MAX), comm->rank, &group);
+        join_group(comm, group);
+    }
 }
 
 int tc_comm_rank(const tc_comm *comm) {
@@ -92,20 +133,6 @@ int tc_comm_rank(const tc_comm *comm) {
 
 int tc_comm_size(const tc_comm *comm) {
     return comm->size;
-}
-
-void tc_comm_broadcast(tc_comm *comm, tc_buffer *buffer) {
-    if (comm->size == 1)
-        return;
-    uint64_t length = buffer->length;
-    MPI_Bcast(&length, 1, MPI_UINT64_T, 0, MPI_COMM_WORLD);
-    if (comm->rank != 0) {
-        buffer->length = 0;
-        tc_buffer_extend(buffer, length);
-    }
-    for (uint64_t done = 0; done < length; done += MOST_BYTES_AT_ONCE)
-        MPI_Bcast(buffer->bytes + done, (int)tc_min((double)(length - done), MOST_BYTES_AT_ONCE), MPI_BYTE, 0,
-                  MPI_COMM_WORLD);
 }
 
 tc_letter *tc_letter_create(size_t length) {
@@ -124,7 +151,7 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
         return;
     }
     if (comm->sending_count >= comm->sweep_at)
-        sweep(comm, false);
+        sweep(comm);
     outgoing *entry = malloc(sizeof *entry);
     if (!entry) {
         free(letter);
@@ -133,7 +160,7 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
     *entry = (outgoing){.next = comm->sending, .letter = letter};
     comm->sending = entry;
     comm->sending_count++;
-    MPI_Isend(letter->bytes, (int)letter->length, MPI_BYTE, rank, (int)mailbox, MPI_COMM_WORLD,
+    MPI_Isend(letter->bytes, (int)letter->length, MPI_BYTE, rank, tag_of(comm, mailbox), comm->group,
               &entry->request);
 } /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): sweep() completes the request. */
 
@@ -143,39 +170,15 @@ tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox) {
         comm->first[mailbox] = letter->next;
     if (letter || comm->size == 1 || (mailbox == TC_TO_WORKER && comm->rank == 0))
         return letter;
-    /* A probe that finds nothing may be the call that lets MPI take the next message in, so it is tried
-     * twice. */
-    int arrived = 0;
-    MPI_Status status;
-    for (int attempt = 0; attempt < 2 && !arrived; attempt++)
-        MPI_Iprobe(mailbox == TC_TO_WORKER ? 0 : MPI_ANY_SOURCE, (int)mailbox, MPI_COMM_WORLD, &arrived,
-                   &status);
-    if (!arrived)
-        return NULL;
-    int length;
-    MPI_Get_count(&status, MPI_BYTE, &length);
-    letter = tc_letter_create((size_t)length);
-    letter->sender = status.MPI_SOURCE;
-    MPI_Recv(letter->bytes, length, MPI_BYTE, status.MPI_SOURCE, (int)mailbox, MPI_COMM_WORLD,
-             MPI_STATUS_IGNORE);
-    return letter;
+    return take(comm, MPI_ANY_SOURCE, tag_of(comm, mailbox));
 }
 
-static void drop_errands(tc_comm *comm) {
-    for (int mailbox = TC_QUESTIONS; mailbox <= TC_ANSWERS; mailbox++)
-        free(tc_comm_receive(comm, (tc_mailbox)mailbox));
-    usleep((useconds_t)(1e6 * SHORTEST_PAUSE));
-}
-
-void tc_comm_settle(tc_comm *comm) {
-    if (comm->size == 1)
-        return;
-    for (sweep(comm, false); comm->sending; sweep(comm, false))
-        drop_errands(comm);
-    MPI_Request barrier;
-    MPI_Ibarrier(MPI_COMM_WORLD, &barrier);
-    for (int done = 0; !done; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE))
-        drop_errands(comm);
+tc_letter *tc_comm_await(tc_comm *comm, int rank, tc_mailbox mailbox) {
+    for (double started = tc_now();; tc_comm_pause(tc_now() - started, LONGEST_PAUSE)) {
+        tc_letter *letter = take(comm, rank, tag_of(comm, mailbox));
+        if (letter)
+            return letter;
+    }
 }
 
 void tc_comm_pause(double waited, double longest) {
@@ -187,5 +190,15 @@ const char *tc_mpi_version(tc_arena *arena) {
     int length;
     MPI_Get_library_version(version, &length);
     version[strcspn(version, ",\n")] = '\0';
+    for (char *tab = strchr(version, '\t'); tab; tab = strchr(tab, '\t'))
+        *tab = ' ';
     return version;
+}
+
+bool tc_mpi_is_open_mpi(void) {
+#ifdef OPEN_MPI
+    return true;
+#else
+    return false;
+#endif
 }

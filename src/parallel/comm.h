@@ -1,5 +1,4 @@
-/* Messages between ranks. This is the only adapter to MPI; a process that no launcher started
- * never calls it. */
+/* Messages between ranks. This is the only adapter to MPI; a process that works alone never calls it. */
 #ifndef TC_PARALLEL_COMM_H
 #define TC_PARALLEL_COMM_H
 
@@ -9,9 +8,18 @@ typedef struct tc_comm tc_comm;
 
 enum { TC_NOBODY = -1 }; /* No rank, or no case. */
 
-/* Rank 0 is the master and may be a worker too. Only the master writes to TC_TO_WORKER; the last two are for
- * errands between workers. */
-typedef enum { TC_TO_MASTER, TC_TO_WORKER, TC_QUESTIONS, TC_ANSWERS, TC_MAILBOX_COUNT } tc_mailbox;
+/* Rank 0 is the master and may be a worker too. Questions and answers are errands between workers, and the
+ * last two are for the collective calls. */
+typedef enum {
+    TC_TO_MASTER,
+    TC_TO_WORKER,
+    TC_FROM_FOREMEN,
+    TC_QUESTIONS,
+    TC_ANSWERS,
+    TC_UPWARDS,
+    TC_DOWNWARDS,
+    TC_MAILBOX_COUNT
+} tc_mailbox;
 
 typedef struct tc_letter {
     struct tc_letter *next;
@@ -20,18 +28,17 @@ typedef struct tc_letter {
     double bytes[]; /* Aligned for any message. */
 } tc_letter;
 
-/* Whether mpirun, srun or the like started this process, and as which rank. Needs no tc_comm. */
-bool tc_comm_is_launched(void);
-int tc_comm_launched_rank(void);
-
 /* Collective. Destroying the arena is too: it waits for the letters sent, and ends MPI. */
 tc_comm *tc_comm_open(tc_arena *arena, bool use_mpi);
+
+/* Collective: leaves each rank among those that give the same key. */
+void tc_comm_split(tc_comm *comm, uint64_t key);
 
 int tc_comm_rank(const tc_comm *comm);
 int tc_comm_size(const tc_comm *comm);
 
-/* Collective: every rank's buffer becomes rank 0's. */
-void tc_comm_broadcast(tc_comm *comm, tc_buffer *buffer);
+/* Every rank calls it before each farm. Letters that the last one left unread will not be received. */
+void tc_comm_renew(tc_comm *comm);
 
 tc_letter *tc_letter_create(size_t length); /* Zeroed; free() it unless it is sent. */
 
@@ -41,12 +48,34 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
 /* Never blocks. Returns NULL, or a letter for the caller to free. */
 tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox);
 
-/* Collective: drops letters until every rank's have left. A stop may leave errands that nobody will read. */
-void tc_comm_settle(tc_comm *comm);
+/* Waits for a letter from that rank, without spinning on its core as a blocking receive would. */
+tc_letter *tc_comm_await(tc_comm *comm, int rank, tc_mailbox mailbox);
 
-/* Sleeps for a moment that grows with the time already waited. A blocking receive would spin on its core. */
+/* Sleeps for a moment that grows with the time already waited. */
 void tc_comm_pause(double waited, double longest);
 
 const char *tc_mpi_version(tc_arena *arena);
+bool tc_mpi_is_open_mpi(void);
+
+/* collectives.c. The ranks form a tree below rank 0, so that none talks to more than a few dozen. */
+
+enum { TC_MOST_CHILDREN = 80 };
+
+/* In ascending order. Returns their number. */
+int tc_comm_children(const tc_comm *comm, int children[TC_MOST_CHILDREN]);
+
+/* Every rank's buffer becomes rank 0's. */
+void tc_comm_broadcast(tc_comm *comm, tc_buffer *buffer);
+
+/* Rank 0's buffer becomes all of them, in order of rank. The others' are spent. */
+void tc_comm_gather(tc_comm *comm, tc_buffer *buffer);
+
+/* tc_try on every rank. If any raises, all return false with the first one's error. */
+bool tc_comm_try(tc_comm *comm, tc_arena *arena, void (*body)(void *), void *context, tc_error *error);
+
+/* Runs the body on rank 0 alone, and then broadcasts the buffer that it has filled. If it raises, all return
+ * false with its error. */
+bool tc_comm_try_and_tell(tc_comm *comm, void (*body)(void *), void *context, tc_buffer *news,
+                          tc_error *error);
 
 #endif

@@ -31,32 +31,29 @@ typedef struct {
 
 typedef struct {
     double busy_s, tree_nodes, incumbents_received;
+    int64_t done;
 } tc_rank_report;
 
 typedef struct {
     const volatile sig_atomic_t *interrupted; /* Optional. */
-    double deadline;                          /* On tc_now's clock; only rank 0's counts. */
+    double deadline; /* On tc_now's clock; rank 0 needs it, and the others may have it. */
 
-    /* The rest is read on rank 0 alone. */
     const tc_span *spans;
     int span_count;
     long grain; /* Cases between two multiples of this go to one rank, in order. */
-    void (*progress)(void *context, long done); /* Optional. */
+    void (*progress)(void *context, long done); /* Optional, and called on rank 0 alone. */
     void *context;
     bool has_errands; /* Idle ranks are then lent to the busy ones. */
 } tc_farm_task;
 
 typedef struct {
     long done;
-    tc_error error;          /* The first that any rank raised. */
     tc_rank_report *reports; /* Per rank. */
 } tc_farm_result;
 
-/* Collective. On rank 0 it returns when every rank has saved its work, and the caller then calls
- * tc_farm_dismiss. The other ranks wait for that, and return its code: once one rank exits, a launcher may
- * kill the rest. */
-int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
-                tc_farm_result *result);
-void tc_farm_dismiss(tc_comm *comm, int code);
+/* Collective, with the same task on every rank. It returns when all have saved their work: false, with the
+ * error, if any has raised. The result is rank 0's alone. */
+bool tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
+                 tc_farm_result *result, tc_error *error);
 
 #endif

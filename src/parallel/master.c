@@ -1,3 +1,4 @@
+/* Here a "rank" is a member of the master's circle. */
 #include "parallel/protocol.h"
 
 #include "base/clock.h"
@@ -5,17 +6,11 @@
 
 #include <stdlib.h>
 
-enum { MOST_RANKS_WITH_WORKING_MASTER = 16, MOST_NODES_PER_PARCEL = 16 };
-enum { BLOCK_GROWTH = 8, LARGEST_FIRST_BLOCK = 512 };
+enum { MOST_NODES_PER_PARCEL = 16 };
 
-/* Blocks are sized in time. They shrink towards the end, so that the ranks finish together, but never so far
- * that all the ranks between them ask for work faster than the master can answer. */
-#define LONGEST_BLOCK_S 0.5
-#define SHORTEST_BLOCK_S 2e-3
-#define MASTER_SECONDS_PER_BLOCK 20e-6
 #define PROGRESS_INTERVAL_S 0.1
 
-typedef enum { STARTING, IDLE, SOLVING, HELPING, LENT, AWAITING_TREE, GONE } activity;
+typedef enum { IDLE, SOLVING, HELPING, LENT, AWAITING_TREE, DISPATCHING } activity;
 
 /* A tree of which some nodes have left their owner. */
 typedef struct {
@@ -30,7 +25,7 @@ typedef struct {
     int owner;               /* Of the shared tree that it is on, or TC_NOBODY. */
     int borrower, crew_size; /* The rank that it is lent to, and the number that are lent to it. */
     bool asked, listed;
-    long last_block, parcels; /* The second counts its TC_NODES. */
+    long last_block_size, blocks, parcels; /* The last counts its TC_NODES. */
     shared_tree tree;
 } worker;
 
@@ -43,14 +38,16 @@ typedef struct {
 struct tc_master {
     tc_comm *comm;
     const tc_farm_task *task;
-    tc_farm_result *result;
-    int size, worker_count, present;
+    tc_circle circle;
+    int size, worker_count;
+    bool is_foreman;
     worker *workers;
     roster idle, owners, unasked;
-    int span;
-    long next, remaining;
+    tc_dealer dealer;
+    long done;
     double seconds_spent, last_progress;
-    bool stopping;
+    double asks_from; /* The time from which it asks for nodes. */
+    bool stopping, is_interrupted;
 };
 
 tc_letter *tc_message_pack(tc_message message, const double *settings, size_t extra) {
@@ -62,41 +59,25 @@ tc_letter *tc_message_pack(tc_message message, const double *settings, size_t ex
     return letter;
 }
 
-bool tc_master_also_works(const tc_comm *comm) {
-    return tc_comm_size(comm) <= MOST_RANKS_WITH_WORKING_MASTER;
-}
-
-tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *task,
-                            tc_farm_result *result) {
-    tc_master *master = TC_NEW(arena, tc_master, 1);
-    int size = tc_comm_size(comm);
-    *master = (tc_master){
-        comm, task, result, size, size - !tc_master_also_works(comm), .workers = TC_NEW(arena, worker, size)};
-    master->present = master->worker_count;
-    master->idle.ranks = TC_NEW(arena, int, size);
-    master->owners.ranks = TC_NEW(arena, int, size);
-    master->unasked.ranks = TC_NEW(arena, int, size);
-    for (int rank = 0; rank < size; rank++)
-        master->workers[rank] = (worker){
-            .owner = TC_NOBODY, .tree = {.best.arena = arena, .nodes.arena = arena, .notes.arena = arena}};
-    if (!tc_master_also_works(comm))
-        master->workers[0].doing = GONE;
-    for (int s = 0; s < task->span_count; s++)
-        master->remaining += task->spans[s].end - task->spans[s].first;
-    master->next = task->span_count ? task->spans[0].first : 0;
-    *result = (tc_farm_result){.reports = TC_NEW(arena, tc_rank_report, size)};
-    return master;
+static void post(tc_master *master, int rank, tc_letter *letter) {
+    tc_comm_send(master->comm, master->circle.master + rank * master->circle.stride, TC_TO_WORKER, letter);
 }
 
 static void tell(tc_master *master, int rank, tc_message message, const double *settings) {
-    tc_comm_send(master->comm, rank, TC_TO_WORKER, tc_message_pack(message, settings, 0));
+    post(master, rank, tc_message_pack(message, settings, 0));
 }
 
-static void stop(tc_master *master) {
-    for (int rank = 0; rank < master->size && !master->stopping; rank++)
-        if (master->workers[rank].doing != GONE)
-            tell(master, rank, (tc_message){.kind = TC_STOP}, NULL);
+/* Idle ranks pass the word along the tree. A busy one might take long to, so then each is told. */
+void tc_master_stop(tc_master *master) {
+    int told = master->idle.count == master->worker_count ? 1 : master->size;
+    for (int rank = 0; rank < told && !master->stopping; rank++)
+        tell(master, rank, (tc_message){.kind = TC_STOP}, NULL);
     master->stopping = true;
+}
+
+static void interrupt(tc_master *master) {
+    master->is_interrupted = true;
+    tc_master_stop(master);
 }
 
 /* The rank has work and has not been asked for nodes of it. */
@@ -107,39 +88,26 @@ static void mark_unasked(tc_master *master, int rank) {
     master->workers[rank].listed = true;
 }
 
-static long block_size(const tc_master *master, const worker *taker) {
-    long grain = master->task->grain;
-    if (grain > 1)
-        return grain - master->next % grain;
-    double share = (double)master->remaining / master->worker_count;
-    /* Before any time is known: small enough to balance later, and large enough that on many ranks the first
-     * does not come back while the last still waits. */
-    double first_size = tc_clamp(share / BLOCK_GROWTH, 1, LARGEST_FIRST_BLOCK);
-    if (master->result->done == 0)
-        return (long)first_size;
-    double per_case = tc_max(master->seconds_spent / (double)master->result->done, 1e-7);
-    double answerable = master->worker_count * MASTER_SECONDS_PER_BLOCK;
-    double shortest =
-        tc_min(tc_max(SHORTEST_BLOCK_S, answerable) / per_case, tc_max(share, answerable / per_case / 2));
-    double size = tc_min(tc_max(share / 2, shortest), tc_max(LONGEST_BLOCK_S / per_case, shortest));
-    /* The first times say little, so a rank's blocks grow step by step. */
-    return (long)tc_clamp(size, 1, tc_max(BLOCK_GROWTH * (double)taker->last_block + 1, first_size));
+static void make_idle(tc_master *master, int rank) {
+    master->workers[rank].doing = IDLE;
+    master->workers[rank].owner = TC_NOBODY;
+    master->idle.ranks[master->idle.count++] = rank;
+}
+
+static void note_block(tc_master *master, int rank, tc_span block) {
+    worker *taker = &master->workers[rank];
+    taker->last_block_size = block.end - block.first;
+    taker->blocks++;
+    taker->doing = SOLVING;
+    mark_unasked(master, rank);
 }
 
 static void give_block(tc_master *master, int rank) {
-    worker *taker = &master->workers[rank];
-    const tc_span *span = &master->task->spans[master->span];
-    long size = block_size(master, taker);
-    taker->last_block = size;
-    if (size > span->end - master->next)
-        size = span->end - master->next;
-    tell(master, rank, (tc_message){.kind = TC_BLOCK, .index = master->next, .count = size}, NULL);
-    taker->doing = SOLVING;
-    mark_unasked(master, rank);
-    master->next += size;
-    master->remaining -= size;
-    if (master->next == span->end && master->remaining > 0)
-        master->next = master->task->spans[++master->span].first;
+    double per_case = tc_max(master->seconds_spent / tc_max((double)master->done, 1), 1e-9);
+    tc_span block = tc_deal(&master->dealer, master->workers[rank].last_block_size, per_case);
+    tell(master, rank, (tc_message){.kind = TC_BLOCK, .index = block.first, .count = block.end - block.first},
+         NULL);
+    note_block(master, rank, block);
 }
 
 static void give_nodes(tc_master *master, int owner, int rank) {
@@ -157,7 +125,7 @@ static void give_nodes(tc_master *master, int owner, int rank) {
     memcpy(tc_message_notes(tc_message_in(letter)), tree->notes.bytes, tree->notes.length);
     tree->nodes.length -= bytes;
     memcpy(tc_message_nodes(tc_message_in(letter)), tree->nodes.bytes + tree->nodes.length, bytes);
-    tc_comm_send(master->comm, rank, TC_TO_WORKER, letter);
+    post(master, rank, letter);
     tree->searchers++;
     master->workers[rank].doing = rank == owner ? SOLVING : HELPING;
     master->workers[rank].owner = owner;
@@ -181,7 +149,13 @@ static bool advance_tree(tc_master *master, int owner) {
     return false;
 }
 
+/* Most ranks are about to finish when the first one idles. Asking them all would only hold up their last
+ * letters, so it first gives them the time that blocks may differ by. */
 static void ask_for_nodes(tc_master *master) {
+    if (isinf(master->asks_from))
+        master->asks_from = tc_now() + 4 * tc_round_seconds(master->circle);
+    if (tc_now() < master->asks_from)
+        return;
     while (master->unasked.count > 0) {
         int rank = master->unasked.ranks[--master->unasked.count];
         worker *busy = &master->workers[rank];
@@ -222,7 +196,9 @@ static void lend_waiting_ranks(tc_master *master) {
 }
 
 static void balance(tc_master *master) {
-    while (master->remaining > 0 && master->idle.count > 0)
+    if (master->dealer.remaining > 0)
+        master->asks_from = INFINITY;
+    while (master->dealer.remaining > 0 && master->idle.count > 0)
         give_block(master, master->idle.ranks[--master->idle.count]);
     bool hungry = false;
     for (int i = master->owners.count - 1; i >= 0; i--) {
@@ -231,8 +207,8 @@ static void balance(tc_master *master) {
             master->owners.ranks[i] = master->owners.ranks[--master->owners.count];
         hungry |= master->workers[owner].doing == AWAITING_TREE;
     }
-    if (master->idle.count == master->worker_count)
-        stop(master);
+    if (master->idle.count == master->worker_count && !master->is_foreman)
+        tc_master_stop(master);
     else if (master->task->has_errands)
         lend_waiting_ranks(master);
     else if (hungry || master->idle.count > 0)
@@ -278,12 +254,6 @@ static void take_nodes(tc_master *master, int sender, tc_message *message) {
     mark_unasked(master, sender);
 }
 
-static void make_idle(tc_master *master, int rank) {
-    master->workers[rank].doing = IDLE;
-    master->workers[rank].owner = TC_NOBODY;
-    master->idle.ranks[master->idle.count++] = rank;
-}
-
 static void take_back_crew(tc_master *master, int borrower) {
     for (int rank = 0; master->workers[borrower].crew_size > 0; rank++) {
         worker *lent = &master->workers[rank];
@@ -309,29 +279,21 @@ static void take_drained(tc_master *master, int sender, const tc_message *messag
     }
 }
 
-static void take_goodbye(tc_master *master, int sender, tc_message *message) {
-    const tc_final_report *final = (const tc_final_report *)tc_message_nodes(message);
-    master->result->reports[sender] = final->report;
-    if (master->result->error.status == TC_OK)
-        master->result->error = final->error;
-    master->workers[sender].doing = GONE;
-    master->present--;
-    stop(master);
-}
-
 static void take(tc_master *master, int sender, tc_message *message) {
-    if (message->kind == TC_READY || message->kind == TC_PROGRESS || message->kind == TC_GOODBYE) {
-        master->result->done += message->count;
+    if (message->kind == TC_READY || message->kind == TC_PROGRESS || message->kind == TC_AHEAD) {
+        master->done += message->count;
         master->seconds_spent += message->seconds;
     }
     if (message->kind == TC_GOODBYE)
-        take_goodbye(master, sender, message);
+        interrupt(master);
     if (master->stopping)
         return;
     if (message->kind == TC_READY || message->kind == TC_DRAINED || message->kind == TC_NODES)
         take_back_crew(master, sender);
-    if (message->kind == TC_READY)
+    if (message->kind == TC_READY && message->index == master->workers[sender].blocks)
         make_idle(master, sender);
+    else if (message->kind == TC_AHEAD && master->dealer.remaining > 0)
+        give_block(master, sender);
     else if (message->kind == TC_NODES)
         take_nodes(master, sender, message);
     else if (message->kind == TC_INCUMBENT)
@@ -341,27 +303,69 @@ static void take(tc_master *master, int sender, tc_message *message) {
     balance(master);
 }
 
+tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *task, tc_circle circle) {
+    tc_master *master = TC_NEW(arena, tc_master, 1);
+    int size = circle.count;
+    *master = (tc_master){comm,
+                          task,
+                          circle,
+                          size,
+                          size - circle.first_worker,
+                          .is_foreman = circle.stride == 1 && size < tc_comm_size(comm),
+                          .workers = TC_NEW(arena, worker, size),
+                          .asks_from = INFINITY};
+    master->idle.ranks = TC_NEW(arena, int, size);
+    master->owners.ranks = TC_NEW(arena, int, size);
+    master->unasked.ranks = TC_NEW(arena, int, size);
+    master->dealer = tc_dealer_begin(arena, task, tc_comm_size(comm), circle);
+    for (int rank = 0; rank < size; rank++)
+        master->workers[rank] =
+            (worker){DISPATCHING, TC_NOBODY,
+                     .tree = {.best.arena = arena, .nodes.arena = arena, .notes.arena = arena}};
+    for (int rank = circle.first_worker; rank < size; rank++) {
+        tc_span block = tc_deal_first(&master->dealer);
+        if (block.end > block.first)
+            note_block(master, rank, block);
+        else
+            make_idle(master, rank);
+    }
+    return master;
+}
+
 bool tc_master_serve(tc_master *master) {
     const tc_farm_task *task = master->task;
     bool served = false;
     for (int budget = master->size + 16; budget > 0; budget--) {
-        tc_letter *letter = tc_comm_receive(master->comm, TC_TO_MASTER);
+        tc_letter *letter =
+            tc_comm_receive(master->comm, master->circle.stride > 1 ? TC_FROM_FOREMEN : TC_TO_MASTER);
         if (!letter)
             break;
-        take(master, letter->sender, tc_message_in(letter));
+        take(master, (letter->sender - master->circle.master) / master->circle.stride, tc_message_in(letter));
         free(letter);
         served = true;
     }
     double now = tc_now();
     if (now > task->deadline || (task->interrupted && *task->interrupted))
-        stop(master);
-    if (task->progress && now - master->last_progress > PROGRESS_INTERVAL_S) {
+        interrupt(master);
+    if (!master->stopping)
+        balance(master);
+    if (task->progress && !master->is_foreman && now - master->last_progress > PROGRESS_INTERVAL_S) {
         master->last_progress = now;
-        task->progress(task->context, master->result->done);
+        task->progress(task->context, master->done);
     }
     return served;
 }
 
-bool tc_master_is_finished(const tc_master *master) {
-    return master->present == 0;
+void tc_master_supply(tc_master *master, tc_span cases) {
+    tc_dealer_add(&master->dealer, cases);
+}
+
+tc_master_state tc_master_state_of(const tc_master *master) {
+    return (tc_master_state){master->done,
+                             master->dealer.remaining,
+                             master->seconds_spent,
+                             master->worker_count,
+                             master->idle.count == master->worker_count && master->dealer.remaining == 0,
+                             master->stopping,
+                             master->is_interrupted};
 }

@@ -8,14 +8,17 @@
 #ifndef TC_PARALLEL_PROTOCOL_H
 #define TC_PARALLEL_PROTOCOL_H
 
-#include "parallel/farm.h"
+#include "parallel/dealer.h"
+
+#define TC_LONGEST_MASTER_PAUSE_S 200e-6
 
 typedef enum {
     /* To the master. */
-    TC_READY,    /* I have finished `count` more cases in `seconds`, and want work. */
-    TC_PROGRESS, /* The same, in the middle of a long block. */
+    TC_READY,    /* I have finished `count` more cases in `seconds`, and all of my `index` blocks. */
+    TC_PROGRESS, /* I have finished so many more, in the middle of a long block. */
+    TC_AHEAD,    /* The same near its end: send the next one now, if there is one. */
     TC_DRAINED,  /* I have no nodes left of the shared tree; from a helper, with its tally. */
-    TC_GOODBYE,  /* I have stopped and saved. Followed by a tc_final_report. */
+    TC_GOODBYE,  /* I have failed or was signalled, so all must stop. */
     /* Either way. Followed by the incumbent's `width` settings, `count` nodes and the tree's notes. */
     TC_NODES,
     TC_INCUMBENT,
@@ -24,8 +27,7 @@ typedef enum {
     TC_WANTED,    /* Send nodes when you have some to spare. */
     TC_TREE_DONE, /* With the helpers' tally and the incumbent. */
     TC_LENT,      /* The rank `count` will run your errands, if you have sent just `index` TC_NODES so far. */
-    TC_STOP,
-    TC_DISMISSED, /* Exit with the code `count`. */
+    TC_STOP,      /* Each rank passes it on to its children. */
 } tc_message_kind;
 
 typedef struct {
@@ -36,11 +38,6 @@ typedef struct {
     double cost;
     tc_tally tally;
 } tc_message;
-
-typedef struct {
-    tc_rank_report report;
-    tc_error error;
-} tc_final_report;
 
 static inline tc_message *tc_message_in(tc_letter *letter) {
     return (tc_message *)letter->bytes;
@@ -63,13 +60,24 @@ tc_letter *tc_message_pack(tc_message message, const double *settings, size_t ex
 
 typedef struct tc_master tc_master;
 
-tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *task, tc_farm_result *result);
-
-/* Whether rank 0 solves cases too. With many ranks it only dispatches. */
-bool tc_master_also_works(const tc_comm *comm);
+tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *task, tc_circle circle);
 
 /* Deals with the letters that have arrived, and returns whether there were any. */
 bool tc_master_serve(tc_master *master);
-bool tc_master_is_finished(const tc_master *master);
+void tc_master_supply(tc_master *master, tc_span cases);
+void tc_master_stop(tc_master *master);
+
+typedef struct {
+    long done, remaining;
+    double seconds; /* That its workers took for those that are done. */
+    int worker_count;
+    bool is_idle, is_stopping;
+    bool is_interrupted; /* The stop began in its own circle. */
+} tc_master_state;
+
+tc_master_state tc_master_state_of(const tc_master *master);
+
+/* foreman.c: runs a master that does not work itself, until it stops. */
+void tc_dispatch(tc_arena *arena, tc_comm *comm, const tc_farm_task *task, tc_master *master);
 
 #endif

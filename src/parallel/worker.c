@@ -13,17 +13,19 @@ enum { MOST_NODES_GIVEN = 32 };
 #define URGENT_POLL_S 100e-6
 #define RELAXED_POLL_S 5e-3
 #define PROGRESS_INTERVAL_S 1.0
-#define LONGEST_PAUSE_S 10e-3
-#define LONGEST_MASTER_PAUSE_S 200e-6
+#define LONGEST_PAUSE_S 1e-3
+#define LONGEST_UNSAVED_WAIT_S 50e-3
 
 /* A tree that has run for less than this is likely to end before a helper could start on it. */
 #define YOUNGEST_SHARED_TREE_S 5e-3
 
 typedef struct {
+    tc_arena *arena;
     tc_comm *comm;
+    tc_circle circle;
     const tc_job *job;
     const tc_farm_task *task;
-    tc_master *master; /* On rank 0. */
+    tc_master *master; /* On its circle's first rank. */
     tc_team team, errand_team;
     tc_crew *crew;
     bool has_errands; /* It has run some, so more are likely to come. */
@@ -31,7 +33,9 @@ typedef struct {
     double waited, last_poll;
 
     bool stopped, wanted;
-    tc_letter *assignment; /* Received, and not yet taken up. */
+    tc_span next_block;    /* Received, and not yet taken up. */
+    tc_letter *assignment; /* The same: nodes, or the end of its tree. */
+    long blocks;           /* That it has finished. */
     long unreported;       /* Cases finished since `reported_at`. */
     double reported_at;
 
@@ -44,7 +48,7 @@ typedef struct {
 } worker;
 
 static void tell(worker *self, tc_message message, const double *settings) {
-    tc_comm_send(self->comm, 0, TC_TO_MASTER, tc_message_pack(message, settings, 0));
+    tc_comm_send(self->comm, self->circle.master, TC_TO_MASTER, tc_message_pack(message, settings, 0));
 }
 
 static void adopt_incumbent(worker *self, tc_tree *tree, tc_message *message) {
@@ -66,6 +70,9 @@ static void read_mail(worker *self) {
             self->stopped = true;
         } else if (message->kind == TC_WANTED) {
             self->wanted = true;
+        } else if (message->kind == TC_BLOCK) {
+            self->next_block = (tc_span){message->index, message->index + message->count};
+            self->wanted = false;
         } else if (message->kind == TC_LENT) {
             if (message->index == self->parcels)
                 tc_crew_add(self->crew, (int)message->count);
@@ -81,12 +88,18 @@ static void read_mail(worker *self) {
     }
 }
 
+static bool has_next_block(const worker *self) {
+    return self->next_block.end > self->next_block.first;
+}
+
 /* In a shared tree, the wait also ends at an errand of another case, which needs the solver for itself. */
 static void await_assignment(worker *self) {
     double started = tc_now();
     for (read_mail(self); !self->assignment && !self->stopped; read_mail(self)) {
+        if (!self->shared && has_next_block(self))
+            break;
         double waited = tc_now() - started;
-        if (waited > LONGEST_PAUSE_S)
+        if (waited > LONGEST_UNSAVED_WAIT_S)
             self->job->save(self->job->self, true);
         long errand = self->task->has_errands ? tc_crew_next_case(self->crew) : TC_NOBODY;
         if (errand != TC_NOBODY && self->shared && errand != self->index)
@@ -98,7 +111,7 @@ static void await_assignment(worker *self) {
             started = tc_now();
         } else {
             tc_comm_pause(waited,
-                          self->master || self->has_errands ? LONGEST_MASTER_PAUSE_S : LONGEST_PAUSE_S);
+                          self->master || self->has_errands ? TC_LONGEST_MASTER_PAUSE_S : LONGEST_PAUSE_S);
         }
     }
     self->waited += tc_now() - started;
@@ -111,7 +124,7 @@ static void finish_assignment(worker *self) {
 
 static tc_message take_progress(worker *self, tc_message_kind kind) {
     double now = tc_now();
-    tc_message message = {.kind = (int32_t)kind, .count = self->unreported};
+    tc_message message = {.kind = (int32_t)kind, .index = self->blocks, .count = self->unreported};
     message.seconds = self->unreported ? now - self->reported_at : 0;
     self->unreported = 0;
     self->reported_at = now;
@@ -156,7 +169,7 @@ static void give_nodes(worker *self, tc_tree *tree) {
     if (tree->notes.length > 0)
         memcpy(tc_message_notes(message), tree->notes.bytes, tree->notes.length);
     letter->length -= (size_t)(MOST_NODES_GIVEN - message->count) * tree->node_bytes;
-    tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
+    tc_comm_send(self->comm, self->circle.master, TC_TO_MASTER, letter);
     self->wanted = false;
     tc_crew_disband(self->crew);
     self->parcels++;
@@ -207,7 +220,7 @@ static bool refill(void *context, tc_tree *tree) {
     }
     tree->tally.stopped |= self->stopped;
     tc_message *message = self->stopped || !self->assignment ? NULL : tc_message_in(self->assignment);
-    if (!message || message->kind == TC_BLOCK || message->index != self->index) {
+    if (!message || message->index != self->index) {
         self->shared = NULL;
         return false;
     }
@@ -238,7 +251,7 @@ static bool run_errands(void *context, tc_errands *errands) {
         if (tc_crew_run_own(self->crew))
             idle_since = tc_now();
         else
-            tc_comm_pause(tc_now() - idle_since, LONGEST_MASTER_PAUSE_S);
+            tc_comm_pause(tc_now() - idle_since, TC_LONGEST_MASTER_PAUSE_S);
         poll_if_due(self);
     }
     tc_crew_begin(self->crew, NULL);
@@ -246,21 +259,33 @@ static bool run_errands(void *context, tc_errands *errands) {
 }
 
 static void solve_block(worker *self) {
-    tc_message block = *tc_message_in(self->assignment);
-    finish_assignment(self);
+    tc_span block = self->next_block;
+    double lead = tc_round_seconds(self->circle) + TC_LONGEST_MASTER_PAUSE_S;
+    double started = self->reported_at = self->case_started = tc_now();
+    bool has_asked = self->task->grain > 1;
+    self->next_block = (tc_span){0, 0};
     self->owns = true;
-    self->reported_at = self->case_started = tc_now();
-    for (self->index = block.index; self->index < block.index + block.count && !self->stopped;) {
+    for (self->index = block.first; self->index < block.end && !self->stopped;) {
         tc_work_done done = self->job->solve(self->job->self, self->index, &self->team);
         if (done.cases == 0)
             return;
         self->report.tree_nodes += done.tree_nodes;
+        self->report.done += done.cases;
         self->unreported += done.cases;
         self->index += done.cases;
         poll_if_due(self);
         self->case_started = self->last_poll;
+        double per_case = (tc_now() - started) / (double)(self->index - block.first);
+        if (!has_asked && self->index < block.end && per_case * (double)(block.end - self->index) < lead) {
+            tell(self, take_progress(self, TC_AHEAD), NULL);
+            has_asked = true;
+        }
     }
-    tell(self, take_progress(self, TC_READY), NULL);
+    self->blocks++;
+    read_mail(self);
+    if (!has_next_block(self))
+        tell(self, take_progress(self, TC_READY), NULL);
+    tc_crew_disband(self->crew);
 }
 
 static void help(worker *self) {
@@ -273,66 +298,55 @@ static void help(worker *self) {
 
 static void work(void *context) {
     worker *self = context;
-    tell(self, take_progress(self, TC_READY), NULL);
+    self->next_block = tc_first_block(self->arena, self->task, tc_comm_size(self->comm), self->circle,
+                                      tc_comm_rank(self->comm));
     for (await_assignment(self); !self->stopped; await_assignment(self)) {
-        if (tc_message_in(self->assignment)->kind == TC_BLOCK)
+        if (has_next_block(self))
             solve_block(self);
         else
             help(self);
     }
+}
+
+/* The others hear of a failure before this rank goes on to raise it. */
+static void work_and_save(void *context) {
+    worker *self = context;
+    double started = tc_now();
+    tc_error error = {TC_OK};
+    if (self->master && self->circle.first_worker > 0) {
+        tc_dispatch(self->arena, self->comm, self->task, self->master);
+    } else {
+        tc_try(work, self, &error);
+        self->report.busy_s = tc_now() - started - self->waited;
+    }
+    finish_assignment(self);
+    if (error.status != TC_OK || (self->task->interrupted && *self->task->interrupted))
+        tell(self, (tc_message){.kind = TC_GOODBYE}, NULL);
+    int children[TC_MOST_CHILDREN];
+    for (int child = tc_comm_children(self->comm, children) - 1; child >= 0; child--)
+        tc_comm_send(self->comm, children[child], TC_TO_WORKER,
+                     tc_message_pack((tc_message){.kind = TC_STOP}, NULL, 0));
+    if (error.status != TC_OK)
+        tc_reraise(&error);
     self->job->save(self->job->self, true);
 }
 
-static void work_and_say_goodbye(worker *self) {
-    double started = tc_now();
-    tc_final_report final = {0};
-    tc_try(work, self, &final.error);
-    finish_assignment(self);
-    final.report = self->report;
-    final.report.busy_s = tc_now() - started - self->waited;
-    tc_letter *letter = tc_message_pack(take_progress(self, TC_GOODBYE), NULL, sizeof final);
-    memcpy(tc_message_nodes(tc_message_in(letter)), &final, sizeof final);
-    tc_comm_send(self->comm, 0, TC_TO_MASTER, letter);
-}
-
-static int await_dismissal(tc_comm *comm) {
-    for (double started = tc_now();;) {
-        tc_letter *letter = tc_comm_receive(comm, TC_TO_WORKER);
-        if (!letter) {
-            tc_comm_pause(tc_now() - started, LONGEST_PAUSE_S);
-            continue;
-        }
-        tc_message message = *tc_message_in(letter);
-        free(letter);
-        if (message.kind == TC_DISMISSED)
-            return (int)message.count;
-    }
-}
-
-int tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
-                tc_farm_result *result) {
-    worker self = {.comm = comm, .job = job, .task = task};
+bool tc_farm_run(tc_arena *arena, tc_comm *comm, const tc_job *job, const tc_farm_task *task,
+                 tc_farm_result *result, tc_error *error) {
+    worker self = {arena, comm, tc_circle_of_rank(task, tc_comm_size(comm), tc_comm_rank(comm)), .job = job,
+                   .task = task};
+    tc_comm_renew(comm);
     self.team = (tc_team){&self, poll_in_tree, refill, run_errands};
     self.errand_team = (tc_team){&self, poll_in_errand};
     self.crew = tc_crew_create(arena, comm, job, &self.errand_team);
-    if (tc_comm_rank(comm) != 0) {
-        work_and_say_goodbye(&self);
-        return await_dismissal(comm);
-    }
-    self.master = tc_master_create(arena, comm, task, result);
-    if (tc_master_also_works(comm))
-        work_and_say_goodbye(&self);
-    for (double last_served = tc_now(); !tc_master_is_finished(self.master);) {
-        if (tc_master_serve(self.master))
-            last_served = tc_now();
-        else
-            tc_comm_pause(tc_now() - last_served, LONGEST_MASTER_PAUSE_S);
-    }
-    return 0;
-}
-
-void tc_farm_dismiss(tc_comm *comm, int code) {
-    for (int rank = 1; rank < tc_comm_size(comm); rank++)
-        tc_comm_send(comm, rank, TC_TO_WORKER,
-                     tc_message_pack((tc_message){.kind = TC_DISMISSED, .count = code}, NULL, 0));
+    self.master =
+        tc_comm_rank(comm) == self.circle.master ? tc_master_create(arena, comm, task, self.circle) : NULL;
+    bool has_succeeded = tc_comm_try(comm, arena, work_and_save, &self, error);
+    tc_buffer reports = {.arena = arena};
+    tc_buffer_append(&reports, &self.report, sizeof self.report);
+    tc_comm_gather(comm, &reports);
+    *result = (tc_farm_result){.reports = (tc_rank_report *)reports.bytes};
+    for (size_t rank = 0; rank < reports.length / sizeof self.report; rank++)
+        result->done += result->reports[rank].done;
+    return has_succeeded;
 }

@@ -1,9 +1,7 @@
 #include "search/lp.h"
 
 #include "base/numeric.h"
-
-#define GLP_UNDOC /* The cut generators. */
-#include <glpk.h>
+#include "search/glpk_guard.h"
 
 enum { CUTS_PER_KIND = 8 };
 
@@ -12,6 +10,7 @@ enum { CUTS_PER_KIND = 8 };
 #define CUT_SLACK 1e-6
 
 struct tc_lp {
+    tc_glpk_problem *owners[2];
     glp_prob *problem, *cuts;
     int columns;
     bool finite;  /* GLPK aborts on NaN, so it is never shown one. */
@@ -19,24 +18,19 @@ struct tc_lp {
     double *values;
 };
 
-static void release(void *resource) {
-    tc_lp *lp = resource;
-    glp_delete_prob(lp->problem);
-    glp_delete_prob(lp->cuts);
-}
-
 tc_lp *tc_lp_create(tc_arena *arena, int most_columns) {
     tc_lp *lp = TC_NEW(arena, tc_lp, 1);
     lp->indices = TC_NEW(arena, int, most_columns + 1);
     lp->values = TC_NEW(arena, double, most_columns + 1);
-    lp->problem = glp_create_prob();
-    lp->cuts = glp_create_prob();
-    tc_arena_defer(arena, release, lp);
+    lp->owners[0] = tc_glpk_create(arena);
+    lp->owners[1] = tc_glpk_create(arena);
     return lp;
 }
 
 void tc_lp_begin(tc_lp *lp, int columns, const double *cost, const double *lower, const double *upper,
                  const bool *discrete) {
+    lp->problem = tc_glpk_get(lp->owners[0]);
+    lp->cuts = tc_glpk_get(lp->owners[1]);
     glp_erase_prob(lp->problem);
     lp->columns = columns;
     lp->finite = columns > 0;

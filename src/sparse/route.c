@@ -104,13 +104,13 @@ static tc_interior_end solve_by_own_method(sparse *route) {
     return end == TC_INTERIOR_CONVERGED ? solve_from(route, route->system->x, true, NULL) : end;
 }
 
-static tc_interior_end solve_by_ipopt(sparse *route, double seconds) {
+static tc_interior_end solve_by_ipopt(sparse *route, double seconds, bool is_asked_for) {
     const tc_nlp_task *task = route->task;
     TC_LOG(task->log, "Ipopt solves the whole problem");
     tc_system_pose(route->system, task->lower, task->upper, true);
     if (!tc_find_start(route->system, task->start, task->deadline))
         return TC_INTERIOR_FAILED;
-    return tc_whole_ipopt_solve(route->system, tc_now() + seconds);
+    return tc_whole_ipopt_solve(route->system, tc_now() + seconds, is_asked_for);
 }
 
 static tc_nlp_result solve(void *state, const tc_qp_backend *backend, const tc_nlp_task *task) {
@@ -123,7 +123,8 @@ static tc_nlp_result solve(void *state, const tc_qp_backend *backend, const tc_n
         double seconds = (task->deadline - tc_now()) / 2; /* The nodes that follow need time too. */
         if (turn > 0)
             seconds = tc_min(LEAST_IPOPT_SECONDS + IPOPT_PATIENCE * (tc_now() - started), seconds);
-        result = conclude(route, is_ipopts ? solve_by_ipopt(route, seconds) : solve_by_own_method(route));
+        result = conclude(route,
+                          is_ipopts ? solve_by_ipopt(route, seconds, turn == 0) : solve_by_own_method(route));
     }
     return result;
 }

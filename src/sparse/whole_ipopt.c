@@ -266,9 +266,9 @@ static void pose(whole *work, tc_arena *arena, tc_ipopt_problem *posed) {
     }
 }
 
-static tc_ipopt_status solve(whole *work, tc_arena *arena, double deadline) {
+static tc_ipopt_status solve(whole *work, tc_arena *arena, double deadline, bool is_asked_for) {
     tc_ipopt_problem posed = {
-        .objective = objective, gradient, rows, jacobian, hessian, work, false, deadline};
+        .objective = objective, gradient, rows, jacobian, hessian, work, false, deadline, is_asked_for};
     pose(work, arena, &posed);
     /* Ipopt takes a problem with no freedom for a system of equations, and ignores its inequalities. */
     if (posed.size == work->first_constraint)
@@ -286,10 +286,10 @@ static tc_ipopt_status solve(whole *work, tc_arena *arena, double deadline) {
     return status;
 }
 
-tc_interior_end tc_whole_ipopt_solve(tc_system *system, double deadline) {
+tc_interior_end tc_whole_ipopt_solve(tc_system *system, double deadline, bool is_asked_for) {
     whole work = {system, &system->problem->flow->equations};
     tc_arena *scratch = tc_arena_create(system->arena);
-    tc_ipopt_status status = solve(&work, scratch, deadline);
+    tc_ipopt_status status = solve(&work, scratch, deadline, is_asked_for);
     tc_arena_destroy(scratch);
     if (status != TC_IPOPT_SOLVED) {
         tc_flow_forget(system->problem->flow);

@@ -13,6 +13,12 @@ typedef struct {
     bool is_incomplete;             /* The first release stored it; see upgrade.h. */
 } tc_batch;
 
+/* Consecutive cases that are stored together. */
+typedef struct {
+    tc_span cases;
+    long violation_count;
+} tc_piece;
+
 enum { TC_BATCH_BYTES = 1 << 19 };
 
 static inline int tc_batch_capacity(const tc_layout *layout) {

@@ -1,3 +1,4 @@
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): sync_file_range */
 #include "store/disk.h"
 
 #include <errno.h>
@@ -26,6 +27,21 @@ void tc_disk_write(int descriptor, const char *path, const void *bytes, size_t l
     }
 }
 
+void tc_disk_write_at(int descriptor, const char *path, off_t offset, const void *bytes, size_t length) {
+    if (length > 0 && lseek(descriptor, offset, SEEK_SET) < 0)
+        tc_disk_fail("write", path);
+    tc_disk_write(descriptor, path, bytes, length);
+}
+
+void tc_disk_start_sync(int descriptor) {
+    sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
+void tc_disk_sync(int descriptor, const char *path) {
+    if (fdatasync(descriptor) != 0 && errno != EINVAL && errno != ENOSYS && errno != ENOTSUP)
+        tc_disk_fail("write", path);
+}
+
 bool tc_disk_read_at(int descriptor, const char *path, off_t offset, void *bytes, size_t length) {
     for (size_t done = 0; done < length;) {
         ssize_t got = pread(descriptor, (char *)bytes + done, length - done, offset + (off_t)done);
@@ -51,21 +67,26 @@ int tc_disk_open(tc_arena *arena, const char *path, int flags) {
     return *descriptor;
 }
 
-void tc_disk_publish(tc_arena *arena, const char *temporary, const char *path) {
+void tc_disk_sync_name(tc_arena *arena, const char *path) {
     tc_arena *scratch = tc_arena_create(arena);
-    int file = tc_disk_open(scratch, temporary, O_RDONLY);
-    if (file < 0 || fsync(file) != 0 || rename(temporary, path) != 0)
-        tc_disk_fail("write", path);
     int folder = tc_disk_open(scratch, dirname(tc_format(scratch, "%s", path)), O_RDONLY);
     if (folder >= 0)
         fsync(folder); /* Not every file system can, and the data is safe without it. */
     tc_arena_destroy(scratch);
 }
 
-static void remove_file(void *path) {
-    unlink(path);
+void tc_disk_forget(tc_arena *arena, const char *temporary, const char *path) {
+    tc_arena *scratch = tc_arena_create(arena);
+    int file = tc_disk_open(scratch, temporary, O_WRONLY);
+    if (file < 0)
+        tc_disk_fail("write", path);
+    tc_disk_sync(file, path);
+    posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
+    tc_arena_destroy(scratch);
 }
 
-void tc_disk_remove_later(tc_arena *arena, const char *path) {
-    tc_arena_defer(arena, remove_file, tc_format(arena, "%s", path));
+void tc_disk_publish(tc_arena *arena, const char *temporary, const char *path) {
+    if (rename(temporary, path) != 0)
+        tc_disk_fail("write", path);
+    tc_disk_sync_name(arena, path);
 }

@@ -1,9 +1,12 @@
 #include "store/hdf.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 void tc_hdf_start(void) {
+    /* No file changes once it has its name, so none needs the lock that some file systems refuse. */
+    setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);
     H5dont_atexit(); /* After a failed write, the library's own clean-up crashes. */
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
 }
@@ -38,14 +41,25 @@ hid_t tc_hdf_text_type(const tc_hdf *hdf) {
     return type;
 }
 
+/* Without a buffer of ours, HDF5 clears a megabyte for each transfer that converts its numbers. */
+static hid_t transfer_options(void) {
+    static double conversions[1 << 13];
+    static hid_t options = H5I_INVALID_HID;
+    if (options == H5I_INVALID_HID) {
+        options = H5Pcreate(H5P_DATASET_XFER);
+        H5Pset_buffer(options, sizeof conversions, conversions, NULL);
+    }
+    return options;
+}
+
 void tc_hdf_transfer(const tc_hdf *hdf, hid_t dataset, hid_t type, const hsize_t *start, const hsize_t *count,
                      void *values) {
     hid_t in_file = H5Dget_space(dataset);
     hid_t in_memory = H5Screate_simple(H5Sget_simple_extent_ndims(in_file), count, NULL);
     herr_t result = H5Sselect_hyperslab(in_file, H5S_SELECT_SET, start, NULL, count, NULL);
     if (result >= 0 && H5Sget_select_npoints(in_file) > 0)
-        result = hdf->writing ? H5Dwrite(dataset, type, in_memory, in_file, H5P_DEFAULT, values)
-                              : H5Dread(dataset, type, in_memory, in_file, H5P_DEFAULT, values);
+        result = hdf->writing ? H5Dwrite(dataset, type, in_memory, in_file, transfer_options(), values)
+                              : H5Dread(dataset, type, in_memory, in_file, transfer_options(), values);
     H5Sclose(in_memory);
     H5Sclose(in_file);
     tc_hdf_check(hdf, result);

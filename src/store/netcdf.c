@@ -2,28 +2,34 @@
 
 #include <hdf5_hl.h>
 
-enum { GROWING_CHUNK = 2048, NUMBERS_AT_ONCE = 4096 };
+enum { NUMBERS_AT_ONCE = 4096 };
 
-/* Fixed datasets are contiguous and not compressed: deflate gains a third on voltages, and would take longer
+/* Datasets are contiguous and not compressed: deflate gains a third on voltages, and would take longer
  * than solving them. */
 static hid_t create(const tc_hdf *hdf, hid_t group, const char *name, hid_t type, const tc_scale *axes,
                     int rank) {
     hsize_t shape[3] = {0};
     for (int a = 0; a < rank; a++)
         shape[a] = axes[a].length;
-    hid_t space =
-        tc_hdf_own(hdf, H5Screate_simple(rank, shape, axes[0].grows ? (hsize_t[]){H5S_UNLIMITED} : NULL));
+    hid_t space = tc_hdf_own(hdf, H5Screate_simple(rank, shape, NULL));
     hid_t creation = tc_hdf_own(hdf, H5Pcreate(H5P_DATASET_CREATE));
-    hid_t access = tc_hdf_own(hdf, H5Pcreate(H5P_DATASET_ACCESS));
-    if (axes[0].grows) {
-        tc_hdf_check(hdf, H5Pset_chunk(creation, 1, (hsize_t[]){GROWING_CHUNK}));
-        tc_hdf_check(hdf, H5Pset_chunk_cache(access, 7, 2 * sizeof(double) * GROWING_CHUNK, 1));
+    if (H5Tget_class(type) != H5T_STRING) {
+        tc_hdf_check(hdf, H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
+        tc_hdf_check(hdf, H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
     }
-    return tc_hdf_own(hdf, H5Dcreate2(group, name, type, space, H5P_DEFAULT, creation, access));
+    return tc_hdf_own(hdf, H5Dcreate2(group, name, type, space, H5P_DEFAULT, creation, H5P_DEFAULT));
+}
+
+int64_t tc_nc_offset(const tc_hdf *hdf, hid_t dataset) {
+    if (H5Dget_storage_size(dataset) == 0)
+        return 0;
+    int64_t offset = (int64_t)H5Dget_offset(dataset);
+    tc_hdf_check(hdf, offset);
+    return offset;
 }
 
 tc_scale tc_nc_axis(const tc_hdf *hdf, hid_t group, const char *name, hid_t type, long length) {
-    tc_scale axis = {0, length < 0 ? 0 : (hsize_t)length, length < 0};
+    tc_scale axis = {0, (hsize_t)length};
     axis.dataset = create(hdf, group, name, type, &axis, 1);
     tc_hdf_check(hdf, H5DSset_scale(axis.dataset, name));
     return axis;

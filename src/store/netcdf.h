@@ -8,10 +8,8 @@
 typedef struct {
     hid_t dataset;
     hsize_t length;
-    bool grows;
 } tc_scale;
 
-/* A negative length makes an axis that starts empty and grows. */
 tc_scale tc_nc_axis(const tc_hdf *hdf, hid_t group, const char *name, hid_t type, long length);
 tc_scale tc_nc_labelled_axis(const tc_hdf *hdf, hid_t group, const char *name, tc_labels labels);
 tc_scale tc_nc_numbered_axis(const tc_hdf *hdf, hid_t group, const char *name, tc_span numbers);
@@ -19,6 +17,9 @@ tc_scale tc_nc_numbered_axis(const tc_hdf *hdf, hid_t group, const char *name, t
 /* `units` may be NULL. */
 hid_t tc_nc_variable(const tc_hdf *hdf, hid_t group, const char *name, hid_t type, const tc_scale *axes,
                      int rank, const char *units, const char *description);
+
+/* Where in the file the cells of a dataset of numbers lie, one after another. */
+int64_t tc_nc_offset(const tc_hdf *hdf, hid_t dataset);
 
 /* Writes a part of a one-dimensional dataset. */
 void tc_nc_put(const tc_hdf *hdf, hid_t dataset, hid_t type, long first, long count, const void *values);

@@ -5,6 +5,8 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -14,6 +16,7 @@
 enum { LOCK_ATTEMPTS = 20, LOCK_PAUSE_US = 50000 };
 
 #define MAGIC "tapcut parts"
+#define DRAFT_SUFFIX ".writing"
 
 typedef struct {
     char magic[16];
@@ -30,7 +33,33 @@ static const char *path_of(tc_arena *arena, const char *output, const char *name
     return tc_format(arena, "%s/%s", tc_parts_folder(arena, output), name);
 }
 
-void tc_parts_lock(tc_arena *arena, const char *output) {
+/* The machine and the process, and the program that it runs, since numbers are used again. */
+static const char *describe_process(tc_arena *arena, long process) {
+    char host[256] = "";
+    char program[32] = "";
+    gethostname(host, sizeof host - 1);
+    int file = tc_disk_open(arena, tc_format(arena, "/proc/%ld/comm", process), O_RDONLY);
+    bool is_running = file >= 0 && read(file, program, sizeof program - 1) > 0 &&
+                      access(tc_format(arena, "/proc/%ld/exe", process), F_OK) == 0;
+    return is_running ? tc_format(arena, "%ld %s %s", process, host, program) : "";
+}
+
+/* Some cluster file systems have no locks. There a note in the file keeps out a run on the same machine. */
+static bool take_lock(tc_arena *holder, int file, const char *folder) {
+    if (flock(file, LOCK_EX | LOCK_NB) == 0)
+        return true;
+    if (errno == EWOULDBLOCK)
+        return false;
+    char note[512] = "";
+    if (read(file, note, sizeof note - 1) > 0 && *note &&
+        tc_text_equal(note, describe_process(holder, strtol(note, NULL, 10))))
+        return false;
+    const char *own = describe_process(holder, getpid());
+    tc_disk_write_at(file, folder, 0, own, strlen(own) + 1);
+    return true;
+}
+
+tc_arena *tc_parts_lock(tc_arena *arena, const char *output) {
     const char *folder = tc_parts_folder(arena, output);
     for (int attempt = 0; attempt < LOCK_ATTEMPTS; attempt++) {
         if (mkdir(folder, 0777) != 0 && errno != EEXIST)
@@ -40,16 +69,28 @@ void tc_parts_lock(tc_arena *arena, const char *output) {
         int lock = tc_disk_open(holder, path_of(holder, output, "lock"), O_RDWR | O_CREAT);
         if (lock < 0 && errno != ENOENT)
             tc_disk_fail("write", folder);
-        /* Some cluster file systems have no locks; a run must still work there. The last holder may have
-         * removed the file since it was opened. */
+        /* The last holder may have removed the file since it was opened. */
         struct stat status;
-        if (lock >= 0 && (flock(lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) &&
-            fstat(lock, &status) == 0 && status.st_nlink > 0)
-            return;
+        if (lock >= 0 && take_lock(holder, lock, folder) && fstat(lock, &status) == 0 && status.st_nlink > 0)
+            return holder;
         tc_arena_destroy(holder);
         usleep(LOCK_PAUSE_US);
     }
     tc_reject((tc_place){output, 0}, "another run is writing this output");
+}
+
+/* Opening a folder makes an NFS client look at it anew. */
+bool tc_parts_can_be_joined(tc_arena *arena, const char *output) {
+    const char *folder = tc_parts_folder(arena, output);
+    tc_arena *scratch = tc_arena_create(arena);
+    tc_disk_open(scratch, dirname(tc_format(scratch, "%s", folder)), O_RDONLY);
+    tc_disk_open(scratch, folder, O_RDONLY);
+    tc_arena_destroy(scratch);
+    return access(path_of(arena, output, "lock"), F_OK) == 0 && access(folder, W_OK) == 0;
+}
+
+const char *tc_parts_draft(tc_arena *arena, const char *output, int64_t attempt) {
+    return path_of(arena, output, tc_format(arena, "results-%lld" DRAFT_SUFFIX, (long long)attempt));
 }
 
 bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *manifest) {
@@ -81,19 +122,29 @@ bool tc_parts_read_manifest(tc_arena *arena, const char *output, tc_manifest *ma
     return file >= 0;
 }
 
-/* The manifest goes first, so that a kill in the middle leaves nothing that looks resumable. Only our own
- * files are removed. */
-static void clear(tc_arena *arena, const char *output) {
-    unlink(path_of(arena, output, "manifest"));
-    const char *folder = tc_parts_folder(arena, output);
-    DIR *listing = opendir(folder);
+/* Only our own files are ever removed. */
+static void remove_all(tc_arena *arena, const char *output, const char *suffix) {
+    DIR *listing = opendir(tc_parts_folder(arena, output));
     if (!listing)
         return;
     for (const struct dirent *entry = readdir(listing); entry; entry = readdir(listing))
-        if (tc_text_ends_with(entry->d_name, TC_JOURNAL_SUFFIX) ||
-            tc_text_ends_with(entry->d_name, ".writing"))
-            unlinkat(dirfd(listing), entry->d_name, 0);
+        if (tc_text_ends_with(entry->d_name, suffix) && unlinkat(dirfd(listing), entry->d_name, 0) != 0)
+            unlinkat(dirfd(listing), entry->d_name, AT_REMOVEDIR);
     closedir(listing);
+}
+
+void tc_parts_remove_drafts(tc_arena *arena, const char *output) {
+    remove_all(arena, output, DRAFT_SUFFIX);
+}
+
+void tc_parts_close(tc_arena *arena, const char *output) {
+    unlink(path_of(arena, output, "manifest"));
+}
+
+static void clear(tc_arena *arena, const char *output) {
+    tc_parts_close(arena, output);
+    remove_all(arena, output, TC_JOURNAL_SUFFIX);
+    tc_parts_remove_drafts(arena, output);
 }
 
 void tc_parts_begin(tc_arena *arena, const char *output, const tc_manifest *manifest) {
@@ -109,18 +160,25 @@ void tc_parts_begin(tc_arena *arena, const char *output, const tc_manifest *mani
                               span.end,
                               packed.length,
                               tc_checksum((uint64_t)(span.first ^ span.end), packed.bytes, packed.length)};
-    const char *temporary = path_of(scratch, output, "manifest.writing");
+    const char *temporary = path_of(scratch, output, "manifest" DRAFT_SUFFIX);
     int file = tc_disk_open(scratch, temporary, O_WRONLY | O_CREAT | O_TRUNC);
     if (file < 0)
         tc_disk_fail("write", temporary);
     tc_disk_write(file, temporary, &header, sizeof header);
     tc_disk_write(file, temporary, packed.bytes, packed.length);
+    tc_disk_sync(file, temporary);
     tc_disk_publish(scratch, temporary, path_of(scratch, output, "manifest"));
+    tc_disk_sync_name(scratch, tc_parts_folder(scratch, output));
     tc_arena_destroy(scratch);
 }
 
-void tc_parts_remove(tc_arena *arena, const char *output) {
+/* NFS keeps a removed file under a hidden name for as long as it is open, and a moment longer. */
+void tc_parts_remove(tc_arena *arena, const char *output, tc_arena *lock) {
+    enum { ATTEMPTS = 5, PAUSE_US = 20000 };
     clear(arena, output);
+    remove_all(arena, output, TC_MEETING_SUFFIX);
     unlink(path_of(arena, output, "lock"));
-    rmdir(tc_parts_folder(arena, output));
+    tc_arena_destroy(lock);
+    for (int attempt = 0; attempt < ATTEMPTS && rmdir(tc_parts_folder(arena, output)) != 0; attempt++)
+        usleep(PAUSE_US);
 }

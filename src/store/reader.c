@@ -149,6 +149,17 @@ tc_results *tc_results_open(tc_arena *arena, const char *path) {
     return results;
 }
 
+long tc_results_violation_count(const tc_results *results) {
+    hsize_t count = 0;
+    open_dataset(&results->reader->hdf, results->reader->file, "violations/scenario", 1, &count);
+    return (long)count;
+}
+
+/* Each call of HDF5 costs as much as a few hundred numbers. */
+static int capacity_of(const tc_layout *layout) {
+    return 3 * tc_batch_capacity(layout) - 2;
+}
+
 static bool is_missing(const struct tc_reader *reader, int variable) {
     return reader->is_first_release && variable >= TC_FIRST_ADDED && variable < TC_SETPOINT;
 }
@@ -176,7 +187,7 @@ void tc_reader_attach(tc_results *results) {
                       tc_variables[v].name);
         widest = layout->sizes[v] > widest ? layout->sizes[v] : widest;
     }
-    size_t capacity = (size_t)tc_batch_capacity(layout);
+    size_t capacity = (size_t)capacity_of(layout);
     reader->rows = TC_NEW(results->arena, double, capacity *(size_t)layout->width);
     reader->column = TC_NEW(results->arena, double, capacity *(size_t)widest);
     reader->window = TC_NEW(results->arena, double, VIOLATION_COLUMNS *VIOLATIONS_AT_ONCE);
@@ -236,7 +247,7 @@ void tc_reader_read(tc_results *results, tc_batch *batch) {
     struct tc_reader *reader = results->reader;
     const tc_layout *layout = &results->study->layout;
     *batch = (tc_batch){
-        results->next, (int)tc_min((double)(results->span.end - results->next), tc_batch_capacity(layout)),
+        results->next, (int)tc_min((double)(results->span.end - results->next), capacity_of(layout)),
         reader->rows,  0,
         NULL,          reader->is_first_release};
     read_violations(results, batch);
@@ -244,15 +255,15 @@ void tc_reader_read(tc_results *results, tc_batch *batch) {
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
         int size = layout->sizes[v];
         bool is_bulky = tc_variables[v].axis == TC_NODE_AXIS || tc_variables[v].axis == TC_BRANCH_AXIS;
-        if (size == 0 || (results->skips_bulk && is_bulky))
+        if (size == 0 || (results->skips_bulk && is_bulky) || (results->wanted && !results->wanted[v]))
             continue;
         if (!is_missing(reader, v))
             tc_hdf_transfer_cases(&reader->hdf, reader->variables[v], layout->period_count, first,
                                   batch->count, size, reader->column);
         for (int r = 0; r < batch->count; r++) {
             double *cells = TC_ROW(reader->rows, r, layout->width) + layout->offsets[v];
-            if (is_missing(reader, v))
-                *cells = NAN;
+            if (size == 1)
+                *cells = is_missing(reader, v) ? NAN : reader->column[r];
             else
                 tc_copy(cells, TC_ROW(reader->column, r, size), size);
         }

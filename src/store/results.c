@@ -11,6 +11,15 @@ tc_results *tc_results_open_unfinished(tc_arena *arena, const char *output) {
     return results;
 }
 
+tc_results *tc_results_in_journals(tc_arena *arena, const char *output, tc_study *study, tc_span span,
+                                   const tc_buffer *listing) {
+    tc_results *results = TC_NEW(arena, tc_results, 1);
+    *results = (tc_results){arena, output,         study->files,      tc_files_fingerprint(study->files),
+                            span,  .study = study, .next = span.first};
+    results->journals = tc_journal_index_create(arena, output, results->fingerprint, &study->layout, listing);
+    return results;
+}
+
 void tc_results_attach(tc_results *results, tc_study *study, bool thorough) {
     results->study = study ? study : tc_study_load(results->arena, results->files);
     tc_span span = results->span;

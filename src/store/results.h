@@ -1,5 +1,4 @@
-/* The results of a run, finished or not, read in order of case; and the results file, written
- * in that order. */
+/* The results of a run, finished or not, read in order of case. */
 #ifndef TC_STORE_RESULTS_H
 #define TC_STORE_RESULTS_H
 
@@ -24,8 +23,9 @@ typedef struct {
     tc_span span;
     tc_provenance provenance;
 
-    tc_study *study; /* Set by tc_results_attach. */
-    bool skips_bulk; /* The values by node and by branch are left unread. */
+    tc_study *study;    /* Set by tc_results_attach. */
+    bool skips_bulk;    /* The values by node and by branch are left unread. */
+    const bool *wanted; /* Optional, per variable: the others may be left unread too. */
     long next;
     struct tc_reader *reader; /* One of these two. */
     tc_journal_index *journals;
@@ -35,6 +35,10 @@ typedef struct {
 /* Each reads the inputs and the span. The second returns NULL if the output has no unfinished run. */
 tc_results *tc_results_open(tc_arena *arena, const char *path);
 tc_results *tc_results_open_unfinished(tc_arena *arena, const char *output);
+
+/* The same for the journals in a listing, ready to be read. */
+tc_results *tc_results_in_journals(tc_arena *arena, const char *output, tc_study *study, tc_span span,
+                                   const tc_buffer *listing);
 
 /* Prepares to read rows. With a NULL study, it builds the one in the stored inputs. */
 void tc_results_attach(tc_results *results, tc_study *study, bool thorough);
@@ -59,27 +63,11 @@ bool tc_cursor_next(tc_cursor *cursor);
 /* Whether the file's controls and nodes have the names that its study gives them. */
 bool tc_results_labels_agree(tc_results *results);
 
+/* The rows in a finished file's list of broken limits. */
+long tc_results_violation_count(const tc_results *results);
+
 bool tc_is_results_file(const char *path);
 const char *tc_hdf5_version(tc_arena *arena);
-
-/* Results in parts whose spans follow one another. One part is open at a time, since there
- * may be thousands. */
-typedef struct {
-    tc_study *study;
-    tc_span span;
-    int part_count;
-    tc_results *(*open_part)(tc_arena *arena, void *context, int part);
-    void *context;
-} tc_results_source;
-
-/* The periods whose schedule the fallback chose, and those that have none. */
-typedef struct {
-    long fallen_back, failed;
-} tc_setbacks;
-
-/* Writes to `temporary`, and then renames that to `path`. */
-tc_setbacks tc_results_write(tc_arena *arena, const tc_results_source *source,
-                             const tc_provenance *provenance, const char *temporary, const char *path);
 
 /* reader.c, for results.c: */
 void tc_reader_attach(tc_results *results);
