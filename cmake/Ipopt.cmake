@@ -7,12 +7,10 @@ endif()
 set(TC_IPOPT_NAME ${CMAKE_MATCH_1})
 get_filename_component(TC_IPOPT_FOLDER ${ipopt_LIBRARY} DIRECTORY)
 string(REGEX MATCH "UND[^\n]* MPI_Initialized\n" TC_IPOPT_CALLS_MPI "${ipopt_headers}")
-file(STRINGS ${ipopt_LIBRARY} TC_IPOPT_TAKES_COMMUNICATOR REGEX "^mumps_mpi_communicator$" LIMIT_COUNT 1)
 file(CONFIGURE OUTPUT generated/ipopt_config.h CONTENT [[
 #cmakedefine TC_IPOPT_NAME "@TC_IPOPT_NAME@"
 #cmakedefine TC_IPOPT_FOLDER "@TC_IPOPT_FOLDER@"
 #cmakedefine01 TC_IPOPT_CALLS_MPI
-#cmakedefine01 TC_IPOPT_TAKES_COMMUNICATOR
 ]])
 set_target_properties(deps::ipopt PROPERTIES INTERFACE_LINK_LIBRARIES "${CMAKE_DL_LIBS}")
 target_include_directories(deps::ipopt INTERFACE ${PROJECT_BINARY_DIR}/generated)

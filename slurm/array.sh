@@ -5,7 +5,7 @@
 #SBATCH --job-name=tapcut
 #SBATCH --ntasks=4
 #SBATCH --time=01:00:00
-#SBATCH --signal=USR1@180
+#SBATCH --signal=B:USR1@180
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
@@ -14,13 +14,29 @@ OUTPUT=results.h5 # The shards go beside it, in results.shards/.
 SHARDS=16
 OPTIONS=()               # Such as (--set monte_carlo.samples=100000).
 TAPCUT=tapcut            # Load its modules on a line of their own here.
-LAUNCH=(srun --mpi=pmix) # Or (mpirun).
+LAUNCH=(srun --mpi=pmix) # Or (mpirun); for MPICH, (srun --mpi=pmi2).
 MOST_REQUEUES=100
 
 # ---- Nothing below this line needs editing. ----
 
 RESUMABLE=75
 folder=${OUTPUT%.h5}.shards
+
+# Slurm signals this script, which passes that on. It would not reach an mpirun that starts no job step.
+launch() {
+    local signalled=0 launcher status
+    "${LAUNCH[@]}" "$TAPCUT" "$@" &
+    launcher=$!
+    trap 'signalled=1; kill -USR1 "$launcher"' USR1
+    while wait "$launcher"; status=$?; ((signalled)); do
+        signalled=0
+    done
+    return "$status"
+}
+
+saved_bytes() {
+    find "$1.parts" -name '*.journal' -printf '%s\n' 2>/dev/null | awk '{ sum += $1 } END { printf "%.0f", sum }'
+}
 
 submit() {
     if [[ -e $OUTPUT ]]; then
@@ -30,16 +46,18 @@ submit() {
     "$TAPCUT" check "$STUDY" "${OPTIONS[@]}" && mkdir -p "$folder" || exit
     local array merge
     array=$(sbatch --parsable --array="0-$((SHARDS - 1))" "$0" solve) || exit
-    merge=$(sbatch --parsable --dependency="afterok:${array%%;*}" --kill-on-invalid-dep=yes --nodes=1 --ntasks=1 \
-        --ntasks-per-node=1 "$0" merge) || exit
+    merge=$(sbatch --parsable --dependency="afterok:${array%%;*}" --kill-on-invalid-dep=yes "$0" merge) || exit
     echo "Submitted the shards as job $array and their merge as job $merge"
 }
 
 solve() {
-    local shard=$SLURM_ARRAY_TASK_ID
-    "${LAUNCH[@]}" "$TAPCUT" run "$STUDY" -o "$folder/$shard.h5" --shard "$shard/$SHARDS" --resume "${OPTIONS[@]}"
+    local shard=$SLURM_ARRAY_TASK_ID before
+    before=$(saved_bytes "$folder/$shard.h5")
+    launch run "$STUDY" -o "$folder/$shard.h5" --shard "$shard/$SHARDS" --resume "${OPTIONS[@]}"
     local status=$?
-    if ((status == RESUMABLE && ${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
+    if ((status == RESUMABLE && $(saved_bytes "$folder/$shard.h5") <= before)); then
+        echo "Not requeueing: no period was finished. Give the job more time, or the solver a lower time limit." >&2
+    elif ((status == RESUMABLE && ${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
         # Slurm ends this script as it requeues the shard. Until then the shard must not seem to have failed.
         scontrol requeue "${SLURM_ARRAY_JOB_ID}_$shard" && sleep 600
     fi
@@ -51,7 +69,8 @@ merge() {
     for ((shard = 0; shard < SHARDS; shard++)); do
         files+=("$folder/$shard.h5")
     done
-    "$TAPCUT" merge -o "$OUTPUT" "${files[@]}" && "$TAPCUT" show "$OUTPUT"
+    trap "" USR1 # It has nothing to save.
+    "${LAUNCH[@]}" "$TAPCUT" merge -o "$OUTPUT" "${files[@]}" && "$TAPCUT" show "$OUTPUT"
 }
 
 case ${1:-submit} in

@@ -4,7 +4,7 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=32
 #SBATCH --time=04:00:00
-#SBATCH --signal=USR1@180
+#SBATCH --signal=B:USR1@180
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
@@ -12,16 +12,35 @@ STUDY=study.yaml
 OUTPUT=results.h5        # On a file system that every node sees.
 OPTIONS=()               # Such as (--set monte_carlo.samples=100000).
 TAPCUT=tapcut            # Load its modules on a line of their own here.
-LAUNCH=(srun --mpi=pmix) # Or (mpirun).
+LAUNCH=(srun --mpi=pmix) # Or (mpirun); for MPICH, (srun --mpi=pmi2).
 MOST_REQUEUES=100
 
 # ---- Nothing below this line needs editing. ----
 
 RESUMABLE=75
 
-"${LAUNCH[@]}" "$TAPCUT" run "$STUDY" -o "$OUTPUT" --resume "${OPTIONS[@]}"
+# Slurm signals this script, which passes that on. It would not reach an mpirun that starts no job step.
+launch() {
+    local signalled=0 launcher status
+    "${LAUNCH[@]}" "$TAPCUT" "$@" &
+    launcher=$!
+    trap 'signalled=1; kill -USR1 "$launcher"' USR1
+    while wait "$launcher"; status=$?; ((signalled)); do
+        signalled=0
+    done
+    return "$status"
+}
+
+saved_bytes() {
+    find "$1.parts" -name '*.journal' -printf '%s\n' 2>/dev/null | awk '{ sum += $1 } END { printf "%.0f", sum }'
+}
+
+before=$(saved_bytes "$OUTPUT")
+launch run "$STUDY" -o "$OUTPUT" --resume "${OPTIONS[@]}"
 status=$?
-if ((status == RESUMABLE && ${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
+if ((status == RESUMABLE && $(saved_bytes "$OUTPUT") <= before)); then
+    echo "Not requeueing: no period was finished. Give the job more time, or the solver a lower time limit." >&2
+elif ((status == RESUMABLE && ${SLURM_RESTART_COUNT:-0} < MOST_REQUEUES)); then
     echo "Requeueing job $SLURM_JOB_ID"
     # Slurm ends this script as it requeues the job. Until then the job must not seem to have finished.
     scontrol requeue "$SLURM_JOB_ID" && sleep 600

@@ -27,6 +27,7 @@ BENCHMARKS = {
     "oberrhein": many_controls.oberrhein,
     "size": scale.size,
     "ranks": scale.ranks,
+    "writing": scale.writing,
     "hard-trees": scale.hard_trees,
     "harder-trees": scale.harder_trees,
     "memory": scale.memory,

@@ -1,12 +1,15 @@
 /* A job for the real master and workers that sleeps for recorded times in place of solving. It is built with
  * SimGrid's smpicc, where sleeping advances a simulated clock and all ranks share this file's variables.
  *
- *     replay periods TIMES COUNT     COUNT periods, with the times in the file over and over
- *     replay tree NODES              one period with a recorded tree
+ *     replay periods TIMES COUNT BYTES SECONDS   COUNT periods, with the times in the file over and over;
+ * each takes so many bytes, and so long a core to copy into the results replay tree NODES one period with a
+ * recorded tree
  *
- * Prints the recorded seconds, the seconds that the ranks replayed, and the simulated time that it took. */
+ * Prints the recorded seconds, the seconds that the ranks replayed, and the simulated time that it took
+ * without the writing and with it. */
 #include "base/clock.h"
 #include "base/numeric.h"
+#include "cli/writing_sizes.h"
 #include "parallel/farm.h"
 #include "recorded_node.h"
 #include "replay_clock.h"
@@ -16,6 +19,15 @@
 #include <stdlib.h>
 
 enum { MOST_RECORDED_BYTES = 1 << 27 };
+
+/* The file system: bytes a second for one rank and for all, and the time that its one server of metadata
+ * takes to make, open or remove a file. */
+#define CLIENT_BANDWIDTH 1e9
+#define TOTAL_BANDWIDTH 2e10
+#define METADATA_S 50e-6
+#define ROUND_TRIP_S 1e-3
+
+#define LAY_OUT_S 0.03 /* As measured on a local disk. */
 
 static void *recording;
 static size_t recorded_bytes;
@@ -113,6 +125,40 @@ static double recorded_seconds(bool is_tree, long periods) {
     return sum;
 }
 
+/* Everyone waits for all that the ranks move and open between them. */
+static void use_files(double bytes_each, double files_each, double ranks) {
+    ahead_s += bytes_each / tc_min(CLIENT_BANDWIDTH, TOTAL_BANDWIDTH / ranks) +
+               files_each * tc_max(ROUND_TRIP_S, METADATA_S * ranks);
+}
+
+static void meet(tc_arena *arena, tc_comm *comm, size_t bytes_each) {
+    tc_buffer buffer = {.arena = tc_arena_create(arena)};
+    tc_buffer_extend(&buffer, bytes_each);
+    tc_comm_gather(comm, &buffer);
+    buffer.length = buffer.length > sizeof(double) ? sizeof(double) : buffer.length;
+    tc_comm_broadcast(comm, &buffer);
+    tc_arena_destroy(buffer.arena);
+}
+
+/* The steps of a run's writing. A journal is taken to be written after the solving, and to be read by others.
+ */
+static void replay_writing(tc_arena *arena, tc_comm *comm, double bytes, double copying_s) {
+    enum { LISTING_BYTES = 600, JOURNALS_PER_SHARE = 8 };
+    int ranks = tc_comm_size(comm);
+    int writers = tc_writer_count(bytes, ranks);
+    use_files(bytes / ranks, 1, ranks);
+    meet(arena, comm, LISTING_BYTES);
+    ahead_s += tc_comm_rank(comm) == 0 ? LAY_OUT_S : 0;
+    meet(arena, comm, 0);
+    if (tc_comm_rank(comm) < writers) {
+        ahead_s += copying_s / writers;
+        use_files(2 * bytes / writers, 1 + JOURNALS_PER_SHARE, writers);
+    }
+    meet(arena, comm, 0);
+    use_files(0, 1, ranks);
+    meet(arena, comm, 0);
+}
+
 int main(int count, char **words) {
     tc_arena *arena = tc_arena_create(NULL);
     tc_comm *comm = tc_comm_open(arena, true);
@@ -132,10 +178,14 @@ int main(int count, char **words) {
     double started = tc_now();
     tc_error error;
     tc_farm_run(arena, comm, &job, &task, &result, &error);
-    if (tc_comm_rank(comm) == 0) {
-        double elapsed = tc_now() - started;
-        printf("%.9f %.9f %.9f\n", recorded_seconds(is_tree, all.end), replayed_s, elapsed);
-    }
+    double solved = tc_now();
+    if (!is_tree)
+        replay_writing(arena, comm, (double)all.end * strtod(words[4], NULL),
+                       (double)all.end * strtod(words[5], NULL));
+    double written = tc_now();
+    if (tc_comm_rank(comm) == 0)
+        printf("%.9f %.9f %.9f %.9f\n", recorded_seconds(is_tree, all.end), replayed_s, solved - started,
+               written - started);
     tc_arena_destroy(arena);
     return 0;
 }

@@ -68,6 +68,12 @@ def ranks(folder: Path) -> None:
     _speed_up(folder, MONTE_CARLO, 1.8, "monte_carlo.samples=6000")
 
 
+def writing(folder: Path) -> None:
+    """the same for a fixed schedule over 1.4 million sampled periods, whose results take a gigabyte"""
+    solve(MONTE_CARLO, folder / "plan.h5", "monte_carlo=null")
+    _speed_up(folder, MONTE_CARLO, 1.7, "monte_carlo.samples=58334", f"schedule.file={folder / 'plan.h5'}")
+
+
 def _ten_trees(folder: Path, *overrides: str) -> None:
     gains = []
     for load in np.arange(70, 90, 2) / 100:

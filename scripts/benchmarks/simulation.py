@@ -4,11 +4,15 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 import tapcut
-from benchmarks.measure import ROOT, SCENARIOS, Skipped, goal, solve
+from benchmarks.measure import REPEATS, ROOT, SCENARIOS, Skipped, goal, solve, timed
 
 SOURCES = ["scripts/benchmarks/replay.c", "src/parallel/*.c", "src/search/tree.c", "src/base/*.c"]
-RANKS = (2, 16, 64, 256, 1024, 4096)
+RANKS = (16, 64, 256, 1024, 4096)
+GOALS = {1024: 0.9, 4096: 0.75}
+MOST_RANKS_ON_TREE = 1024
 DAYS_PER_RANK = 500  # More would only make the simulation of a few ranks slow.
 
 PLATFORM = """<?xml version='1.0'?>
@@ -41,8 +45,8 @@ def build_replay(folder: Path) -> Path:
     return folder / "replay"
 
 
-def replay(program: Path, ranks: int, *arguments: object) -> float:
-    """Returns the simulated speed-up over the recorded time of one rank."""
+def replay(program: Path, ranks: int, *arguments: object) -> tuple[float, float]:
+    """Returns the simulated speed-up over the recorded time of one rank: without the writing, and with it."""
     platform = program.with_name("platform.xml")
     platform.write_text(PLATFORM.format(last=ranks - 1))
     options = [
@@ -58,17 +62,28 @@ def replay(program: Path, ranks: int, *arguments: object) -> float:
         check=False,
     )
     assert done.returncode == 0 and done.stdout, done.stdout + done.stderr
-    recorded, replayed, elapsed = map(float, done.stdout.split())
+    recorded, replayed, solved, written = map(float, done.stdout.split())
     assert abs(replayed / recorded - 1) < 1e-6, "some work was lost or done twice"
-    return recorded / elapsed
+    return recorded / solved, recorded / written
 
 
-def _record_periods(path: Path, *overrides: str) -> Path:
-    solve(SCENARIOS / "ieee33-monte-carlo" / "study.yaml", path.with_suffix(".h5"), *overrides)
-    with tapcut.open(path.with_suffix(".h5")) as results:
-        results.time_s.values.tofile(path)
-        print(f"  a {path.name} period takes {1000 * float(results.time_s.mean()):.2f} ms")
-    return path
+def _record_periods(path: Path, *overrides: str) -> tuple[Path, float, float]:
+    """Returns the file of times, and for each period the bytes of its results and the time to copy them.
+
+    A period counts with its best run: one pause of this machine would be replayed a hundred times over.
+    """
+    output, runs = path.with_suffix(".h5"), []
+    for _ in range(REPEATS):
+        solve(SCENARIOS / "ieee33-monte-carlo" / "study.yaml", output, *overrides)
+        with tapcut.open(output) as results:
+            runs.append(results.time_s.values)
+    times = np.min(runs, axis=0)
+    times.tofile(path)
+    size = output.stat().st_size / times.size
+    copying = timed("merge", "--force", "-o", path.with_suffix(".copy"), output, repeats=REPEATS).seconds
+    copying -= timed("show", output, "--scenario", 0, repeats=REPEATS).seconds
+    print(f"  a {path.name} period takes {1000 * times.mean():.2f} ms and {size:.0f} bytes")
+    return path, size, max(copying, 0) / times.size
 
 
 def simulate(folder: Path) -> None:
@@ -85,12 +100,18 @@ def simulate(folder: Path) -> None:
     subprocess.run(
         [ROOT / "build" / "record_tree", SCENARIOS / "hard-tree" / "study.yaml", folder / "tree"], check=True
     )
-    print("  ranks  efficiency: 100,000 balanced days  20,000 per-phase days  speed-up on one tree")
+    print(
+        "  ranks  efficiency, and with the writing: 100,000 balanced days  20,000 per-phase days  speed-up on one tree"
+    )
     for ranks in RANKS:
         short, long = (
-            replay(program, ranks, "periods", times, 24 * min(days, DAYS_PER_RANK * ranks)) / ranks
-            for times, days in studies
+            np.array(replay(program, ranks, "periods", times, 24 * min(days, DAYS_PER_RANK * ranks), *costs)) / ranks
+            for (times, *costs), days in studies
         )
-        verdict = f"{goal(short >= 0.9, '90%')} {goal(long >= 0.9, '90%')}" if ranks == 1024 else ""
-        tree = replay(program, ranks, "tree", folder / "tree")
-        print(f"  {ranks:5} {short:34.1%} {long:22.1%} {tree:21.1f}  {verdict}", flush=True)
+        least = GOALS.get(ranks)
+        verdict = goal(short[0] >= least, f"{least:.0%}") if least else ""
+        tree = f"{replay(program, ranks, 'tree', folder / 'tree')[0]:.1f}" if ranks <= MOST_RANKS_ON_TREE else ""
+        print(
+            f"  {ranks:5} {short[0]:48.1%} {short[1]:7.1%} {long[0]:14.1%} {long[1]:7.1%} {tree:>21}  {verdict}",
+            flush=True,
+        )

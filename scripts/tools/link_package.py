@@ -19,7 +19,7 @@ def install(requirements: list[str]) -> None:
     record = Path(sys.prefix) / "requirements.txt"
     installed = set(record.read_text().splitlines()) if record.exists() else set()
     if not set(requirements) <= installed:
-        print("Installing Python packages in build/venv", flush=True)
+        print(f"Installing Python packages in {sys.prefix}", flush=True)
         subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *requirements], check=True)
         record.write_text("\n".join(sorted(installed | set(requirements))))
 

@@ -1,5 +1,6 @@
 #include "tapcut.h"
 
+#include "base/lapack.h"
 #include "search/glpk_guard.h"
 #include "study/rolling.h"
 
@@ -49,6 +50,7 @@ static void open_study(void *context) {
     tapcut *handle = call->handle;
     if (!call->text)
         tc_raise(TC_ERR_INPUT, "the study's path is NULL");
+    tc_reserve_blas_memory();
     handle->arena = tc_arena_create(NULL);
     tc_files *files = tc_files_open(tc_arena_create(handle->arena), call->text);
     for (const char *const *override = call->overrides; override && *override; override++)

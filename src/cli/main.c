@@ -1,9 +1,10 @@
+#include "base/lapack.h"
+#include "base/programs.h"
 #include "cli/cli.h"
 #include "parallel/launcher.h"
 #include "search/glpk_guard.h"
 
 #include <errno.h>
-#include <libgen.h>
 #include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -11,7 +12,7 @@
 
 typedef struct {
     const char *name, *operands, *purpose;
-    int (*run)(tc_arena *, const tc_arguments *); /* NULL if it belongs to the Python package. */
+    int (*run)(tc_arena *, const tc_arguments *); /* NULL if it is another program. */
     int least_operands, most_operands;
     const char *options, *help;
 } command;
@@ -60,6 +61,7 @@ static const command commands[] = {
     {"example", "[NAME -o DIR]", "list the shipped studies, or copy one", tc_command_example, 0, 1, "output force ",
      "  -o, --output DIR   where to put it (default: NAME)\n"
      "  --force            replace files that exist\n"},
+    {"setup", "", "install what the commands below need", NULL, 0, 0, "", ""},
     {"import", "MASTER.dss|NET.json -o DIR", "convert an OpenDSS or pandapower model", NULL, 0, 0, "", ""},
     {"export", "RESULTS.h5 --dss", "OpenDSS commands that reproduce a period", NULL, 0, 0, "", ""},
     {"report", "RESULTS.h5 -o REPORT.html", "a self-contained page about a run", NULL, 0, 0, "", ""},
@@ -84,22 +86,23 @@ static void print_overview(FILE *stream) {
             "Exit status: 0 done, 1 failed, 2 bad input, 75 stopped early and resumable.\n");
 }
 
-/* Runs tapcut-NAME from beside this program, from the build's virtual environment, or from the PATH. */
+/* Runs tapcut-NAME. */
 static _Noreturn void hand_over(tc_arena *arena, char **words) {
-    char *program = tc_format(arena, "tapcut-%s", words[0]);
-    char *self = TC_NEW(arena, char, PATH_MAX);
-    words[0] = program;
-    if (readlink("/proc/self/exe", self, PATH_MAX - 1) > 0) {
-        setenv("TAPCUT_BINARY", self, 1);
-        const char *folder = dirname(self);
-        execv(tc_format(arena, "%s/%s", folder, program), words);
-        execv(tc_format(arena, "%s/venv/bin/%s", folder, program), words);
-    }
-    execvp(program, words);
-    tc_raise(TC_ERR_IO,
-             "this command needs tapcut's Python package, and %s was not found; install the package with "
-             "pip, or run scripts/setup in the source tree",
-             program);
+    const char *own = tc_own_path(arena);
+    if (own)
+        setenv("TAPCUT_BINARY", own, 1);
+    const char *setup = tc_format(arena, "%s-setup", own ? own : "tapcut");
+    bool is_setup = tc_text_equal(words[0], "setup");
+    words[0] = tc_format(arena, "tapcut-%s", words[0]);
+    execvp(is_setup ? setup : tc_python_program(arena, words[0]), words);
+    if (is_setup)
+        tc_raise(TC_ERR_IO,
+                 "this is for the Debian package and for \"cmake --install\"; pip and scripts/setup "
+                 "install the Python package themselves");
+    tc_raise(TC_ERR_IO, "this command needs tapcut's Python package, and %s was not found; %s", words[0],
+             access(setup, X_OK) == 0
+                 ? "run \"tapcut setup\" once, which installs it with pip"
+                 : "install the package with pip, or run scripts/setup in the source tree");
 }
 
 static const command *find_command(const char *name) {
@@ -142,6 +145,7 @@ static void dispatch(tc_arena *arena, void *context) {
     if (arguments.operands.count < chosen->least_operands || arguments.operands.count > chosen->most_operands)
         tc_raise(TC_ERR_INPUT, "usage: tapcut %s %s [OPTIONS]", first, chosen->operands);
     call->speaks = true;
+    tc_reserve_blas_memory();
     tc_glpk_guard();
     call->status = chosen->run(arena, &arguments);
     if (fflush(stdout) != 0 || ferror(stdout))

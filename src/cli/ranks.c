@@ -37,9 +37,9 @@ static bool create(const char *path) {
 }
 
 /* A folder that cannot be written leaves each task alone, to report that for itself. */
-static bool has_company(tc_arena *arena, const char *output, meeting *place) {
+static bool has_company(tc_arena *arena, const char *output, const char *launch_name, meeting *place) {
     place->folder = tc_parts_folder(arena, output);
-    const char *stem = tc_format(arena, "%s/%s", place->folder, tc_launch_name(arena));
+    const char *stem = tc_format(arena, "%s/%s", place->folder, launch_name);
     place->first = tc_format(arena, "%s-first" TC_MEETING_SUFFIX, stem);
     place->verdict = tc_format(arena, "%s-verdict" TC_MEETING_SUFFIX, stem);
     mkdir(place->folder, 0777);
@@ -98,9 +98,10 @@ tc_comm *tc_open_ranks(tc_arena *arena, const tc_arguments *arguments, const cha
     tc_launch launch = tc_launch_read();
     bool may_join = launch.kind != TC_NO_LAUNCHER && !arguments->no_mpi;
     bool is_rank = may_join && !launch.is_child && launch.kind != TC_PLAIN_SRUN;
+    const char *name = tc_launch_name(arena); /* Before MPI, which may change the environment. */
     meeting *place = TC_NEW(arena, meeting, 1);
     tc_comm *comm = is_rank ? start_mpi(arena, launch) : NULL;
-    if (!comm && may_join && launch.task_count != 1 && has_company(arena, output, place)) {
+    if (!comm && may_join && launch.task_count != 1 && has_company(arena, output, name, place)) {
         if (!is_rank && launch.kind != TC_PLAIN_SRUN)
             comm = start_mpi(arena, launch);
         if (!comm && place->is_host) {

@@ -1,5 +1,6 @@
 #include "cli/writing.h"
 
+#include "cli/writing_sizes.h"
 #include "store/disk.h"
 
 #include <errno.h>
@@ -64,7 +65,7 @@ static void lay_out(void *context) {
     tc_parts_remove_drafts(work->arena, work->output);
     plan.draft = tc_draft_lay_out(work->arena, names, study, whole, source->provenance);
     double bytes = tc_layout_stored_bytes(&study->layout) * (double)(source->span.end - source->span.first);
-    plan.share_count = (int64_t)tc_clamp(bytes / TC_LEAST_SHARE_BYTES, 1, tc_comm_size(work->comm));
+    plan.share_count = tc_writer_count(bytes, tc_comm_size(work->comm));
     tc_buffer_append(&work->plan, &plan, sizeof plan);
     add_shares(work, &plan.draft, (int)plan.share_count);
 }

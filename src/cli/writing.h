@@ -5,8 +5,6 @@
 #include "cli/cli.h"
 #include "store/filler.h"
 
-enum { TC_LEAST_SHARE_BYTES = 1 << 21 }; /* A rank with less would spend its time opening files. */
-
 /* A number that no earlier run has had. */
 int64_t tc_new_attempt(void);
 

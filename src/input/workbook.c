@@ -1,9 +1,9 @@
 #include "input/workbook.h"
 
+#include "base/programs.h"
+
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
-#include <limits.h>
 #include <spawn.h>
 #include <string.h>
 #include <strings.h>
@@ -21,20 +21,6 @@ size_t tc_workbook_name_length(const char *name) {
             (!dot[suffix] || dot[suffix] == '#'))
             return (size_t)(dot - name) + suffix;
     return 0;
-}
-
-/* The one beside this program, as pip installs them; that of the build's virtual environment; or the PATH's.
- */
-static const char *find_python(tc_arena *arena) {
-    static const char *const places[] = {"python3", "venv/bin/python3"};
-    char *self = TC_NEW(arena, char, PATH_MAX);
-    const char *folder = readlink("/proc/self/exe", self, PATH_MAX - 1) > 0 ? dirname(self) : NULL;
-    for (int p = 0; p < TC_COUNT(places) && folder; p++) {
-        const char *python = tc_format(arena, "%s/%s", folder, places[p]);
-        if (access(python, X_OK) == 0)
-            return python;
-    }
-    return "python3";
 }
 
 typedef struct {
@@ -86,8 +72,12 @@ const char *tc_workbook_read(tc_files *files, tc_file file, const char *const *e
     tc_arena *scratch = tc_arena_create(files->arena);
     const char *sheet = file.path + strlen(file.source);
     /* -P keeps the working directory off the module path. */
-    const char *fixed[] = {find_python(scratch), "-P",        "-m",
-                           "tapcut._workbook",   file.source, sheet + (*sheet == '#')};
+    const char *fixed[] = {tc_python_program(scratch, "python3"),
+                           "-P",
+                           "-m",
+                           "tapcut._workbook",
+                           file.source,
+                           sheet + (*sheet == '#')};
     const char **words = TC_NEW(scratch, const char *, TC_COUNT(fixed) + MOST_EXPECTED_NAMES + 1);
     int count = 0;
     for (; count < TC_COUNT(fixed); count++)

@@ -1,13 +1,16 @@
 #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): RTLD_DEFAULT */
 #include "nlp/ipopt_library.h"
 
+#include <IpoptConfig.h>
 #include <dlfcn.h>
 #include <stdio.h>
 #include <string.h>
 
-/* The build finds the library's name and folder, and whether it calls MPI and has an option for MUMPS's
- * communicator. */
+/* The build finds the library's name and folder, and whether it calls MPI. */
 #include "ipopt_config.h"
+
+#define TAKES_COMMUNICATOR                                                                                   \
+    (10000 * IPOPT_VERSION_MAJOR + 100 * IPOPT_VERSION_MINOR + IPOPT_VERSION_RELEASE >= 31417)
 
 enum { OPEN_MPI_SELF = 1, MPICH_SELF = 0x44000001 };
 
@@ -37,13 +40,13 @@ static const char *keep_mumps_to_this_process(void *handle) {
     if (programs_mpi && programs_mpi != dlsym(handle, "PMPI_Init"))
         return "it was built with another MPI than this program; use one with the same, or with sequential "
                "MUMPS";
-    library.needs_communicator = TC_IPOPT_TAKES_COMMUNICATOR;
+    library.needs_communicator = TAKES_COMMUNICATOR;
     library.own_communicator = dlsym(handle, "ompi_mpi_comm_self") ? OPEN_MPI_SELF : MPICH_SELF;
     return NULL;
 }
 
 static const char *load(void) {
-    if (TC_IPOPT_CALLS_MPI && !TC_IPOPT_TAKES_COMMUNICATOR && is_mpi_running())
+    if (TC_IPOPT_CALLS_MPI && !TAKES_COMMUNICATOR && is_mpi_running())
         return "its MUMPS would wait for the other ranks; use Ipopt 3.14.17 or later, or sequential MUMPS";
     void *handle = dlopen(TC_IPOPT_FOLDER "/" TC_IPOPT_NAME, RTLD_NOW);
     handle = handle ? handle : dlopen(TC_IPOPT_NAME, RTLD_NOW);

@@ -25,6 +25,7 @@ struct tc_comm {
     tc_letter *first[TC_MAILBOX_COUNT], *last[TC_MAILBOX_COUNT]; /* From this rank to itself. */
     outgoing *sending;
     int sending_count, sweep_at;
+    long balance; /* The letters that it has sent, less those that it has received. */
 };
 
 /* Frees the letters that have left. */
@@ -61,28 +62,29 @@ static tc_letter *take(tc_comm *comm, int source, int tag) {
     int length;
     MPI_Get_count(&status, MPI_BYTE, &length);
     tc_letter *letter = tc_letter_create((size_t)length);
+    comm->balance--;
     letter->sender = status.MPI_SOURCE;
     MPI_Recv(letter->bytes, length, MPI_BYTE, status.MPI_SOURCE, status.MPI_TAG, comm->group,
              MPI_STATUS_IGNORE);
     return letter;
 }
 
-static void drop_letter(tc_comm *comm, double since) {
-    tc_letter *letter = take(comm, MPI_ANY_SOURCE, MPI_ANY_TAG);
-    if (!letter)
-        tc_comm_pause(tc_now() - since, LONGEST_PAUSE);
-    free(letter);
-}
-
-/* A stop may leave long letters that nobody will read, and MPI cannot end before they have left. */
+/* A stop leaves letters that nobody has read, and MPI must not end before they have been. */
 static void settle(tc_comm *comm) {
-    double started = tc_now();
-    for (sweep(comm); comm->sending; sweep(comm))
-        drop_letter(comm, started);
-    MPI_Request barrier;
-    MPI_Ibarrier(MPI_COMM_WORLD, &barrier);
-    for (int done = 0; !done; MPI_Test(&barrier, &done, MPI_STATUS_IGNORE))
-        drop_letter(comm, started);
+    for (long in_flight = 1; in_flight != 0;) {
+        long own = comm->balance;
+        MPI_Request sum;
+        MPI_Iallreduce(&own, &in_flight, 1, MPI_LONG, MPI_SUM, MPI_COMM_WORLD, &sum);
+        int done = 0;
+        for (double started = tc_now(); !done; MPI_Test(&sum, &done, MPI_STATUS_IGNORE)) {
+            tc_letter *letter = take(comm, MPI_ANY_SOURCE, MPI_ANY_TAG);
+            if (!letter)
+                tc_comm_pause(tc_now() - started, LONGEST_PAUSE);
+            free(letter);
+        }
+    } /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): MPI_Test completes the request. */
+    while (comm->sending)
+        sweep(comm);
 }
 
 void tc_comm_renew(tc_comm *comm) {
@@ -160,6 +162,7 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
     *entry = (outgoing){.next = comm->sending, .letter = letter};
     comm->sending = entry;
     comm->sending_count++;
+    comm->balance++;
     MPI_Isend(letter->bytes, (int)letter->length, MPI_BYTE, rank, tag_of(comm, mailbox), comm->group,
               &entry->request);
 } /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): sweep() completes the request. */

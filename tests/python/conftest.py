@@ -1,9 +1,12 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from harness import tapcut
+from harness import ROOT, tapcut
 
 
 @pytest.fixture(autouse=True)
@@ -44,3 +47,24 @@ def imported(feeders, tmp_path_factory):
         return folders[master]
 
     return folder_of
+
+
+@pytest.fixture(scope="session")
+def mpich():
+    """The program built for MPICH, and its launcher. That listens on every address, so it gets a network of its own."""
+    if (
+        not shutil.which("mpicc.mpich")
+        or subprocess.run(["unshare", "-rn", "ip", "link"], capture_output=True, check=False).returncode
+    ):
+        pytest.skip("this needs the packages libmpich-dev and iproute2, and a private network namespace")
+    folder = ROOT / "build" / "mpich"
+    folder.mkdir(exist_ok=True)
+    configure = ["cmake", "-S", ROOT, "-B", folder, "-DMPI_C_COMPILER=mpicc.mpich", "-DTAPCUT_TESTS=OFF"]
+    for step in (configure, ["cmake", "--build", folder, "--target", "tapcut", "--parallel", str(os.cpu_count())]):
+        subprocess.run(["flock", folder, *step], check=True, stdout=subprocess.DEVNULL)
+    launcher = folder / "mpirun.mpich"
+    if not launcher.exists():
+        inner = 'ip link set lo up && exec mpiexec.mpich -launcher fork -iface lo "$@"'
+        launcher.write_text(f"#!/bin/sh\nexec unshare -rn sh -c '{inner}' sh \"$@\"\n")
+        launcher.chmod(0o755)
+    return SimpleNamespace(program=folder / "tapcut", launcher=launcher)

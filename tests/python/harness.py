@@ -1,4 +1,5 @@
-"""Runs the program under test. TAPCUT_BINARY names another build of it, such as the sanitized one."""
+"""Runs the program under test. TAPCUT_BINARY names another build of it, such as the sanitized one, and
+TAPCUT_MPIRUN its launcher."""
 
 import io
 import os
@@ -16,6 +17,7 @@ REFERENCE = ROOT / "tests" / "reference"
 DAY = SCENARIOS / "ieee33-day" / "study.yaml"
 MONTE_CARLO = SCENARIOS / "ieee33-monte-carlo" / "study.yaml"
 BINARY = os.environ.setdefault("TAPCUT_BINARY", str(ROOT / "build" / "tapcut"))
+MPIRUN = os.environ.get("TAPCUT_MPIRUN", "mpirun")
 
 os.environ["PATH"] = f"{Path(BINARY).parent}:{Path(sys.executable).parent}:{os.environ['PATH']}"
 for key, value in {
@@ -26,12 +28,14 @@ for key, value in {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_oob_tcp_if_include": "lo",
+    "PRTE_MCA_if_include": "lo",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }.items():
     os.environ.setdefault(key, value)
 
 
 def command(*arguments, ranks=0):
-    launcher = ["mpirun", "-np", str(ranks)] if ranks else []
+    launcher = [MPIRUN, "-np", str(ranks)] if ranks else []
     return [*launcher, BINARY, *map(str, arguments)]
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,14 +53,9 @@ def solve_the_example(programs):
     assert "24 optimal" in printed
 
 
-@pytest.mark.parametrize(
-    "install",
-    ['pip install "git+file://$ROOT"', 'pip wheel --no-deps "$ROOT"; pip install tapcut-*.whl'],
-    ids=["git", "wheel"],
-)
-def test_pip(install):
+def test_pip_makes_a_wheel_from_a_git_url_and_installs_it():
     shell(f"{shlex.quote(sys.executable)} -m venv venv")
-    shell(install, "venv/bin")
+    shell('pip wheel --no-deps "git+file://$ROOT"; pip install tapcut-*.whl', "venv/bin")
     solve_the_example("venv/bin")
     shell("venv/bin/tapcut report day.h5 -o day.html")  # Without the environment on the PATH.
     assert "Total cost" in Path("day.html").read_text()
@@ -88,17 +84,17 @@ def test_a_missing_library_is_named():
     assert "libglpk-dev" in printed and "coinor-libipopt-dev" in printed
 
 
-def test_the_debian_package():
-    shell('cpack --config "$ROOT/build/CPackConfig.cmake" -B "$PWD"; dpkg-deb --extract tapcut_*.deb root')
-    depends = shell("dpkg-deb --field tapcut_*.deb Depends")
-    assert all(name in depends for name in ("openmpi-bin", "libglpk", "libhdf5", "ipopt"))
-    solve_the_example("root/usr/bin")
-    assert "with pip" in shell("tapcut report day.h5", "root/usr/bin", status=1)
+def test_debian_13_builds_it_and_its_package_runs_the_readmes_example():
+    if os.geteuid() != 0 or not shutil.which("debootstrap"):
+        pytest.skip("a fresh root needs root, and the package debootstrap")
+    done = subprocess.run([ROOT / "scripts" / "test-debian", "trixie"], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_a_program_embeds_the_installed_library():
     shell('cmake --install "$ROOT/build" --prefix "$PWD/prefix"')
     solve_the_example("prefix/bin")
+    assert "--resume" in shell("man -M prefix/share/man tapcut")
     with_cmake = (
         'cmake -S "$ROOT/examples/embed" -B b -DCMAKE_PREFIX_PATH=$PWD/prefix; cmake --build b; b/embed_example "$DAY"'
     )

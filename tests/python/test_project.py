@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from benchmarks.simulation import build_replay, replay
 from harness import ROOT, tapcut
@@ -49,12 +50,32 @@ def test_the_commands_in_the_docs_run(page):
 def test_the_docs_name_every_command_and_option():
     page = (ROOT / "docs" / "commands.md").read_text()
     commands = re.findall(r"^  (\w+)  ", tapcut("--help").stdout, re.MULTILINE)
+    manual = (ROOT / "packaging" / "tapcut.1").read_text().replace(r"\-", "-")
     assert len(commands) >= 11
     for name in commands:
-        assert f"tapcut {name}" in page
-        assert [
-            option for option in re.findall(r"--[a-z-]+", tapcut(name, "--help").stdout) if option not in page
-        ] == []
+        options = re.findall(r"--[a-z-]+", tapcut(name, "--help", status=None).stdout)
+        assert [word for word in [f"tapcut {name}", *options] if word not in page or word not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ru", "run"),
+        ("run --wa", "--wall-time"),
+        ("example vil", "village"),
+        ("run --progress l", "lines"),
+        ("run stu", ""),
+    ],
+)
+def test_the_shell_completes(typed, offered):
+    script = 'source "$0"; COMP_WORDS=(tapcut "$@"); COMP_CWORD=$#; _tapcut tapcut; echo "${COMPREPLY[@]}"'
+    completion = ["bash", "-c", script, ROOT / "packaging" / "completion.bash", *typed.split()]
+    assert subprocess.run(completion, capture_output=True, text=True, check=True).stdout.strip() == offered
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert tapcut("--version").stdout.startswith(f"tapcut {citation['version']}\n")
 
 
 @pytest.mark.slow
@@ -64,11 +85,13 @@ def test_the_demo_ends_with_the_days_schedule():
 
 
 @pytest.mark.slow
-def test_the_master_and_workers_lose_no_work_on_a_simulated_cluster(tmp_path):
+@pytest.mark.parametrize("ranks", [64, 300], ids=["one master", "foremen"])
+def test_the_master_and_workers_lose_no_work_on_a_simulated_cluster(tmp_path, ranks):
     if not shutil.which("smpicc"):
         pytest.skip("SimGrid is not installed")
     np.random.default_rng(1).exponential(0.01, 1000).tofile("periods")
-    assert 50 < replay(build_replay(tmp_path), 64, "periods", tmp_path / "periods", 20000) <= 64
+    speed_up, with_writing = replay(build_replay(tmp_path), ranks, "periods", tmp_path / "periods", 150 * ranks, 700, 0)
+    assert 0.75 * ranks < speed_up <= ranks and with_writing < speed_up
 
 
 @pytest.mark.slow

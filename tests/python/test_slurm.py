@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pytest
 
-from harness import BINARY, MONTE_CARLO, ROOT, assert_same_costs, show, solve
+from harness import BINARY, DAY, MONTE_CARLO, ROOT, assert_same_costs, show, solve
 
 pytestmark = pytest.mark.slow
 
+HOST = socket.gethostname().split(".")[0]  # Only on a node of that name does mpirun start no job step.
 # Ipopt makes the periods slow enough to interrupt.
 OVERRIDES = ["monte_carlo.samples=8", "solver.subproblem=ipopt"]
 CONFIGURATION = """
@@ -28,8 +29,8 @@ SelectTypeParameters=CR_CPU SlurmdParameters=config_overrides ReturnToService=2 
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 """
 NODES = """
-NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2
-NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2
+NodeName={host} NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=12
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=4
 PartitionName=p Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 """
 
@@ -38,7 +39,7 @@ def output_of(*command):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, check=False).stdout.strip()
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, [output_of("squeue"), *(log.read_text() for log in Path().glob("*.out"))]
@@ -57,10 +58,10 @@ def cluster():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         folder.chmod(0o755)  # munged insists.
-        for name in ("state", "spool", "n1", "n2"):
+        for name in ("state", "spool", HOST, "n2"):
             (folder / name).mkdir()
         text = "\n".join(CONFIGURATION.split()) + NODES
-        (folder / "slurm.conf").write_text(text.format(folder=folder, ports=free_ports(3)))
+        (folder / "slurm.conf").write_text(text.format(folder=folder, ports=free_ports(3), host=HOST))
         patch = stack.enter_context(pytest.MonkeyPatch.context())
         patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
         patch.setenv("OMPI_MCA_btl", "self,tcp")  # Shared memory fails between two nodes on one host.
@@ -77,7 +78,7 @@ def cluster():
         start("munged", "--foreground", *(f"--{option}={folder}/munge.{ending}" for option, ending in files.items()))
         wait_for((folder / "munge.sock").exists, 20)
         start("slurmctld", "-D")
-        start("slurmd", "-D", "-N", "n1")
+        start("slurmd", "-D", "-N", HOST)
         start("slurmd", "-D", "-N", "n2")
         wait_for(lambda: output_of("sinfo", "-h", "-o", "%D %t") == "2 idle", 60)
         yield
@@ -114,7 +115,7 @@ def test_a_signalled_job_requeues_itself_and_finishes(launcher, expected):
     edit_header("job.sh", {"#SBATCH --ntasks-per-node": 1, "LAUNCH": launcher})
     job = output_of("sbatch", "--parsable", "job.sh")
     wait_for(lambda: has_saved_work("results.h5"))
-    output_of("scancel", "--signal=USR1", job)
+    output_of("scancel", "--batch", "--signal=USR1", job)
     skip_the_wait_after_the_requeue(job)
     wait_for(lambda: not output_of("squeue", "-h"))
     state = output_of("scontrol", "show", "job", job)
@@ -123,10 +124,74 @@ def test_a_signalled_job_requeues_itself_and_finishes(launcher, expected):
 
 
 def test_an_array_with_a_requeued_shard_merges_to_the_same_results(expected):
-    edit_header("array.sh", {"#SBATCH --ntasks": 1, "SHARDS": 3})
+    edit_header("array.sh", {"#SBATCH --ntasks": 2, "SHARDS": 3})
     array = re.search(r"shards as job (\d+)", output_of("bash", "array.sh"))[1]
     wait_for(lambda: has_saved_work("results.shards/1.h5"))
     output_of("scancel", "--signal=USR1", f"{array}_1")
     skip_the_wait_after_the_requeue(f"{array}_1")
     wait_for(lambda: not output_of("squeue", "-h"))
     assert_same_costs(show("results.h5").cost, expected)
+    assert "on 2 ranks" in "".join(log.read_text() for log in Path().glob("*.out"))
+
+
+def state_of(job):
+    return re.search(
+        r"JobState=(\w+).*Restarts=(\d+).*ExitCode=(\d+)", output_of("scontrol", "show", "job", job), re.DOTALL
+    ).groups()
+
+
+def test_the_time_limit_is_met_by_saving_under_every_launcher_on_one_node(mpich):
+    """Slurm looks at its clock every 30 s, so the jobs wait for that side by side."""
+    limits = {
+        "#SBATCH --time": "00:01:00",
+        "#SBATCH --signal": "B:USR1@20",
+        "OPTIONS": "(--set solver.subproblem=ipopt)",
+    }
+    ways = [
+        ("srun --mpi=pmix", BINARY),
+        ("mpirun", BINARY),
+        ("srun --mpi=pmi2", mpich.program),
+        (mpich.launcher, mpich.program),
+    ]
+    jobs = {}
+    for number, (launcher, program) in enumerate(ways):
+        own = {"LAUNCH": f"({launcher})", "TAPCUT": program, "OUTPUT": f"{number}.h5"}
+        edit_header("job.sh", {"#SBATCH --nodes": 1, "#SBATCH --ntasks-per-node": 2, **limits, **own})
+        jobs[f"{number}.h5"] = output_of("sbatch", "--parsable", f"--nodelist={HOST}", "job.sh")
+    edit_header("array.sh", {"#SBATCH --ntasks": 2, **limits, "LAUNCH": "(mpirun)"})
+    Path("results.shards").mkdir()
+    jobs["results.shards/0.h5"] = output_of(
+        "sbatch", "--parsable", f"--nodelist={HOST}", "--array=0", "array.sh", "solve"
+    )
+    wait_for(lambda: all(state_of(job)[1] == "1" for job in jobs.values()), 70)
+    assert sum("done and saved" in log.read_text() for log in Path().glob("*.out")) == len(jobs)
+    assert all(has_saved_work(output) for output in jobs)
+    output_of("scancel", *jobs.values())
+
+
+def test_a_job_that_makes_no_progress_is_not_requeued():
+    edit_header("job.sh", {"#SBATCH --ntasks-per-node": 1, "OPTIONS": "(--wall-time 0)"})
+    job = output_of("sbatch", "--parsable", "--wait", "job.sh")
+    assert state_of(job) == ("FAILED", "0", "75") and "Not requeueing" in Path(f"slurm-{job}.out").read_text()
+
+
+@pytest.mark.parametrize(
+    ("launcher", "mend"), [("srun", "pmix"), ("srun --mpi=pmi2", "pmix"), ("srun --mpi=pmix", "pmi2")]
+)
+def test_a_launcher_that_does_not_match_the_mpi_ends_the_job_with_the_flag_that_does(mpich, launcher, mend):
+    program = BINARY if mend == "pmix" else mpich.program
+    edit_header("job.sh", {"#SBATCH --ntasks-per-node": 1, "LAUNCH": f"({launcher})", "TAPCUT": program})
+    job = output_of("sbatch", "--parsable", "--wait", "job.sh")
+    assert state_of(job)[:2] == ("FAILED", "0") and f"srun --mpi={mend}" in Path(f"slurm-{job}.out").read_text()
+    assert not list(Path().glob("results*"))
+
+
+@pytest.mark.parametrize("kind", ["pmix", "none"])
+def test_each_task_of_a_step_can_run_its_own_commands(kind):
+    def step(script):
+        return output_of("srun", f"--mpi={kind}", "--ntasks=2", "bash", "-c", script)
+
+    assert step("tapcut verify nothing.h5; echo $?").split() == ["2", "2"]
+    twice = f"tapcut run {DAY} -o a$SLURM_PROCID.h5; tapcut run {DAY} -o b$SLURM_PROCID.h5"
+    assert step(twice).count("24 optimal") == 4
+    assert step(f"tapcut run {DAY} --shard $SLURM_PROCID/2").count("12 optimal") == 2

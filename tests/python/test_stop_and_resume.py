@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from harness import (
+    BINARY,
     DAY,
     MONTE_CARLO,
     SCENARIOS,
@@ -177,28 +178,38 @@ def test_a_full_disk_fails_cleanly_and_keeps_the_work(unbroken, megabytes):
     assert_same_costs(show("results.h5").cost, unbroken)
 
 
-def kill_every_rank(process):
+def ranks_below(process_id):
+    """The process, or those of its descendants, that run the program."""
     with suppress(FileNotFoundError, ProcessLookupError):
-        for child in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
-            os.kill(int(child), signal.SIGKILL)
-    if "mpirun" not in process.args:
-        process.kill()
+        if Path(f"/proc/{process_id}/exe").resolve() == Path(BINARY).resolve():
+            return [process_id]
+        children = Path(f"/proc/{process_id}/task/{process_id}/children").read_text().split()
+        return [rank for child in children for rank in ranks_below(int(child))]
+    return []
+
+
+def kill_ranks(process, rng):
+    """All of them, or one; the launcher then ends the rest."""
+    ranks = ranks_below(process.pid)
+    for rank in ranks if rng.random() < 0.6 else rng.sample(ranks, min(len(ranks), 1)):
+        with suppress(ProcessLookupError):
+            os.kill(rank, signal.SIGKILL)
     process.communicate()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_kill_at_a_random_moment_loses_nothing(unbroken, seed):
-    """A third of the kills come while the results file is being written, or just after it has its name."""
+    """A third of the kills come while the ranks write the results file, or just after it has its name."""
     rng = random.Random(seed)
-    process = start(*RUN, ranks=rng.choice([0, 2, 3]))
+    process = start(*RUN, ranks=rng.choice([0, 2, 3, 3]))
     if seed % 3 == 0:
-        wait_until(lambda: (PARTS / "results.writing").exists() or Path("results.h5").exists(), process)
-        time.sleep(rng.uniform(0, 0.03))
+        wait_until(lambda: any(PARTS.glob("results*.writing")) or Path("results.h5").exists(), process)
+        time.sleep(rng.uniform(0, 0.06))
     else:
         target = rng.uniform(0, 9e6)
         wait_until(lambda: PARTS.exists() and (seed == 1 or saved_bytes() > target), process)
-    kill_every_rank(process)
+    kill_ranks(process, rng)
     saved = done_count() if (PARTS / "manifest").exists() else None
     resumed = tapcut(*RUN, ranks=rng.choice([0, 2, 4]))
     assert saved is None or f"Resuming: {saved} of" in resumed.stderr

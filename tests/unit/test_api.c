@@ -2,6 +2,8 @@
 
 #include "tapcut.h"
 
+#include <glpk.h>
+
 #define DAY SOURCE_DIR "/scenarios/ieee33-day/study.yaml"
 
 static void solve_for(tapcut *feeder, double cost) {
@@ -76,9 +78,30 @@ static void errors_come_back_with_messages(tc_arena *arena) {
     tapcut_close(feeder);
 }
 
+static void glpk_without_memory_is_an_error_that_spares_the_hosts_problems(tc_arena *arena) {
+    (void)arena;
+    glp_prob *own = glp_create_prob();
+    glp_add_rows(own, 3);
+    tapcut *feeder;
+    assert_int_equal(tapcut_open(DAY, (const char *[]){"solver.screen=always", NULL}, &feeder), TAPCUT_OK);
+    size_t in_use;
+    glp_mem_usage(NULL, NULL, &in_use, NULL);
+    glp_mem_limit(1);
+    void *ballast = glp_alloc(1, (1 << 20) - (int)in_use - 20000);
+    assert_int_equal(tapcut_solve(feeder), TAPCUT_NO_MEMORY);
+    assert_non_null(strstr(tapcut_message(feeder), "GLPK"));
+    glp_free(ballast);
+    glp_mem_limit(1000);
+    solve_for(feeder, 69.6584955);
+    tapcut_close(feeder);
+    assert_int_equal(glp_get_num_rows(own), 3);
+    glp_delete_prob(own);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {TEST(a_study_with_a_battery_is_solved_in_windows),
                                        TEST(changing_loads_and_prices_gives_another_periods_optimum),
+                                       TEST(glpk_without_memory_is_an_error_that_spares_the_hosts_problems),
                                        TEST(errors_come_back_with_messages)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
