@@ -2,10 +2,16 @@
 
 import io
 from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from tapcut._results import group
 
 BLUE, RED, GREY = "#1f77b4", "#c0392b", "#9aa0a6"
 
@@ -35,6 +41,36 @@ def literal(text: str) -> str:
     """A user's name as a label: matplotlib would read dollar signs as mathematics, and hide a leading underscore."""
     shortened = text if len(text) <= 60 else text[:57] + "..."
     return (" " if text.startswith("_") else "") + shortened.replace("$", r"\$")
+
+
+def period_axis(axes: Axes, dataset: xr.Dataset) -> np.ndarray:
+    if "time" in dataset.coords:
+        locator = dates.AutoDateLocator()
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        return np.asarray(dataset.time)
+    axes.set_xlabel("Period")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    return np.asarray(dataset.period)
+
+
+def legend(axes: Axes, handles: Iterable[Any], labels: Iterable[str]) -> None:
+    axes.legend(
+        list(handles),
+        [literal(label) for label in labels],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+    )
+
+
+def layout_of(dataset: xr.Dataset) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """The buses' places, the pairs that are linked, the source's bus, and whether the places are the model's."""
+    with group(dataset, "network") as network:
+        links = np.column_stack([network.from_bus.values, network.to_bus.values])
+        root = int(network.attrs.get("source_bus", dataset.node_bus.values[np.argmin(dataset.node_band.values)]))
+        places = tree_layout(np.column_stack([network.x.values, network.y.values]), links, root)
+        return places, links, root, bool(np.isfinite(network.x.values).any())
 
 
 def tree_layout(known: np.ndarray, links: np.ndarray, root: int) -> np.ndarray:

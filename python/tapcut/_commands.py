@@ -1,4 +1,4 @@
-"""The commands that the tapcut program hands to Python: tapcut-import, tapcut-export and tapcut-report."""
+"""The commands that the tapcut program hands to Python: tapcut-import, tapcut-baseline and so on."""
 
 import argparse
 import io
@@ -34,9 +34,32 @@ def import_command() -> int:
     parser.add_argument("--force", action="store_true", help="replace files that exist")
 
     def action(arguments: argparse.Namespace) -> None:
-        from tapcut._importing import import_model
+        from tapcut._importing import import_file
 
-        import_model(arguments.model, arguments.output, arguments.shapes, arguments.force)
+        print(import_file(arguments.model, arguments.output, arguments.shapes, arguments.force), end="")
+
+    return _main(parser, action)
+
+
+def baseline_command() -> int:
+    parser = argparse.ArgumentParser(
+        "tapcut baseline", description="Run the same periods under the model's own controls, and print the saving."
+    )
+    parser.add_argument("results", type=Path, metavar="RESULTS.h5")
+    parser.add_argument("--model", type=Path, required=True, metavar="MASTER.dss|NET.json", help="what was imported")
+    parser.add_argument("-o", "--output", type=Path, default=Path("baseline.h5"), metavar="TODAY.h5")
+    parser.add_argument("--force", action="store_true", help="replace it if it exists")
+    parser.add_argument("--progress", choices=["bar", "none"], help="(default: bar on a terminal)")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+    def action(arguments: argparse.Namespace) -> None:
+        from tapcut._baseline import baseline
+        from tapcut._saving import summary
+
+        shown = arguments.progress == "bar" if arguments.progress or arguments.quiet else None
+        today = baseline(arguments.results, arguments.model, arguments.output, force=arguments.force, progress=shown)
+        if not arguments.quiet:
+            print(f"{summary(arguments.results, today)}Results: {arguments.output}")
 
     return _main(parser, action)
 
@@ -69,13 +92,14 @@ def report_command() -> int:
     parser = argparse.ArgumentParser("tapcut report", description="Write one self-contained page about a run.")
     parser.add_argument("results", type=Path, metavar="RESULTS.h5")
     parser.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="(default: named after the results)")
+    parser.add_argument("--against", type=Path, metavar="TODAY.h5", help="a baseline, to give the saving over")
     parser.add_argument("--force", action="store_true", help="replace a file that is not a tapcut report")
 
     def action(arguments: argparse.Namespace) -> None:
-        from tapcut._report import write_report
+        from tapcut._report import report
 
         output = arguments.output or arguments.results.with_suffix(".html")
-        write_report(arguments.results, output, arguments.force)
+        report(arguments.results, output, against=arguments.against, force=arguments.force)
         print(f"Wrote {output}")
 
     return _main(parser, action)

@@ -1,25 +1,23 @@
 """Launches the solver."""
 
-import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from tapcut import _binary, _results
+from tapcut import _binary, _progress, _results
 from tapcut._errors import TapcutError
+from tapcut._in_memory import Study, as_yaml, on_disk
 
-
-def _as_yaml(value: Any) -> str:
-    return json.dumps(
-        value, ensure_ascii=False, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)
-    )
+PROGRESS = re.compile(r"% (\d+)/(\d+) periods")
 
 
 def _launcher(ranks: int) -> list[str]:
@@ -30,26 +28,40 @@ def _launcher(ranks: int) -> list[str]:
     return ["mpirun", "-np", str(ranks)]
 
 
-def run(
-    study: str | os.PathLike[str],
-    output: str | os.PathLike[str] = "results.h5",
-    *,
-    set: Mapping[str, Any] | None = None,
-    ranks: int = 1,
-    resume: bool = False,
-    force: bool = False,
-) -> xr.Dataset:
-    """Solves a study and opens its results.
+def _follow(stream: Iterable[str], lines: list[str], is_silent: bool) -> None:
+    """Keeps the program's messages, and shows its warnings and its progress."""
+    bar, is_warning = None, False
+    try:
+        for line in stream:
+            progress = PROGRESS.search(line)
+            is_warning = line.startswith("tapcut: warning") or (is_warning and line.startswith("  ") and not progress)
+            lines += [] if progress else [line]
+            if is_silent:
+                continue
+            if progress and _progress.is_watched():
+                bar = _progress.bar(int(progress[2]), int(progress[1])) if bar is None else bar
+                bar.update(int(progress[1]) - bar.n)
+            elif is_warning or line.endswith("left\n") or (line.startswith("Round") and _progress.is_watched()):
+                print(line, end="", file=sys.stderr)
+    finally:
+        if bar is not None:
+            bar.close()
 
-    `set` changes keys of the study, as in {"limits.v_min_pu": 0.94}. Interrupting it saves the finished work, and
-    `resume=True` goes on from there. Existing results are replaced only with `force=True`.
-    """
-    command = [*_launcher(ranks), _binary.program(), "run", f"--output={output}", "--quiet", "--progress=lines"]
-    command += ["--no-mpi"] if ranks == 1 else []
-    command += [f"--set={key}={_as_yaml(value)}" for key, value in (set or {}).items()]
-    command += [*(["--resume"] if resume else []), *(["--force"] if force else []), "--", str(study)]
+
+def solve(arguments: Sequence[str], ranks: int = 1, *, folder: Path | None = None, is_silent: bool = False) -> None:
+    """Runs `run` or `plan` quietly. The last argument is the study."""
+    options = ["--quiet", f"--progress={'bar' if _progress.is_watched() else 'lines'}"]
+    options += ["--no-mpi"] if ranks == 1 else []
+    command = [
+        *_launcher(ranks),
+        str(Path(_binary.program()).absolute()),
+        *arguments[:-1],
+        *options,
+        "--",
+        arguments[-1],
+    ]
     environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ}
-    lines = []
+    lines: list[str] = []
     with subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
@@ -57,17 +69,66 @@ def run(
         encoding="utf-8",
         errors="replace",
         env=environment,
+        cwd=folder,
         start_new_session=True,
     ) as process:
         assert process.stderr is not None
         try:
-            for line in process.stderr:
-                lines.append(line)
-                if line.startswith("tapcut: warning") or line.endswith("left\n"):
-                    print(line, end="", file=sys.stderr)
+            _follow(process.stderr, lines, is_silent)
         except KeyboardInterrupt:
             process.send_signal(signal.SIGUSR1)  # mpirun passes this one on, and lets the ranks save.
             process.communicate()
             raise
     _binary.check(subprocess.CompletedProcess(command, process.returncode, "", "".join(lines)))
-    return _results.open(Path(output))
+
+
+def _solve_study(options: list[str], study: Study, output: Path, changes: Mapping[str, Any], ranks: int) -> xr.Dataset:
+    with on_disk(study, changes, output) as (path, overrides):
+        settings = [f"--set={key}={as_yaml(value)}" for key, value in overrides.items()]
+        solve([*options, f"--output={output}", *settings, str(path)], ranks)
+    return _results.open(output)
+
+
+def _changes(given: Mapping[str, Any] | None, **inputs: Any) -> dict[str, Any]:
+    return {**{key: value for key, value in inputs.items() if value is not None}, **(given or {})}
+
+
+def run(
+    study: Study,
+    output: str | os.PathLike[str] = "results.h5",
+    *,
+    set: Mapping[str, Any] | None = None,
+    ranks: int = 1,
+    resume: bool = False,
+    force: bool = False,
+    profile: pd.DataFrame | None = None,
+    network: Any = None,
+) -> xr.Dataset:
+    """Solves a study and opens its results.
+
+    The study is a path, a dict with a study's keys, or a pandapower net. Its `profile` may be a DataFrame and its
+    `network` a pandapower net, in the dict or as arguments. `set` changes keys, as in {"limits.v_min_pu": 0.94}.
+    Interrupting it saves the finished work, and `resume=True` goes on from there. Existing results are replaced only
+    with `force=True`.
+    """
+    options = ["run", *["--resume"] * resume, *["--force"] * force]
+    return _solve_study(options, study, Path(output), _changes(set, profile=profile, network=network), ranks)
+
+
+def plan(
+    study: Study,
+    risk: float,
+    output: str | os.PathLike[str] = "plan.h5",
+    *,
+    set: Mapping[str, Any] | None = None,
+    ranks: int = 1,
+    force: bool = False,
+    profile: pd.DataFrame | None = None,
+    network: Any = None,
+) -> xr.Dataset:
+    """Finds one schedule whose chance of breaking a limit, in each period of a Monte Carlo study, is at most `risk`.
+
+    The results are the forecast's under it, with each period's `risk` on fresh samples. The rest is as for `run`.
+    """
+    options = ["plan", f"--risk={risk}", *["--force"] * force]
+    return _solve_study(options, study, Path(output), _changes(set, profile=profile, network=network), ranks)

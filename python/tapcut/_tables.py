@@ -18,6 +18,7 @@ from tapcut._results import (
     sweep_names,
     totals,
 )
+from tapcut._saving import operations
 
 WHOLE_UNITS = ("tap", "step")
 
@@ -26,7 +27,7 @@ def _status_names(codes: np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(codes.ravel(), pd.Index(STATUSES))
 
 
-def _cases(dataset: xr.Dataset) -> pd.MultiIndex:
+def case_index(dataset: xr.Dataset) -> pd.MultiIndex:
     return pd.MultiIndex.from_product([dataset.scenario.values, dataset.period.values], names=["scenario", "period"])
 
 
@@ -112,8 +113,7 @@ def _student(degrees: int) -> float:
 
 
 def _per_scenario(dataset: xr.Dataset) -> pd.DataFrame:
-    taps = dataset.control_units.values == "tap"
-    moves = [np.abs(np.diff(part.values[:, :, taps], axis=1)).sum(axis=(1, 2)) for part in in_parts(dataset.setpoint)]
+    moves = [operations(part.to_dataset(), "tap").sum(axis=1) for part in in_parts(dataset.setpoint)]
     broken = np.concatenate([(part == INFEASIBLE).sum("period").values for part in in_parts(dataset.status)])
     table = pd.DataFrame(
         {
@@ -156,10 +156,16 @@ def statistics(results: Results, quantiles: Sequence[float] = (0.05, 0.5, 0.95))
 def compare(first: Results, second: Results) -> pd.DataFrame:
     """A row per period that both runs have: the statuses, the costs, and the change of the cost and of each control.
 
-    A change is the second run's value less the first's.
+    A change is the second run's value less the first's. The last columns have the changes of the energy bought and
+    of the losses, and each run's tap operations and broken limits.
     """
-    names = ["status", "cost", "setpoint"]
-    a, b = xr.align(*(dataset_of(run)[names].reset_coords(drop=True) for run in (first, second)), join="inner")
+
+    def figures(run: xr.Dataset) -> xr.Dataset:
+        energies = {"energy": run.source_p_kw * run.period_hours, "losses": run.loss_kw * run.period_hours}
+        kept = run[["status", "cost", "setpoint", "violation_count"]]
+        return kept.assign(energies).assign(moves=(run.cost.dims, operations(run, "tap"))).reset_coords(drop=True)
+
+    a, b = xr.align(*(figures(dataset_of(run)) for run in (first, second)), join="inner")
     if a.cost.size == 0:
         raise TapcutError("the two runs have no scenario and period in common")
     columns = {
@@ -170,4 +176,8 @@ def compare(first: Results, second: Results) -> pd.DataFrame:
         "cost_change": (b.cost.values - a.cost.values).ravel(),
     }
     changes = (b.setpoint.values - a.setpoint.values).reshape(a.cost.size, -1)
-    return pd.DataFrame(columns | dict(zip(a.control.values, changes.T, strict=True)), index=_cases(a))
+    columns |= dict(zip(a.control.values, changes.T, strict=True))
+    columns |= {f"{name}_change_kwh": (b[name].values - a[name].values).ravel() for name in ("energy", "losses")}
+    for label, name in (("tap_operations", "moves"), ("limits_broken", "violation_count")):
+        columns |= {f"{label}_first": a[name].values.ravel(), f"{label}_second": b[name].values.ravel()}
+    return pd.DataFrame(columns, index=case_index(a))

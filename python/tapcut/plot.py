@@ -3,25 +3,23 @@
 The figures belong to no window. A notebook shows the one that a cell ends with, and `savefig` writes one to a file.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from tapcut import _tables
-from tapcut._canvas import BLUE, GREY, RED, literal, new_figure, tree_layout
+from tapcut._canvas import BLUE, GREY, RED, layout_of, legend, literal, new_figure, period_axis
 from tapcut._errors import TapcutError
 from tapcut._results import (
     INFEASIBLE,
     Results,
     dataset_of,
-    group,
     has_node_limits,
     in_parts,
     node_limits,
@@ -47,6 +45,7 @@ QUANTITIES = {
     "pu": "Voltage set-point (pu)",
 }
 MOST_IN_LEGEND = 12
+MOST_BARS = 30
 MOST_SWEEP_POINTS = 8
 
 
@@ -54,32 +53,20 @@ def _one_scenario(dataset: xr.Dataset, scenario: int | None) -> xr.Dataset:
     return dataset.isel(scenario=0) if scenario is None else dataset.sel(scenario=scenario)
 
 
-def _period_axis(axes: Axes, dataset: xr.Dataset) -> np.ndarray:
-    if "time" in dataset.coords:
-        locator = dates.AutoDateLocator()
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        return np.asarray(dataset.time)
-    axes.set_xlabel("Period")
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    return np.asarray(dataset.period)
-
-
-def _legend(axes: Axes, handles: Iterable[Any], labels: Iterable[str]) -> None:
-    axes.legend(
-        list(handles),
-        [literal(label) for label in labels],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize=8,
-    )
-
-
 def _draw_charge(axes: Axes, one: xr.Dataset) -> None:
-    lines = axes.plot(_period_axis(axes, one), 100 * one.soc.values, linewidth=1.4, alpha=0.85)
+    lines = axes.plot(period_axis(axes, one), 100 * one.soc.values, linewidth=1.4, alpha=0.85)
     axes.set(ylabel="Charge at the end (%)", ylim=(-3, 103))
     if len(lines) <= MOST_IN_LEGEND:
-        _legend(axes, lines, [str(name) for name in one.storage.values])
+        legend(axes, lines, [str(name) for name in one.storage.values])
+
+
+def _draw_settings(axes: Axes, names: list[str], values: np.ndarray) -> None:
+    if len(names) <= MOST_BARS:
+        axes.bar(range(len(names)), values, color=BLUE, width=0.6)
+        axes.set_xticks(range(len(names)), [literal(name) for name in names], rotation=30, ha="right")
+    else:
+        axes.fill_between(range(len(names)), np.sort(values), step="mid", color=BLUE)
+        axes.set_xlabel(f"{len(names):,} settings, from the lowest to the highest")
 
 
 def schedule(results: Results, scenario: int | None = None) -> Figure:
@@ -100,14 +87,13 @@ def schedule(results: Results, scenario: int | None = None) -> Figure:
         chosen = one.setpoint.isel(control=one.control_units.values == units)
         names = [str(name) for name in chosen.control.values]
         if is_single:
-            axes.bar(range(len(names)), chosen.values[0], color=BLUE, width=0.6)
-            axes.set_xticks(range(len(names)), [literal(name) for name in names], rotation=30, ha="right")
+            _draw_settings(axes, names, chosen.values[0])
         else:
             lines = axes.plot(
-                _period_axis(panels[-1], one), chosen.values, drawstyle="steps-mid", linewidth=1.4, alpha=0.85
+                period_axis(panels[-1], one), chosen.values, drawstyle="steps-mid", linewidth=1.4, alpha=0.85
             )
             if len(names) <= MOST_IN_LEGEND:
-                _legend(axes, lines, names)
+                legend(axes, lines, names)
         axes.set_ylabel(QUANTITIES[units])
         if units in _tables.WHOLE_UNITS:
             axes.yaxis.set_major_locator(ticker.MaxNLocator(nbins=5, integer=True, min_n_ticks=1))
@@ -133,7 +119,7 @@ def _voltage_spread(axes: Axes, dataset: xr.Dataset) -> None:
     curve = axes.plot(x, voltages, color=BLUE)[0]
     band = _draw_band(axes, x, lower, upper)
     axes.set_xlabel("Nodes, from the lowest voltage to the highest (%)")
-    _legend(axes, [curve, band], ["Voltage", "Limits"])
+    legend(axes, [curve, band], ["Voltage", "Limits"])
 
 
 def voltage_envelope(results: Results) -> Figure:
@@ -145,7 +131,7 @@ def voltage_envelope(results: Results) -> Figure:
         _voltage_spread(axes, dataset)
         return figure
     dimension = "period" if dataset.sizes["period"] > 1 else "scenario"
-    x = _period_axis(axes, dataset) if dimension == "period" else dataset.scenario.values
+    x = period_axis(axes, dataset) if dimension == "period" else dataset.scenario.values
 
     def extreme(name: str, pick: np.ufunc) -> np.ndarray:
         if dimension == "scenario":
@@ -159,7 +145,7 @@ def voltage_envelope(results: Results) -> Figure:
     if dimension == "scenario":
         axes.set_xlabel("Scenario")
     nodes = "All nodes" + (", all scenarios" if min(dataset.status.shape) > 1 else "")
-    _legend(axes, [area, band], [nodes, "General limits" if has_node_limits(dataset) else "Limits"])
+    legend(axes, [area, band], [nodes, "General limits" if has_node_limits(dataset) else "Limits"])
     return figure
 
 
@@ -190,11 +176,7 @@ def feeder_map(results: Results, scenario: int | None = None, period: int | None
         if period is None
         else one.sel(period=period)
     )
-    with group(dataset, "network") as network:
-        links = np.column_stack([network.from_bus.values, network.to_bus.values])
-        root = int(network.attrs.get("source_bus", one.node_bus.values[np.argmin(one.node_band.values)]))
-        places = tree_layout(np.column_stack([network.x.values, network.y.values]), links, root)
-        has_coordinates = bool(np.isfinite(network.x.values).any())
+    places, links, root, has_coordinates = layout_of(dataset)
     voltages, broken = _bus_voltages(one, len(places))
     figure, (axes,) = new_figure(1, height=5 if len(places) > 60 else 3.2)
     colours: dict[str, Any] = {
@@ -247,9 +229,9 @@ def cost_distribution(results: Results) -> Figure:
         for point in shown
     ]
     if len(shown) > 1:
-        _legend(axes, bars, [_sweep_label(dataset, first) for first in firsts])
+        legend(axes, bars, [_sweep_label(dataset, first) for first in firsts])
     else:
-        _legend(axes, [axes.axvline(costs[known].mean(), color="black", linewidth=1)], ["Mean"])
+        legend(axes, [axes.axvline(costs[known].mean(), color="black", linewidth=1)], ["Mean"])
     axes.set(xlabel="Total cost of a sample", ylabel="Samples")
     return figure
 
@@ -263,7 +245,7 @@ def violation_probability(results: Results) -> Figure:
     ]
     broken, solved = np.sum(counts, axis=0)
     figure, (by_period, by_limit) = new_figure(1, columns=2, height=3)
-    x = _period_axis(by_period, dataset)
+    x = period_axis(by_period, dataset)
     by_period.bar(
         x, 100 * broken / np.maximum(solved, 1), color=RED, width=0.85 * (np.diff(x).min() if len(x) > 1 else 1)
     )
@@ -291,7 +273,7 @@ def sweep(results: Results) -> Figure:
         )
         labels.append(", ".join(f"{key} = {value}" for key, value in zip(keys, others, strict=False)))
     if 1 < len(lines) <= MOST_IN_LEGEND:
-        _legend(axes, lines, labels)
+        legend(axes, lines, labels)
     axes.set(xlabel=literal(keys[-1]), ylabel="Total cost")
     axes.ticklabel_format(axis="y", useOffset=False)
     return figure
@@ -301,9 +283,9 @@ def timing(results: Results) -> Figure:
     """Where the time went: by stage of the method, and by rank."""
     dataset = dataset_of(results)
     stages = {
-        "screen_s": "LP screen",
-        "model_s": "Quadratic model",
-        "tra_s": "Trust region",
+        "screen_s": "Ruling settings out",
+        "model_s": "Estimating costs",
+        "tra_s": "Exact solving",
         "check_s": "Final power flow",
     }
     seconds = [sum(float(part.sum()) for part in in_parts(dataset[name])) for name in stages]
@@ -311,6 +293,6 @@ def timing(results: Results) -> Figure:
     by_stage.barh(list(stages.values())[::-1], seconds[::-1], color=BLUE)
     by_stage.set_xlabel("Time (s)")
     by_rank.bar(dataset["rank"].values, dataset.rank_busy_s.values, color=BLUE)
-    by_rank.set(xlabel="Rank", ylabel="Time at work (s)")
+    by_rank.set(xlabel="Process", ylabel="Time at work (s)")
     by_rank.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     return figure

@@ -3,13 +3,14 @@
 #ifndef REPLAY_CLOCK_H
 #define REPLAY_CLOCK_H
 
-#include <mpi.h>
 #include <time.h>
 
 void replay_catch_up(void);
 int replay_clock(struct timespec *now);
 
-#ifdef SMPI_H
+#ifdef REPLAY_UNDER_SMPI
+#include <mpi.h>
+
 #undef clock_gettime
 #define clock_gettime(clock, now) replay_clock(now)
 #define MPI_Isend(...) (replay_catch_up(), MPI_Isend(__VA_ARGS__))

@@ -1,6 +1,5 @@
 #include "base/text.h"
 
-#include <limits.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -119,9 +118,11 @@ static int edit_distance(const char *a, const char *b) {
     return row[width];
 }
 
-const char *tc_nearest_word(const char *word, const char *const *candidates, int count) {
-    const char *nearest = "";
-    int shortest = INT_MAX;
+tc_suggestion tc_suggest(const char *before, const char *word, const char *const *candidates, int count,
+                         const char *after) {
+    const char *nearest = NULL;
+    int length = (int)strnlen(word, 30);
+    int shortest = 1 + (length < 4 ? 1 : length < 9 ? 2 : 3);
     for (int i = 0; i < count; i++) {
         /* A word that lacks only its unit, as "v_min" for "v_min_pu", is nearer than any misspelling. */
         bool is_stem = strlen(word) > 2 && strncasecmp(word, candidates[i], strlen(word)) == 0;
@@ -131,7 +132,10 @@ const char *tc_nearest_word(const char *word, const char *const *candidates, int
             nearest = candidates[i];
         }
     }
-    return nearest;
+    tc_suggestion suggestion = {""};
+    if (nearest)
+        snprintf(suggestion.text, sizeof suggestion.text, "%s%.80s%s", before, nearest, after);
+    return suggestion;
 }
 
 static uint64_t mix(uint64_t state, uint64_t word) {

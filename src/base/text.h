@@ -34,8 +34,13 @@ tc_digits tc_exact_digits(double number);
 /* Seconds since 1970 as YYYY-MM-DD HH:MM:SS. */
 tc_digits tc_timestamp(double seconds);
 
-/* The candidate that takes the fewest edits to reach from `word`. */
-const char *tc_nearest_word(const char *word, const char *const *candidates, int count);
+/* The candidate that takes the fewest edits to reach from `word`, between two texts. Empty if none is near.
+ */
+typedef struct {
+    char text[160];
+} tc_suggestion;
+tc_suggestion tc_suggest(const char *before, const char *word, const char *const *candidates, int count,
+                         const char *after);
 
 /* A 64-bit checksum against accidents, not attacks. Chain calls through `seed`. */
 uint64_t tc_checksum(uint64_t seed, const void *bytes, size_t length);

@@ -16,7 +16,11 @@ enum {
     ENUMERATE,
     LOG_SEARCH,
     BRANCHES,
-    NO_MPI
+    NO_MPI,
+    RISK,
+    MAP,
+    OBSTACLES,
+    INPUTS
 };
 
 static const struct option options[] = {
@@ -35,8 +39,15 @@ static const struct option options[] = {
     {"log-search", no_argument, NULL, LOG_SEARCH},
     {"branches", no_argument, NULL, BRANCHES},
     {"no-mpi", no_argument, NULL, NO_MPI},
+    {"risk", required_argument, NULL, RISK},
+    {"map", no_argument, NULL, MAP},
+    {"obstacles", no_argument, NULL, OBSTACLES},
+    {"inputs", no_argument, NULL, INPUTS},
     {"quiet", no_argument, NULL, 'q'},
     {"help", no_argument, NULL, 'h'},
+    /* Abbreviations that meant these before other options began with them. */
+    {"r", no_argument, NULL, RESUME},
+    {"o", required_argument, NULL, 'o'},
     {NULL, 0, NULL, 0},
 };
 
@@ -45,6 +56,14 @@ static long read_index(const char *option, const char *text) {
     if (!tc_parse_number(text, &number) || !tc_in_range(number, (tc_range){0, TC_MOST_CASES, true, NULL}))
         tc_reject((tc_place){option, 0}, "expected a whole number from 0, and found \"%s\"", text);
     return (long)number;
+}
+
+static double read_risk(const char *text) {
+    double risk;
+    if (!tc_parse_number(text, &risk) || !tc_in_range(risk, (tc_range){1e-4, 0.5, false, NULL}))
+        tc_reject((tc_place){"--risk", 0},
+                  "expected a share from 0.0001 to 0.5, such as 0.05 for 5%%, and found \"%s\"", text);
+    return risk;
 }
 
 /* Seconds, MM:SS or HH:MM:SS. */
@@ -109,6 +128,18 @@ static void take(tc_arena *arena, int code, tc_arguments *arguments) {
         break;
     case NO_MPI:
         arguments->no_mpi = true;
+        break;
+    case RISK:
+        arguments->risk = read_risk(optarg);
+        break;
+    case MAP:
+        arguments->map = true;
+        break;
+    case OBSTACLES:
+        arguments->obstacles = true;
+        break;
+    case INPUTS:
+        arguments->inputs = true;
         break;
     default:
         arguments->enumerate = true;

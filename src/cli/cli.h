@@ -15,13 +15,14 @@ typedef struct {
     tc_labels operands, overrides;
     const char *output, *shard, *progress;
     long scenario, period; /* -1 if not given. */
-    double wall_time_s, checkpoint_s;
-    bool resume, force, csv, enumerate, quiet, log_search, branches, no_mpi;
+    double wall_time_s, checkpoint_s, risk;
+    bool resume, force, csv, enumerate, quiet, log_search, branches, no_mpi, map, obstacles, inputs;
     const char *command_line;
 } tc_arguments;
 
 /* Each returns the exit status, or raises. */
 int tc_command_run(tc_arena *arena, const tc_arguments *arguments);
+int tc_command_plan(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_check(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_flow(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_show(tc_arena *arena, const tc_arguments *arguments);
@@ -30,6 +31,15 @@ int tc_command_verify(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_merge(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_estimate(tc_arena *arena, const tc_arguments *arguments);
 int tc_command_example(tc_arena *arena, const tc_arguments *arguments);
+
+/* run.c. Collective; it returns the exit status on rank 0. */
+typedef struct {
+    tc_study *(*make)(void *context); /* On rank 0. NULL for the study that the arguments name. */
+    void *context;
+    double started;
+} tc_made_study;
+
+int tc_run_on_ranks(tc_arena *arena, tc_comm *comm, const tc_arguments *arguments, const tc_made_study *made);
 
 /* arguments.c. `allowed` lists the long options, each followed by a space. Returns false after --help. */
 bool tc_parse_arguments(tc_arena *arena, int count, char **words, const char *allowed,
@@ -41,6 +51,7 @@ void tc_print_warnings(const tc_files *files);
 tc_study *tc_open_study(tc_arena *arena, const tc_arguments *arguments); /* Checks every sweep point. */
 tc_study *tc_open_study_by_rules(tc_arena *arena, const tc_arguments *arguments, tc_input_rules rules);
 const char *tc_library_versions(tc_arena *arena);
+const char *tc_text_written_by(tc_arena *arena, void (*write)(FILE *stream, void *context), void *context);
 
 /* The cases that --scenario and --period select within a span; a period alone is of the span's first
  * scenario. */
@@ -86,8 +97,8 @@ const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const
     "Check the powers and impedances there, lower loads.scale, or set loads.cutover to true, which lets an " \
     "imported model's loads ease off at low voltage."
 
-/* summary.c */
-void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);
+/* summary.c. Returns the total cost of the last scenario. */
+double tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases);
 
 /* threads.c: called first. */
 void tc_keep_to_one_thread(void);

@@ -57,6 +57,25 @@ static void release_memory_file(void *resource) {
     free(file->text);
 }
 
+const char *tc_text_written_by(tc_arena *arena, void (*write)(FILE *stream, void *context), void *context) {
+    tc_arena *scratch = tc_arena_create(arena);
+    memory_file *file = TC_NEW(scratch, memory_file, 1);
+    tc_arena_defer(scratch, release_memory_file, file);
+    file->stream = open_memstream(&file->text, &file->length);
+    if (file->stream)
+        write(file->stream, context);
+    if (!file->stream || fflush(file->stream) != 0)
+        tc_raise(TC_ERR_MEMORY, "out of memory");
+    const char *text = tc_text_copy(arena, file->text, file->length);
+    tc_arena_destroy(scratch);
+    return text;
+}
+
+static void write_schedule(FILE *stream, void *context) {
+    tc_results *results = context;
+    tc_csv_results(stream, results, results->span, false);
+}
+
 /* A schedule in a results file enters a study as CSV, so the stored inputs need no second HDF5 file. */
 static const char *results_as_csv(tc_arena *arena, const char *path) {
     if (!tc_is_results_file(path))
@@ -65,21 +84,28 @@ static const char *results_as_csv(tc_arena *arena, const char *path) {
     tc_results *results = tc_results_open(scratch, path);
     results->skips_bulk = true;
     tc_results_attach(results, NULL, false);
-    memory_file *file = TC_NEW(scratch, memory_file, 1);
-    tc_arena_defer(scratch, release_memory_file, file);
-    file->stream = open_memstream(&file->text, &file->length);
-    if (file->stream)
-        tc_csv_results(file->stream, results, results->span, false);
-    if (!file->stream || fflush(file->stream) != 0)
-        tc_raise(TC_ERR_MEMORY, "out of memory");
-    const char *text = tc_text_copy(arena, file->text, file->length);
+    const char *text = tc_text_written_by(arena, write_schedule, results);
     tc_arena_destroy(scratch);
     return text;
 }
 
+/* A results file stands for the study that it stores. Further files are relative to the working directory. */
+static tc_files *open_files(tc_arena *arena, const char *path, tc_input_rules rules) {
+    if (!tc_is_results_file(path)) {
+        tc_files *files = tc_files_open(tc_arena_create(arena), path);
+        files->rules = rules;
+        return files;
+    }
+    tc_arena *scratch = tc_arena_create(arena);
+    tc_files *files = tc_files_copy(tc_arena_create(arena), tc_results_open(scratch, path)->files, NULL);
+    tc_arena_destroy(scratch);
+    files->folder = "";
+    files->files[0].source = path;
+    return files;
+}
+
 tc_study *tc_open_study_by_rules(tc_arena *arena, const tc_arguments *arguments, tc_input_rules rules) {
-    tc_files *files = tc_files_open(tc_arena_create(arena), arguments->operands.names[0]);
-    files->rules = rules;
+    tc_files *files = open_files(arena, arguments->operands.names[0], rules);
     files->convert = results_as_csv;
     for (int i = 0; i < arguments->overrides.count; i++)
         tc_files_override(files, arguments->overrides.names[i]);

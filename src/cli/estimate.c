@@ -5,9 +5,10 @@ static tc_table *read_table(tc_arena *arena, const char *path, const char *const
     tc_table *table = tc_table_parse(arena, tc_files_open(arena, path)->files[0], columns, count);
     for (int c = 0; c < count; c++)
         if (tc_table_find(table, columns[c]) < 0)
-            tc_reject(
-                tc_table_place(table, -1), "there is no column \"%s\"; the nearest is \"%.80s\"", columns[c],
-                tc_nearest_word(columns[c], (const char *const *)table->header.cells, table->header.count));
+            tc_reject(tc_table_place(table, -1), "there is no column \"%s\"%s", columns[c],
+                      tc_suggest("; the nearest is \"", columns[c], (const char *const *)table->header.cells,
+                                 table->header.count, "\"")
+                          .text);
     return table;
 }
 

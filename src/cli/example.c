@@ -36,9 +36,8 @@ static void copy(tc_arena *arena, const char *name, const char *folder, bool for
         }
     }
     if (!found)
-        tc_raise(TC_ERR_INPUT,
-                 "unknown example \"%s\"; the nearest is \"%s\", and \"tapcut example\" lists them all", name,
-                 tc_nearest_word(name, known.names, known.count));
+        tc_raise(TC_ERR_INPUT, "unknown example \"%s\"%s; \"tapcut example\" lists them all", name,
+                 tc_suggest("; the nearest is \"", name, known.names, known.count, "\"").text);
     make_folders(arena, folder);
     for (const tc_example_file *file = tc_example_files; file->scenario; file++) {
         if (!tc_text_equal(file->scenario, name))

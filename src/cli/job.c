@@ -34,8 +34,9 @@ static void start(solver_job *job) {
         return;
     tc_job_setup *setup = &job->setup;
     const tc_layout *layout = &study_of(job)->layout;
-    job->journal = tc_journal_create(setup->arena, setup->output, setup->journal_name,
-                                     tc_files_fingerprint(setup->files), layout, setup->checkpoint_s);
+    if (!setup->keep)
+        job->journal = tc_journal_create(setup->arena, setup->output, setup->journal_name,
+                                         tc_files_fingerprint(setup->files), layout, setup->checkpoint_s);
     job->row = TC_NEW(setup->arena, double, layout->width);
     job->previous = TC_NEW(setup->arena, double, layout->width);
     setup->study->keeps_worst_fallback = setup->keeps_worst_fallback;
@@ -71,8 +72,11 @@ static bool solve_case(solver_job *job, long index, const tc_team *team, tc_work
     if (!tc_engine_run(job->engine, index, job->previous, team, row))
         return false;
     const tc_operation *operation = job->engine->operation;
-    tc_journal_add(job->journal, index, row, operation->violations,
-                   (int)tc_min(operation->violation_count, job->engine->variant->most_violations));
+    if (job->setup.keep)
+        job->setup.keep(job->setup.context, index, row);
+    else
+        tc_journal_add(job->journal, index, row, operation->violations,
+                       (int)tc_min(operation->violation_count, job->engine->variant->most_violations));
     job->row = job->previous;
     job->previous = row;
     job->previous_index = index;

@@ -12,6 +12,9 @@ typedef struct {
     const char *output, *journal_name;
     double checkpoint_s;
     bool keeps_worst_fallback, logs_search;
+    void (*keep)(void *context, long index,
+                 const double *row); /* Optional: takes the rows, and there is no journal. */
+    void *context;
 } tc_job_setup;
 
 tc_job tc_job_create(const tc_job_setup *setup);

@@ -39,6 +39,15 @@ static const command commands[] = {
      "  --log-search       print a line for each node and trust-region step, on standard error\n"
      NO_MPI_HELP
      "  -q, --quiet        print only warnings and errors\n"},
+    {"plan", "STUDY.yaml --risk R", "one schedule that holds in most of a study's samples", tc_command_plan, 1, 1,
+     "risk output set force progress no-mpi quiet ",
+     "  --risk SHARE       the chance of breaking a limit that each period may have, such as 0.05\n"
+     "  -o, --output FILE  the results file (default: plan.h5)\n"
+     SET_HELP
+     "  --force            replace it if it exists\n"
+     "  --progress STYLE   lines or none\n"
+     NO_MPI_HELP
+     "  -q, --quiet        print only warnings and errors\n"},
     {"check", "STUDY.yaml", "validate a study, and print its size and totals", tc_command_check, 1, 1, "set ", SET_HELP},
     {"flow", "NETWORK|STUDY.yaml", "power flow at the initial settings", tc_command_flow, 1, 1, "set csv branches scenario period ",
      "  --csv              print node,vm_pu,va_deg for every node\n"
@@ -48,8 +57,12 @@ static const command commands[] = {
      "  --csv              print a row for every scenario and period, at full precision\n" SCENARIO_HELP PERIOD_HELP},
     {"verify", "RESULTS.h5", "recompute results from their stored inputs", tc_command_verify, 1, 1, "enumerate scenario period ",
      "  --enumerate        also try every setting of the taps and steps\n" SCENARIO_HELP PERIOD_HELP},
-    {"inspect", "RESULTS.h5", "one period's loads, devices and settings as JSON", tc_command_inspect, 1, 1, "scenario period ",
-     SCENARIO_HELP PERIOD_HELP},
+    {"inspect", "RESULTS.h5", "one period's loads, devices and settings as JSON", tc_command_inspect, 1, 1, "scenario period map obstacles inputs set ",
+     SCENARIO_HELP PERIOD_HELP
+     "  --map              instead, where the devices are, the lines and their loadings, and the prices\n"
+     "  --obstacles        instead, the limits that hold the schedule back, and what they cost\n"
+     "  --inputs           instead, a line for every period, with the devices at their initial settings\n"
+     "  --set KEY=VALUE    with --inputs, change a key of the study\n"},
     {"merge", "-o ALL.h5 SHARD.h5...", "join the shards of a study", tc_command_merge, 1, INT_MAX, "output force no-mpi quiet ",
      "  -o, --output FILE  the merged file\n"
      "  --force            replace it if it exists\n"
@@ -63,6 +76,7 @@ static const command commands[] = {
      "  --force            replace files that exist\n"},
     {"setup", "", "install what the commands below need", NULL, 0, 0, "", ""},
     {"import", "MASTER.dss|NET.json -o DIR", "convert an OpenDSS or pandapower model", NULL, 0, 0, "", ""},
+    {"baseline", "RESULTS.h5 --model MODEL", "the same periods under the model's own controls", NULL, 0, 0, "", ""},
     {"export", "RESULTS.h5 --dss", "OpenDSS commands that reproduce a period", NULL, 0, 0, "", ""},
     {"report", "RESULTS.h5 -o REPORT.html", "a self-contained page about a run", NULL, 0, 0, "", ""},
 };
@@ -112,9 +126,8 @@ static const command *find_command(const char *name) {
             return &commands[c];
         names[c] = commands[c].name;
     }
-    tc_raise(TC_ERR_INPUT,
-             "unknown command \"%s\"; the nearest is \"%s\", and \"tapcut --help\" lists them all", name,
-             tc_nearest_word(name, names, TC_COUNT(commands)));
+    tc_raise(TC_ERR_INPUT, "unknown command \"%s\"%s; \"tapcut --help\" lists them all", name,
+             tc_suggest("; the nearest is \"", name, names, TC_COUNT(commands), "\"").text);
 }
 
 static void dispatch(tc_arena *arena, void *context) {

@@ -119,13 +119,27 @@ tc_study *tc_output_study(tc_arena *arena, const tc_arguments *arguments) {
                                   earlier.is_by_first_rules ? TC_FIRST_RULES : TC_PRESENT_RULES);
 }
 
-tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
-    tc_output output = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
-                        .may_replace = arguments->force, .listing.arena = arena};
+static void guard(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
     tc_labels inputs = {study->files->count, TC_NEW(arena, const char *, study->files->count)};
     for (int i = 0; i < inputs.count; i++)
         inputs.names[i] = study->files->files[i].source;
-    tc_guard_output(output.path, inputs, arguments->force || arguments->resume);
+    tc_guard_output(tc_output_name(arena, arguments), inputs, arguments->force || arguments->resume);
+}
+
+void tc_output_check(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
+    const char *path = tc_output_name(arena, arguments);
+    guard(arena, study, arguments);
+    tc_arena *lock = tc_parts_lock(arena, path);
+    if (!arguments->force && tc_results_open_unfinished(arena, path))
+        tc_reject((tc_place){path, 0},
+                  "an unfinished run is there; choose another output, or discard it with --force");
+    tc_parts_remove(arena, path, lock);
+}
+
+tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
+    tc_output output = {tc_output_name(arena, arguments), choose_span(arena, study, arguments),
+                        .may_replace = arguments->force, .listing.arena = arena};
+    guard(arena, study, arguments);
     output.lock = tc_parts_lock(arena, output.path);
 
     tc_manifest manifest;

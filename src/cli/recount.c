@@ -45,7 +45,7 @@ void tc_verify_account(tc_verifier *work) {
     if (breach.text &&
         ((variant->plan && variant->plan->fixes_all) || variant->feeder->control_rules[breach.control].fixed))
         breach = tc_account_breach(work->account, work->scenario_arena, TC_GIVEN_CHARGE_TOLERANCE);
-    if (breach.text)
+    if (breach.text && !(variant->plan && variant->plan->is_of_local_controls))
         tc_differs(work, "%s", breach.text);
     long period = work->account->count - 1;
     if (period == 0 || tc_horizon_ends_window(variant->horizon, period - 1)) {

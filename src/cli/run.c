@@ -19,6 +19,7 @@ typedef struct {
     tc_arena *arena;
     const tc_arguments *arguments;
     tc_comm *comm;
+    const tc_made_study *made;
     const char *path;
     double started;
     tc_buffer briefing;
@@ -64,10 +65,13 @@ static void prepare(void *context) {
     run *self = context;
     self->progress =
         tc_progress_create(self->arguments->progress, self->arguments->quiet || self->arguments->log_search);
-    self->study = tc_output_study(self->arena, self->arguments);
+    self->study = self->made->make ? self->made->make(self->made->context)
+                                   : tc_output_study(self->arena, self->arguments);
     self->output = tc_output_lock(self->arena, self->study, self->arguments);
-    tc_warn_of_unlikely_data(self->arena, self->study);
-    tc_print_warnings(self->study->files);
+    if (!self->made->make) {
+        tc_warn_of_unlikely_data(self->arena, self->study);
+        tc_print_warnings(self->study->files);
+    }
     tc_progress *progress = &self->progress;
     progress->total = progress->done_before = self->output.span.end - self->output.span.first;
     for (int s = 0; s < self->output.missing_count; s++)
@@ -219,7 +223,7 @@ static int refuse(run *self, const tc_error *error) {
     return tc_report_error(error);
 }
 
-static int run_on_ranks(run *self) {
+static int brief_and_run(run *self) {
     tc_error error;
     if (!tc_comm_try_and_tell(self->comm, prepare, self, &self->briefing, &error))
         return refuse(self, &error);
@@ -249,14 +253,22 @@ static int run_on_ranks(run *self) {
     return solve_and_join(self, &task);
 }
 
-int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
+int tc_run_on_ranks(tc_arena *arena, tc_comm *comm, const tc_arguments *arguments,
+                    const tc_made_study *made) {
     run self = {arena,
                 arguments,
-                .path = tc_output_name(arena, arguments),
-                .started = tc_now(),
+                comm,
+                made,
+                tc_output_name(arena, arguments),
+                made->started,
                 .briefing.arena = arena,
                 .listing.arena = arena};
+    return brief_and_run(&self);
+}
+
+int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
+    tc_made_study named = {.started = tc_now()};
     tc_catch_signals();
-    self.comm = tc_open_ranks(arena, arguments, self.path);
-    return self.comm ? tc_close_ranks(arena, self.comm, run_on_ranks(&self)) : TC_EXIT_DONE;
+    tc_comm *comm = tc_open_ranks(arena, arguments, tc_output_name(arena, arguments));
+    return comm ? tc_close_ranks(arena, comm, tc_run_on_ranks(arena, comm, arguments, &named)) : TC_EXIT_DONE;
 }

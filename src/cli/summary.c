@@ -263,7 +263,7 @@ static const bool summarised[TC_VARIABLE_COUNT] = {
     [TC_CURTAILED] = true,       [TC_FALLBACK] = true, [TC_COLLAPSE_NODE] = true, [TC_COLLAPSE_LOAD] = true,
     [TC_SETPOINT] = true};
 
-void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
+double tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
     results->wanted = summarised;
     const tc_layout *layout = &results->study->layout;
     long per_point = layout->sample_count * layout->period_count;
@@ -281,6 +281,7 @@ void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
         print_table_header(&report);
     tc_arena *scratch = NULL;
     tc_statistics *statistics = NULL;
+    double cost = NAN;
     for (tc_cursor at = tc_results_cursor(results, cases); tc_cursor_next(&at);) {
         if (!statistics) {
             scratch = tc_arena_create(arena);
@@ -296,9 +297,11 @@ void tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
         note_setback(&report, &at);
         if ((at.index + 1) % per_point == 0 || at.index + 1 == cases.end) {
             note_point(&report, statistics, at.index / per_point);
+            cost = statistics->cost;
             tc_arena_destroy(scratch);
             statistics = NULL;
         }
     }
     print_ending(&report, counts);
+    return cost;
 }

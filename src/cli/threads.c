@@ -1,7 +1,7 @@
 /* The matrices are small and the ranks have the cores, so a second thread would only spin. OpenBLAS starts
  * one for each core that it may use as soon as it is loaded, before main could set a variable. So the process
  * is held to one core while its libraries start. */
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+#define _GNU_SOURCE /* NOLINT(*-reserved-identifier,cert-dcl*) */
 #include "base/lapack.h"
 #include "cli/cli.h"
 

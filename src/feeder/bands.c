@@ -36,7 +36,7 @@ static void choose_by_name(const band_reader *reader, const tc_doc *selector) {
         if (tc_select_matches(name, &reader->bus_names, reader->chosen_buses) == 0 &&
             tc_select_matches(name, &reader->node_names, reader->chosen_nodes) == 0)
             tc_reject(name->place, "no bus or node matches \"%.80s\"%s", name->text,
-                      tc_nearest_name_hint(reader->builder->scratch, name->text, &reader->bus_names));
+                      tc_nearest_name_hint(name->text, &reader->bus_names).text);
     }
 }
 

@@ -148,7 +148,7 @@ const tc_doc *tc_selector_item(const tc_doc *selector, int index);
 
 /* Marks the candidates that a name or a pattern matches, and returns their number. */
 int tc_select_matches(const tc_doc *name, const tc_name_list *candidates, bool *chosen);
-const char *tc_nearest_name_hint(tc_arena *arena, const char *name, const tc_name_list *candidates);
+tc_suggestion tc_nearest_name_hint(const char *name, const tc_name_list *candidates);
 
 /* device_list.c */
 static inline bool tc_states_admittance(const tc_device *device) {

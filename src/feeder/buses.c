@@ -74,12 +74,26 @@ static void build_one_bus(tc_builder *builder, const tc_doc *doc) {
     }
 }
 
+static void check_size(const tc_builder *builder, const tc_doc *buses) {
+    long nodes = 0;
+    for (int i = 0; i < buses->count; i++) {
+        const tc_doc *bus = buses->items[i];
+        nodes += tc_doc_get(bus, "phases") ? tc_doc_get(bus, "phases")->count : builder->feeder->phases;
+        nodes += tc_doc_get(bus, "neutrals") ? tc_doc_get(bus, "neutrals")->count : 0;
+        nodes += tc_doc_get(bus, "dead") ? tc_doc_get(bus, "dead")->count : 0;
+    }
+    if (nodes > TC_MOST_NODES)
+        tc_reject(buses->place, "a network may have %d nodes, and these buses have %ld", TC_MOST_NODES,
+                  nodes);
+}
+
 void tc_build_buses(tc_builder *builder) {
     tc_network *network = builder->network;
     *TC_PUSH(builder->arena, network->nodes, network->node_count) =
         (tc_node){"ground", TC_NONE, 0, true, true, false};
     tc_doc_need(builder->doc, "buses");
     const tc_doc *buses = tc_field_list(builder->doc, "buses");
+    check_size(builder, buses);
     for (int i = 0; i < buses->count; i++)
         build_one_bus(builder, buses->items[i]);
 }
@@ -92,8 +106,8 @@ int tc_find_bus(const tc_builder *builder, const tc_doc *name) {
     const char **known = TC_NEW(builder->arena, const char *, feeder->bus_count);
     for (int b = 0; b < feeder->bus_count; b++)
         known[b] = feeder->buses[b].name;
-    tc_reject(name->place, "unknown bus \"%.80s\"; the nearest is \"%.80s\"", name->text,
-              tc_nearest_word(name->text, known, feeder->bus_count));
+    tc_reject(name->place, "unknown bus \"%.80s\"%s", name->text,
+              tc_suggest("; the nearest is \"", name->text, known, feeder->bus_count, "\"").text);
 }
 
 int tc_find_node(const tc_builder *builder, int bus, const tc_doc *conductor) {

@@ -69,6 +69,18 @@ static double largest_step(const tc_branch *branch) {
     return change / size;
 }
 
+/* The range is usually what the user has just changed, so the message points there. */
+static void check_initial_tap(const tc_device *device, const tc_control_rule *rule) {
+    const tc_doc *initial = tc_doc_get(tc_doc_get(device->doc, "initial"), "tap");
+    double tap = initial ? tc_doc_number(initial, TC_ANY_NUMBER) : NAN;
+    if (tap < rule->lower || tap > rule->upper)
+        tc_reject(
+            tc_doc_get(device->doc, tap < rule->lower ? "tap_min" : "tap_max")->place,
+            "the taps of \"%s\" run from %g to %g, which excludes its initial tap, %g; widen the range, or "
+            "give it another, such as initial: {tap: %g}",
+            device->name, rule->lower, rule->upper, tap, tc_clamp(tap, rule->lower, rule->upper));
+}
+
 static tc_control_rule read_taps(const tc_device *device, tc_branch *branch) {
     const tc_doc *doc = device->doc;
     tc_control_rule rule = {.lower = tc_field_number(doc, "tap_min", TC_REQUIRED, TC_POSITION),
@@ -76,6 +88,7 @@ static tc_control_rule read_taps(const tc_device *device, tc_branch *branch) {
                             .per_input = 1};
     if (rule.lower > rule.upper)
         tc_reject(doc->place, "\"%s\" has tap_min above tap_max", device->name);
+    check_initial_tap(device, &rule);
     double neutral = tc_field_number(doc, "tap_neutral", 0, TC_ANY_NUMBER);
     rule.initial = tc_clamp(rint(neutral), rule.lower, rule.upper);
     tc_tap_law *law = &branch->law;

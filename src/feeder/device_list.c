@@ -77,7 +77,7 @@ static void choose(const device_list *list, const tc_doc *entry) {
         const tc_doc *name = tc_selector_item(selector, i);
         if (tc_select_matches(name, &list->names, list->chosen) == 0)
             tc_reject(name->place, "there is no device \"%.80s\" to change%s; a new one needs a \"type\"",
-                      name->text, tc_nearest_name_hint(list->builder->scratch, name->text, &list->names));
+                      name->text, tc_nearest_name_hint(name->text, &list->names).text);
     }
 }
 
@@ -169,6 +169,44 @@ static void apply(const device_list *list, const tc_doc *entry, int position) {
         set_teams(list, tc_doc_get(entry, "together"), position);
 }
 
+/* A setting that follows a column of the profile is part of the model. */
+static bool follows_profile(const tc_doc *fixed) {
+    double number;
+    return fixed && fixed->kind == TC_DOC_MAP && fixed->count == 1 &&
+           fixed->items[0]->kind == TC_DOC_SCALAR && !tc_parse_number(fixed->items[0]->text, &number);
+}
+
+/* What the study says of a device's ratings and prices stays. */
+static void restore_control(tc_arena *arena, tc_device *device) {
+    static const char *const keys[] = {"fixed",          "held",          "initial",          "curtail",
+                                       "mode",           "per_phase",     "volt_var",         "volt_watt",
+                                       "regulates_v_pu", "power_factor",  "priority",         "tap_min",
+                                       "tap_max",        "max_angle_deg", "max_moves_per_day"};
+    tc_doc *changes = tc_doc_create(arena, TC_DOC_MAP, device->doc->key, device->doc->place);
+    for (int k = follows_profile(tc_doc_get(device->doc, "fixed")); k < TC_COUNT(keys); k++) {
+        const tc_doc *own = tc_doc_get(device->own, keys[k]);
+        if (own)
+            tc_doc_append(arena, changes, (tc_doc *)own);
+        else
+            tc_doc_append(arena, changes, tc_doc_create(arena, TC_DOC_NULL, keys[k], changes->place))->text =
+                "null";
+    }
+    device->doc = changed(arena, device->doc, changes);
+    device->team = TC_NONE;
+}
+
+static void give_back_to_local_controls(const device_list *list, const tc_doc *entries) {
+    tc_feeder *feeder = list->builder->feeder;
+    for (int d = 0; d < feeder->device_count; d++)
+        if (feeder->devices[d].own && feeder->devices[d].doc != feeder->devices[d].own)
+            restore_control(list->builder->arena, &feeder->devices[d]);
+    for (int i = 0; i < entries->count; i++) {
+        if (defines_device(entries->items[i]))
+            tc_reject(entries->items[i]->place, "schedule.devices changes devices, and adds none");
+        apply(list, entries->items[i], TC_NONE);
+    }
+}
+
 static void warn_of_idle_keys(const tc_builder *builder, const tc_device *device) {
     static const char *const keys[] = {"curtail", "per_phase", "mode"};
     const tc_doc *idle = device->team != TC_NONE ? device->together : NULL;
@@ -211,6 +249,8 @@ void tc_list_devices(tc_builder *builder) {
     list.chosen = TC_NEW(builder->scratch, bool, list.names.count);
     for (int i = 0; i < entries->count; i++)
         apply(&list, entries->items[i], i);
+    if (builder->options->locally_driven)
+        give_back_to_local_controls(&list, builder->options->locally_driven);
     builder->placed_regulators = TC_NEW(builder->scratch, const tc_device *, builder->feeder->device_count);
     for (int d = 0; d < builder->feeder->device_count; d++)
         settle(builder, &builder->feeder->devices[d]);

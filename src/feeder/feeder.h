@@ -160,6 +160,9 @@ typedef struct {
     tc_band narrowest_band; /* The study's, over all periods. */
     bool follows_shapes, reports_flows;
     tc_files *warnings;
+    /* Optional. With it, the network's devices are controlled as the network has them, whatever `devices`
+     * says. Its entries then apply, to free those that local controls drive. */
+    const tc_doc *locally_driven;
 } tc_feeder_options;
 
 tc_feeder *tc_feeder_build(tc_arena *arena, const tc_doc *network, const tc_feeder_options *options);

@@ -32,9 +32,6 @@ const tc_doc *tc_selector_item(const tc_doc *selector, int index) {
     return selector->kind == TC_DOC_LIST ? selector->items[index] : selector;
 }
 
-const char *tc_nearest_name_hint(tc_arena *arena, const char *name, const tc_name_list *candidates) {
-    if (candidates->count == 0)
-        return "";
-    return tc_format(arena, " (the nearest is \"%.80s\")",
-                     tc_nearest_word(name, candidates->names, candidates->count));
+tc_suggestion tc_nearest_name_hint(const char *name, const tc_name_list *candidates) {
+    return tc_suggest(" (the nearest is \"", name, candidates->names, candidates->count, "\")");
 }

@@ -38,8 +38,9 @@ static _Noreturn void reject_key(const tc_doc *map, const tc_doc *item, const ch
     for (char *word = strtok_r(text, " ", &rest); word && count < MOST_WORDS;
          word = strtok_r(NULL, " ", &rest))
         known[count++] = word;
-    tc_reject(item->place, "unknown key \"%.80s\" in %s; the nearest known one is \"%s\"", item->key,
-              map->key, tc_nearest_word(item->key, known, count));
+    tc_suggestion near = tc_suggest("the nearest known one is \"", item->key, known, count, "\"");
+    tc_reject(item->place, "unknown key \"%.80s\" in %s; %s%s", item->key, map->key,
+              *near.text ? near.text : "the known ones are: ", *near.text ? "" : keys);
 }
 
 void tc_doc_allow(const tc_doc *doc, const char *keys) {

@@ -77,8 +77,10 @@ int tc_table_find(const tc_table *table, const char *name) {
 int tc_table_need(const tc_table *table, const char *name, tc_place mention) {
     int column = tc_table_find(table, name);
     if (column < 0)
-        tc_reject(mention, "unknown column \"%.80s\" in %s; the nearest is \"%.80s\"", name, table->path,
-                  tc_nearest_word(name, (const char *const *)table->header.cells, table->header.count));
+        tc_reject(mention, "unknown column \"%.80s\" in %s%s", name, table->path,
+                  tc_suggest("; the nearest is \"", name, (const char *const *)table->header.cells,
+                             table->header.count, "\"")
+                      .text);
     return column;
 }
 

@@ -1,4 +1,4 @@
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): RTLD_DEFAULT */
+#define _GNU_SOURCE /* NOLINT(*-reserved-identifier,cert-dcl*): RTLD_DEFAULT */
 #include "nlp/ipopt_library.h"
 
 #include <IpoptConfig.h>

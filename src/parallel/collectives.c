@@ -68,6 +68,22 @@ void tc_comm_gather(tc_comm *comm, tc_buffer *buffer) {
         send_buffer(comm, parent_of(comm), TC_UPWARDS, buffer);
 }
 
+void tc_comm_sum(tc_comm *comm, tc_arena *arena, double *numbers, size_t count) {
+    tc_buffer buffer = {.arena = arena};
+    int children[TC_MOST_CHILDREN];
+    for (int child = 0, child_count = tc_comm_children(comm, children); child < child_count; child++) {
+        append_from(comm, children[child], TC_UPWARDS, &buffer);
+        for (size_t i = 0; i < count; i++)
+            numbers[i] += ((const double *)buffer.bytes)[i];
+        buffer.length = 0;
+    }
+    tc_buffer_append(&buffer, numbers, count * sizeof *numbers);
+    if (tc_comm_rank(comm) != 0)
+        send_buffer(comm, parent_of(comm), TC_UPWARDS, &buffer);
+    tc_comm_broadcast(comm, &buffer);
+    memcpy(numbers, buffer.bytes, buffer.length);
+}
+
 /* The verdict is empty, or starts with an error. */
 static bool share_verdict(tc_comm *comm, tc_buffer *verdict, tc_error *error) {
     verdict->length = verdict->length > 0 ? sizeof *error : 0;

@@ -71,6 +71,7 @@ static tc_letter *take(tc_comm *comm, int source, int tag) {
 
 /* A stop leaves letters that nobody has read, and MPI must not end before they have been. */
 static void settle(tc_comm *comm) {
+    /* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): MPI_Test completes the request. */
     for (long in_flight = 1; in_flight != 0;) {
         long own = comm->balance;
         MPI_Request sum;
@@ -82,7 +83,8 @@ static void settle(tc_comm *comm) {
                 tc_comm_pause(tc_now() - started, LONGEST_PAUSE);
             free(letter);
         }
-    } /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): MPI_Test completes the request. */
+    }
+    /* NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker) */
     while (comm->sending)
         sweep(comm);
 }

@@ -70,6 +70,9 @@ void tc_comm_broadcast(tc_comm *comm, tc_buffer *buffer);
 /* Rank 0's buffer becomes all of them, in order of rank. The others' are spent. */
 void tc_comm_gather(tc_comm *comm, tc_buffer *buffer);
 
+/* Every rank's numbers become the sums over all. */
+void tc_comm_sum(tc_comm *comm, tc_arena *arena, double *numbers, size_t count);
+
 /* tc_try on every rank. If any raises, all return false with the first one's error. */
 bool tc_comm_try(tc_comm *comm, tc_arena *arena, void (*body)(void *), void *context, tc_error *error);
 

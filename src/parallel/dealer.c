@@ -86,7 +86,7 @@ static tc_span cut(tc_dealer *dealer, long size) {
 }
 
 tc_span tc_deal_first(tc_dealer *dealer) {
-    return dealer->remaining > 0 ? cut(dealer, dealer->first_size) : (tc_span){0, 0};
+    return dealer->spans && dealer->remaining > 0 ? cut(dealer, dealer->first_size) : (tc_span){0, 0};
 }
 
 tc_span tc_deal(tc_dealer *dealer, long last_size, double per_case) {

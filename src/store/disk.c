@@ -1,4 +1,4 @@
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): sync_file_range */
+#define _GNU_SOURCE /* NOLINT(*-reserved-identifier,cert-dcl*): sync_file_range */
 #include "store/disk.h"
 
 #include <errno.h>

@@ -5,6 +5,7 @@
 #include "store/results.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { VIOLATIONS_AT_ONCE = 8192, VIOLATION_COLUMNS = 7, FIRST_RELEASE_VIOLATION_COLUMNS = 5 };
@@ -18,7 +19,7 @@ struct tc_reader {
 
     int violation_column_count;
     hid_t violation_columns[VIOLATION_COLUMNS];
-    long violation_total, window_first, next_violation;
+    long violation_total, window_first, next_violation, read_until;
     int window_count;
     double *window; /* A part of each column of the violations. */
     tc_buffer violations;
@@ -110,8 +111,9 @@ static void read_provenance(tc_results *results) {
 }
 
 bool tc_is_results_file(const char *path) {
+    struct stat status; /* A look into a pipe would use it up. */
     tc_hdf_start();
-    return H5Fis_hdf5(path) > 0;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && H5Fis_hdf5(path) > 0;
 }
 
 const char *tc_hdf5_version(tc_arena *arena) {
@@ -250,7 +252,10 @@ void tc_reader_read(tc_results *results, tc_batch *batch) {
         results->next, (int)tc_min((double)(results->span.end - results->next), capacity_of(layout)),
         reader->rows,  0,
         NULL,          reader->is_first_release};
+    if (batch->first < reader->read_until)
+        reader->next_violation = reader->window_first = reader->window_count = 0;
     read_violations(results, batch);
+    reader->read_until = batch->first + batch->count;
     long first = batch->first - tc_scenarios_of(layout, results->span).first * layout->period_count;
     for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
         int size = layout->sizes[v];

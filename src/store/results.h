@@ -43,7 +43,7 @@ tc_results *tc_results_in_journals(tc_arena *arena, const char *output, tc_study
 /* Prepares to read rows. With a NULL study, it builds the one in the stored inputs. */
 void tc_results_attach(tc_results *results, tc_study *study, bool thorough);
 
-/* Gives the cases from results->next on, which may be moved forwards. Those without results are pending. */
+/* Gives the cases from results->next on, which may be moved. Those without results are pending. */
 bool tc_results_next(tc_results *results, tc_batch *batch);
 
 /* The same, one case at a time. The fields from `index` on describe the case that tc_cursor_next moved to. */

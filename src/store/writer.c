@@ -77,6 +77,12 @@ static void create_variables(writer *out, tc_study *study, tc_span scenarios) {
                                  "seconds since 1970-01-01 00:00:00",
                                  "the period's timestamp in the profile"),
                   H5T_NATIVE_DOUBLE, 0, layout->period_count, layout->times);
+    const tc_plan *plan = tc_study_variant(study, 0)->plan;
+    for (int r = 0; r < TC_RISK_FIGURES && plan && plan->risks && layout->scenario_count == 1; r++)
+        tc_nc_put(hdf,
+                  tc_nc_variable(hdf, out->file, tc_risk_figures[r].name, H5T_NATIVE_DOUBLE, &period, 1,
+                                 tc_risk_figures[r].units, tc_risk_figures[r].description),
+                  H5T_NATIVE_DOUBLE, 0, layout->period_count, TC_ROW(plan->risks, r, layout->period_count));
     tc_metadata_scenarios(hdf, out->file, layout, scenarios, scenario);
     tc_metadata_network(hdf, out->file, tc_study_variant(study, 0)->feeder, third[TC_NODE_AXIS]);
 }

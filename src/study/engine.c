@@ -29,6 +29,7 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
         engine->point = which.point;
     }
     const tc_variant *variant = engine->variant;
+    engine->sample = which.sample;
     tc_variant_conditions(variant,
                           variant->plant ? &variant->plant->grid_and_loads : &variant->grid_and_loads,
                           which.sample, which.period, engine->conditions);
@@ -126,7 +127,7 @@ bool tc_engine_solve(tc_engine *engine, long period, const tc_team *team, double
     if (!plan || !plan->fixes_all)
         return optimise(engine, team, row);
     begin_row(engine, row);
-    const double *setpoints = tc_plan_setpoints(plan, period);
+    const double *setpoints = tc_plan_setpoints(plan, engine->sample, period);
     if (tc_operation_follow(engine->operation, engine->conditions, setpoints, !engine->variant->options.warm))
         tc_operation_record(engine->operation, &engine->study->layout, row);
     else

@@ -9,6 +9,7 @@ typedef struct {
     tc_study *study;
     const tc_log *log; /* Optional; set it before the first case. */
     long point;        /* What follows belongs to this sweep point. */
+    long sample;       /* Of the case that is prepared. */
     tc_variant *variant;
     tc_conditions *conditions;
     tc_solver *solver;

@@ -151,15 +151,15 @@ static void check_given_settings(const tc_variant *variant, const tc_horizon *ho
     tc_account *account = tc_account_create(scratch, feeder, horizon);
     double *setpoints = TC_NEW(scratch, double, feeder->network.setpoint_count);
     for (long t = 0; t < horizon->period_count; t++) {
-        tc_variant_given_setpoints(variant, variant->first_period + t, setpoints);
+        tc_variant_given_setpoints(variant, 0, variant->first_period + t, setpoints);
         tc_account_enter(account, setpoints);
         tc_breach breach = tc_account_breach(account, scratch, TC_GIVEN_CHARGE_TOLERANCE);
         if (!breach.text)
             continue;
         const tc_doc *fixed =
             tc_doc_get(feeder->devices[feeder->control_rules[breach.control].device].doc, "fixed");
-        bool is_planned =
-            variant->plan && !isnan(tc_plan_setpoints(variant->plan, variant->first_period)[breach.control]);
+        bool is_planned = variant->plan &&
+                          !isnan(tc_plan_setpoints(variant->plan, 0, variant->first_period)[breach.control]);
         tc_reject((is_planned ? tc_doc_get(variant->doc, "schedule") : fixed)->place,
                   "in period %ld of the %s, %s", variant->first_period + t,
                   is_planned ? "given schedule" : "fixed settings", breach.text);
@@ -195,7 +195,8 @@ tc_horizon *tc_horizon_read(const tc_variant *variant, tc_files *warnings) {
         horizon->starts[t + 1] = horizon->starts[t] + tc_value_at(variant->hours, variant->first_period + t);
     tc_arena *scratch = tc_arena_create(variant->arena);
     find_coupling(variant, horizon, scratch);
-    check_given_settings(variant, horizon, scratch);
+    if (!variant->plan || !variant->plan->is_of_local_controls)
+        check_given_settings(variant, horizon, scratch);
     tc_arena_destroy(scratch);
     return horizon;
 }

@@ -12,7 +12,7 @@ static void set_control_ranges(const tc_feeder *feeder, long period, tc_conditio
     }
 }
 
-static double weather_of(const tc_variant *variant, int device) {
+double tc_variant_weather(const tc_variant *variant, int device) {
     return variant->sampler ? tc_sampler_weather(variant->sampler, device) : 1;
 }
 
@@ -21,7 +21,7 @@ static void set_held_units(const tc_variant *variant, long period, tc_conditions
     conditions->held_cost_per_hour = 0;
     for (int h = 0; h < feeder->held_count; h++)
         tc_set_held_unit(feeder, &feeder->held_rules[h], period,
-                         weather_of(variant, feeder->held_rules[h].device), conditions);
+                         tc_variant_weather(variant, feeder->held_rules[h].device), conditions);
 }
 
 /* A control that starts from what its unit would give unscheduled also stays there with `fixed: true`. */
@@ -40,7 +40,7 @@ static void set_unit(const tc_variant *variant, int u, long period, tc_condition
     const tc_unit_rule *rule = &feeder->unit_rules[u];
     const tc_unit *unit = &feeder->network.units[u];
     const tc_inverter *inverter = rule->inverter;
-    tc_supply supply = tc_supply_of(inverter, period, weather_of(variant, rule->device));
+    tc_supply supply = tc_supply_of(inverter, period, tc_variant_weather(variant, rule->device));
     double available = inverter->is_renewable ? rule->share * creal(supply.power) : 0;
     if (rule->type == TC_GENERATOR || rule->type == TC_STORAGE)
         available = rule->rating;
@@ -67,6 +67,19 @@ static void set_limits(const tc_feeder *feeder, tc_conditions *conditions) {
             range.lower = range.upper = conditions->units[meter->subject].held_voltage;
         conditions->limits.lower[m] = range.lower;
         conditions->limits.upper[m] = range.upper;
+    }
+}
+
+/* Margins that would meet shrink in proportion, and leave a sliver between them. */
+static void narrow_limits(const double *below, int count, tc_limits *limits) {
+    const double most_share = 0.98;
+    const double *above = below + count;
+    for (int m = 0; m < count; m++) {
+        double room = most_share * (limits->upper[m] - tc_max(limits->lower[m], 0));
+        double wanted = (isinf(limits->lower[m]) ? 0 : below[m]) + above[m];
+        double share = wanted > room ? room / wanted : 1;
+        limits->lower[m] += share * below[m];
+        limits->upper[m] -= share * above[m];
     }
 }
 
@@ -107,16 +120,20 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
     for (int u = 0; u < feeder->network.unit_count; u++)
         set_unit(variant, u, period, conditions);
     set_limits(feeder, conditions);
+    int meters = feeder->network.meter_count;
+    if (variant->margins)
+        narrow_limits(TC_ROW(variant->margins, period - variant->first_period, 2 * meters), meters,
+                      &conditions->limits);
     narrow_unit_ranges(&feeder->network, conditions);
     if (variant->plan)
-        tc_plan_fix_discrete(variant->plan, period, conditions);
+        tc_plan_fix_discrete(variant->plan, sample, period, conditions);
 }
 
-void tc_variant_given_setpoints(const tc_variant *variant, long period, double *setpoints) {
+void tc_variant_given_setpoints(const tc_variant *variant, long sample, long period, double *setpoints) {
     const tc_network *network = &variant->feeder->network;
     for (int c = 0; c < network->setpoint_count; c++) {
         const tc_control_rule *rule = &variant->feeder->control_rules[c];
-        setpoints[c] = variant->plan ? tc_plan_setpoints(variant->plan, period)[c] : NAN;
+        setpoints[c] = variant->plan ? tc_plan_setpoints(variant->plan, sample, period)[c] : NAN;
         /* A plan moves a fixed tap, and no other fixed control. */
         bool is_planned = !isnan(setpoints[c]) && tc_control_is_discrete(&network->controls[c]);
         if (rule->fixed && !is_planned && network->controls[c].kind != TC_CONTROL_Q && !rule->starts_as_held)

@@ -214,7 +214,7 @@ bool tc_rolling_run(tc_rolling *rolling, long index, const tc_team *team, double
         return false;
     /* A period with no power flow still has its taps and batteries somewhere. */
     if (!has_windows && row[TC_STATUS] == TC_FAILED)
-        tc_variant_given_setpoints(variant, period, row + TC_SETPOINT);
+        tc_variant_given_setpoints(variant, engine->sample, period, row + TC_SETPOINT);
     tc_account_enter(rolling->account, row + TC_SETPOINT);
     tc_account_record(rolling->account, &engine->study->layout, row);
     row[TC_TIME] = (has_windows ? row[TC_TIME] : 0) + tc_now() - started;

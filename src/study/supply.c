@@ -3,14 +3,14 @@
 
 #define RELIEVED_REACTANCE 1e-8 /* pu */
 
-static double input_of(const tc_inverter *inverter, long period) {
+double tc_input_of(const tc_inverter *inverter, long period) {
     return tc_value_at(inverter->p_kw, period) * tc_value_at(inverter->p_shape, period) / 1000;
 }
 
 /* Between its two thresholds it stays as it was. */
 static bool is_on(const tc_inverter *inverter, long period, double input) {
     while (input >= inverter->cut_out && input < inverter->cut_in && period > 0)
-        input = input_of(inverter, --period);
+        input = tc_input_of(inverter, --period);
     return input >= inverter->cut_out;
 }
 
@@ -23,7 +23,7 @@ static double converted(const tc_inverter *inverter, long period, double input) 
 }
 
 tc_supply tc_supply_of(const tc_inverter *inverter, long period, double weather) {
-    double p = weather * input_of(inverter, period);
+    double p = weather * tc_input_of(inverter, period);
     if (inverter->is_renewable)
         p = converted(inverter, period, p);
     double q = inverter->q_kvar * tc_value_at(inverter->q_shape, period) / 1000;

@@ -3,6 +3,9 @@
 
 #include "feeder/feeder.h"
 
+/* What the sun or the wind offers before the inverter, or else what the unit is set to give. */
+double tc_input_of(const tc_inverter *inverter, long period);
+
 /* `weather` is the sample's factor on the sun or the wind. */
 tc_supply tc_supply_of(const tc_inverter *inverter, long period, double weather);
 

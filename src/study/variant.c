@@ -126,6 +126,9 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
                                  .follows_shapes = tc_field_flag(loads, "shapes", true),
                                  .reports_flows = tc_field_flag(tc_doc_get(doc, "output"), "branches", false),
                                  .warnings = study->files};
+    const tc_doc *schedule = tc_doc_get(doc, "schedule");
+    if (tc_field_flag(schedule, "local_controls", false))
+        options.locally_driven = tc_field_list(schedule, "devices");
     variant->feeder = tc_feeder_build(arena, tc_study_network(study, tc_doc_need(doc, "network")), &options);
     warn_of_idle_curtailment_price(variant, study->files);
     if (variant->options.linear && variant->feeder->network.control_count > TC_MOST_LINEAR_CONTROLS)
@@ -140,10 +143,11 @@ tc_variant *tc_variant_build(tc_arena *arena, tc_study *study, const tc_doc *doc
         variant->sampler = tc_sampler_read(arena, monte_carlo, variant->feeder);
         variant->sample_count = (long)tc_field_number(monte_carlo, "samples", TC_REQUIRED, TC_WHOLE_FROM(1));
     }
-    if (tc_doc_get(doc, "schedule"))
+    if (schedule)
         variant->plan =
-            tc_plan_read(arena, study, tc_doc_get(doc, "schedule"), variant->feeder, point,
-                         (tc_span){variant->first_period, variant->first_period + variant->period_count});
+            tc_plan_read(arena, study, schedule, variant->feeder, point,
+                         (tc_span){variant->first_period, variant->first_period + variant->period_count},
+                         variant->sample_count);
     if (tc_doc_get(doc, "plant"))
         read_plant(variant, study, tc_doc_get(doc, "plant"));
     variant->horizon = tc_horizon_read(variant, study->files);

@@ -40,6 +40,8 @@ typedef struct {
     tc_plan *plan;
     tc_plant *plant;
     struct tc_horizon *horizon;
+    const double
+        *margins; /* Optional. Per period, what the lower limits rise by, and the upper ones fall by. */
 } tc_variant;
 
 /* Whether its schedules are optima of its own conditions, at least in the controls that it leaves free. */
@@ -58,7 +60,10 @@ void tc_variant_describe(tc_arena *arena, const tc_variant *variant, tc_layout *
 void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *rules, long sample,
                            long period, tc_conditions *conditions);
 
+/* In period.c: the factor on a device's sun or wind in the conditions that were made last. */
+double tc_variant_weather(const tc_variant *variant, int device);
+
 /* In period.c: what the plan and the fixed settings make of each set-point, or NaN. */
-void tc_variant_given_setpoints(const tc_variant *variant, long period, double *setpoints);
+void tc_variant_given_setpoints(const tc_variant *variant, long sample, long period, double *setpoints);
 
 #endif

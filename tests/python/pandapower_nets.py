@@ -15,9 +15,9 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from harness import phasors
+from tapcut import _importing
 from tapcut._errors import TapcutError
 from tapcut._export import export
-from tapcut._importing import import_model
 
 TAPS = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -8, "tap_max": 8, "tap_step_percent": 1.25, "tap_pos": 0}
 
@@ -53,7 +53,7 @@ def import_file(model="net.json", shapes=None):
     """In this process, to save pandapower's start-up. Returns what is printed."""
     printed = io.StringIO()
     with redirect_stdout(printed), redirect_stderr(printed):
-        import_model(Path(model), Path(), shapes, True)
+        print(_importing.import_file(Path(model), Path(), shapes, True), end="")
     return printed.getvalue()
 
 

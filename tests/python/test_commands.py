@@ -16,6 +16,7 @@ from harness import DAY, REFERENCE, ROOT, SCENARIOS, command, load, rejected, sh
 
 COMMANDS = [
     "run",
+    "plan",
     "check",
     "flow",
     "show",
@@ -27,6 +28,7 @@ COMMANDS = [
     "import",
     "export",
     "report",
+    "baseline",
 ]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from harness import load, phasors, solve
 from opendss import assert_replays, assert_same_voltages, exported, solve_in_opendss, stepped_voltages
-from tapcut._importing import import_model
+from tapcut._importing import import_file
 
 PERIODS = 6
 HOURS = 4
@@ -188,7 +188,7 @@ def test_a_random_circuit_agrees_through_time_and_replays(seed, capsys):
     writer, master = Writer(seed), Path("model/Master.dss")
     master.parent.mkdir()
     master.write_text(writer.text())
-    import_model(master, Path(), writer.mode, False)
+    import_file(master, Path(), writer.mode, False)
     assert "differs" not in capsys.readouterr().err
     wide = "limits={v_min_pu: 0.8, v_max_pu: 1.2}"
     solve(

@@ -13,7 +13,7 @@ import yaml
 from benchmarks.simulation import build_replay, replay
 from harness import ROOT, tapcut
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "results-schema" / "README.md"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "results-schema" / "README.md"]
 
 
 def blocks(page, language):

@@ -4,7 +4,7 @@
  * SHIM_SYNC_LOG    a file that gets the path and the size of every file that is synced
  *
  * As on NFS, a folder cannot be removed while a file that was in it is still open. */
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
+#define _GNU_SOURCE /* NOLINT(*-reserved-identifier,cert-dcl*) */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -21,9 +21,9 @@ enum { MOST_DESCRIPTORS = 256 };
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's names are reserved. */
 
 static void path_of(int descriptor, char path[PATH_MAX]) {
-    char link[64];
-    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
-    ssize_t length = readlink(link, path, PATH_MAX - 1);
+    char entry[64];
+    snprintf(entry, sizeof entry, "/proc/self/fd/%d", descriptor);
+    ssize_t length = readlink(entry, path, PATH_MAX - 1);
     path[length > 0 ? length : 0] = '\0';
 }
 

@@ -13,7 +13,7 @@ IDEAL_SOURCE_OHM = 1e-8
 PLAIN_NAME = re.compile(r"[\w.#$%&+:;<>?^-]+")
 
 
-def _word(text: str) -> str:
+def word(text: str) -> str:
     """A name as one token, so that no part of it can be read as a command or a comment."""
     if PLAIN_NAME.fullmatch(text):
         return text
@@ -24,7 +24,7 @@ def _word(text: str) -> str:
 
 
 def _bus(name: str, *conductors: object) -> str:
-    return _word(".".join([name, *(str(int(float(str(conductor)))) for conductor in conductors)]))
+    return word(".".join([name, *(str(int(float(str(conductor)))) for conductor in conductors)]))
 
 
 def _law(entry: Entry, part: str) -> list[float] | float:
@@ -40,7 +40,7 @@ def _model(p: list[float] | float, q: list[float] | float, dropout: float) -> st
     return f"model=4 cvrwatts={p!r} cvrvars={q!r}"
 
 
-class _Exporter:
+class Exporter:
     def __init__(self, period: Entry) -> None:
         self.period = period
         self.network = period["network"]
@@ -74,7 +74,7 @@ class _Exporter:
 
     def sources(self) -> Iterator[str]:
         for original, state in zip(self.origin["sources"], self.period["sources"], strict=True):
-            command = f"edit {_word('vsource.' + original['name'])} pu={state['v_pu'] / float(original['rated_pu'])!r}"
+            command = f"edit {word('vsource.' + original['name'])} pu={state['v_pu'] / float(original['rated_pu'])!r}"
             if state["r_ohm"] is not None:
                 r, x = state["r_ohm"], state["x_ohm"] or IDEAL_SOURCE_OHM
                 command += f" r1={r!r} x1={x!r} r0={r!r} x0={x!r}"
@@ -82,7 +82,7 @@ class _Exporter:
 
     def load(self, original: Entry, state: Entry) -> Iterator[str]:
         """Its whole state is set, so that nothing that the master file did to it matters."""
-        target = _word(f"load.{original['name']}")
+        target = word(f"load.{original['name']}")
         share = next(
             (float(d["kept_share"]) for d in self.origin["dropped_legs"] if d["name"] == original["name"]), 1.0
         )
@@ -113,7 +113,7 @@ class _Exporter:
     def generator(self, original: Entry, state: Entry) -> Iterator[str]:
         """One whose output has changed is replaced, since a PV system's or a battery's cannot simply be set."""
         kva = -complex(state["p_kw"], state["q_kvar"])
-        target = _word(original["name"])
+        target = word(original["name"])
         if abs(kva - complex(float(original["p_kw"]), float(original["q_kvar"]))) < 1e-9:
             yield from [] if state["cutover"] else [f"edit {target} {NO_CUTOVER}"]
             return
@@ -143,16 +143,16 @@ class _Exporter:
     def current_sources(self) -> Iterator[str]:
         for source, factor in zip(self.network.get("current_sources", []), self.period["current_factors"], strict=True):
             if not source["name"].endswith(".return"):
-                yield f"edit {_word(source['origin']['element'])} amps={factor * float(source['current_a'])!r}"
+                yield f"edit {word(source['origin']['element'])} amps={factor * float(source['current_a'])!r}"
 
     def repairs(self) -> Iterator[str]:
         """What the import did to the model."""
         for orphan in self.origin.get("orphans", []):
-            yield f"edit {_word(orphan)} enabled=no"
+            yield f"edit {word(orphan)} enabled=no"
         if "orphans" in self.origin or "rebased" in self.origin:
             yield "makebuslist"
         for bus in self.origin.get("rebased", []):
-            yield f"setkvbase bus={_word(bus)} kvln={self.kv(bus)!r}"
+            yield f"setkvbase bus={word(bus)} kvln={self.kv(bus)!r}"
 
     def loads(self) -> Iterator[str]:
         originals = [*self.network.get("loads", []), *self.network.get("generators", [])]
@@ -165,7 +165,7 @@ class _Exporter:
             )
 
     def imported(self, device: Entry) -> Iterator[str]:
-        target = _word(device["origin"]["element"])
+        target = word(device["origin"]["element"])
         if "bus" in device:  # A generator takes its place, since its output cannot simply be set.
             yield f"edit {target} enabled=no"
             return
@@ -225,7 +225,7 @@ class _Exporter:
         kv, mva = self.kv(bus), float(device["s_mva"]) / len(phases)
         half, ohms = complex(float(device.get("r_pu", 0)), float(device["x_pu"])) / 2, kv**2 / mva
         middle = self.fresh_name(name)
-        yield f"edit {_word('vsource.' + source['name'])} bus1={_bus('tapcut_primary', *phases)}"
+        yield f"edit {word('vsource.' + source['name'])} bus1={_bus('tapcut_primary', *phases)}"
         for phase in phases:
             ratio, inner = self.ratio(device, phase), _bus(middle, phase)
             yield self.transformer(name, (_bus("tapcut_primary", phase), inner), (kv * ratio, kv), mva, half / ratio)
@@ -246,7 +246,7 @@ class _Exporter:
                 conductors = line["phases"] if is_first else line.get("to_phases", line["phases"])
                 far, kvs = re.sub(r"[^\w-]", "_", f"{device['name']}_out"), (kvs[0], kvs[0])
                 element = line["name"] if line["name"].startswith("reactor.") else f"line.{line['name']}"
-                yield f"edit {_word(element)} bus{1 if is_first else 2}={_bus(far, *conductors)}"
+                yield f"edit {word(element)} bus{1 if is_first else 2}={_bus(far, *conductors)}"
         z = complex(float(device.get("r_pu", 0.0001)), float(device.get("x_pu", 0.001)))
         for phase in phases:
             tapped = (kvs[0], kvs[1] * self.ratio(device, phase))
@@ -259,7 +259,7 @@ class _Exporter:
             )
         if far != device["to"]:
             yield "makebuslist"
-            yield f"setkvbase bus={_word(far)} kvln={kvs[1]!r}"
+            yield f"setkvbase bus={word(far)} kvln={kvs[1]!r}"
 
     def devices(self) -> Iterator[str]:
         builders = {"capacitor": self.bank, "reactor": self.bank, "oltc": self.oltc, "regulator": self.regulator}
@@ -274,7 +274,7 @@ class _Exporter:
 
 
 def commands(period: Entry) -> list[str]:
-    exporter = _Exporter(period)
+    exporter = Exporter(period)
     return [
         "! Run these commands after the model's master file.",
         "set mode=snapshot",

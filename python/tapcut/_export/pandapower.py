@@ -196,7 +196,8 @@ class _Exporter(Additions):
             yield from self.load(original, state)
 
 
-def commands(period: Entry) -> list[str]:
+def statements(period: Entry) -> tuple[list[str], list[str]]:
+    """Those that set the period, and those that solve it."""
     if "options" not in period["network"]["origin"]:
         raise TapcutError(
             "this network was imported by an earlier tapcut, which did not keep pandapower's tap positions; "
@@ -205,14 +206,13 @@ def commands(period: Entry) -> list[str]:
     if period["study"].get("three_phase") is not None:
         raise TapcutError("a study with three_phase has no counterpart in the balanced pandapower model")
     exporter = _Exporter(period)
-    statements = [*exporter.options(), *exporter.sources(), *exporter.loads(), *exporter.all_devices()]
-    statements += exporter.source_impedances()
-    if exporter.laws:
-        statements += OWN_LAWS.format(flow=exporter.flow()).splitlines()
-    return [
-        '# Run these statements with the model freshly loaded as "net".',
-        "import pandapower as pp",
-        *(["import pandas as pd"] if "tap_tables" in exporter.origin else []),
-        *statements,
-        exporter.flow(),
-    ]
+    imports = ["import pandapower as pp", *(["import pandas as pd"] if "tap_tables" in exporter.origin else [])]
+    setup = [*imports, *exporter.options(), *exporter.sources(), *exporter.loads(), *exporter.all_devices()]
+    setup += exporter.source_impedances()
+    laws = OWN_LAWS.format(flow=exporter.flow()).splitlines() if exporter.laws else []
+    return setup, [*laws, exporter.flow()]
+
+
+def commands(period: Entry) -> list[str]:
+    setup, flow = statements(period)
+    return ['# Run these statements with the model freshly loaded as "net".', *setup, *flow]

@@ -1,9 +1,12 @@
 """Converts another tool's model into a network file and a study, and checks the result against that tool."""
 
+import os
+import re
 import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from tapcut import _binary
 from tapcut._errors import TapcutError
@@ -88,7 +91,21 @@ def _guard(output: Path, names: list[str], force: bool) -> None:
             raise TapcutError(f"{output / name}: the file exists; choose another folder, or replace it with --force")
 
 
-def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> None:
+def _in_the_models_terms(error: TapcutError, folder: Path) -> str:
+    """The files were never written, so a line of theirs gives way to the name of what stands there."""
+
+    def element(found: re.Match[str]) -> str:
+        path = folder / found[1]
+        line = path.read_text(encoding="utf-8").splitlines()[int(found[2]) - 1] if found[2] and path.is_file() else ""
+        name = re.search(r'name: ("[^"]*"|[^,}]+)', line) if found[1] == "network.yaml" else None
+        return f'at "{name[1].strip(chr(34))}": ' if name else ""
+
+    text = re.sub(rf"^{re.escape(str(folder))}/([\w.]+)(?::(\d+))?: ", element, str(error))
+    return re.sub(rf"(?:{re.escape(str(folder))}/)(\w+)\.\w+(:\d+)?", r"the \1", text)
+
+
+def import_file(model: Path, output: Path, shapes: str | None, force: bool, label: str = "") -> str:
+    """Prints the warnings, and returns what else there is to say."""
     _guard(output, ["network.yaml", "study.yaml"], force)
     if output.exists() and not output.is_dir():
         raise TapcutError(f"{output}: the output must be a folder")
@@ -101,15 +118,34 @@ def import_model(model: Path, output: Path, shapes: str | None, force: bool) -> 
         try:
             checked = _binary.call("check", folder / "study.yaml")
         except TapcutError as error:
-            raise TapcutError(f"{model}: {str(error).replace(scratch + '/', 'in its ')}") from None
+            raise TapcutError(f"{model}: {_in_the_models_terms(error, folder)}") from None
         verdict = _compare(model, conversion, folder)
         verdict += _compare_periods(conversion, folder)
         output.mkdir(parents=True, exist_ok=True)
         for name in names:
             shutil.copyfile(folder / name, output / name)
     for warning in conversion.warnings:
-        print(f"tapcut: warning: {model}: {warning}", file=sys.stderr)
+        print(f"tapcut: warning: {label or model}: {warning}", file=sys.stderr)
     print(checked.stderr.replace(scratch, str(output)), end="", file=sys.stderr)
-    print(checked.stdout.replace(scratch, str(output)) + verdict, end="")
-    for note in (*conversion.notes, *_held_note(conversion)):
-        print(note)
+    notes = "".join(f"{note}\n" for note in (*conversion.notes, *_held_note(conversion)))
+    return checked.stdout.replace(scratch, str(output)) + verdict + notes
+
+
+def import_model(model: Any, output: str | os.PathLike[str], *, shapes: str | None = None, force: bool = False) -> Path:
+    """Converts an OpenDSS master file, or a pandapower net or its file, into a folder. Returns its study's path.
+
+    `shapes` is "daily", "yearly" or "duty", to make a profile of the model's.
+    """
+    from tapcut._in_memory import is_net, save_net, without_paths
+
+    if shapes not in (None, "daily", "yearly", "duty"):
+        raise TapcutError(f'shapes is {shapes!r}; expected "daily", "yearly" or "duty"')
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            if is_net(model):
+                import_file(save_net(model, Path(scratch)), Path(output), shapes, force, "the net")
+            else:
+                import_file(Path(model), Path(output), shapes, force)
+        except TapcutError as error:
+            raise without_paths(error, Path(scratch)) from None
+    return Path(output) / "study.yaml"

@@ -56,6 +56,7 @@ class Engine:
         self.circuit = self.dss.ActiveCircuit
         self.script = Script(self.dss, scratch)
         self.controls_settled = True  # In the last solution.
+        self.own_control_mode = "static"  # As the master file leaves it.
 
     def command(self, text: str) -> None:
         self.dss.Text.Command = text
@@ -169,6 +170,7 @@ def compiled(model: Path) -> Iterator[Engine]:
             engine.script.run(original)
             if engine.dss.NumCircuits == 0:
                 raise TapcutError(f"{model}: this file defines no circuit; import the model's master file")
+            engine.own_control_mode = engine.option("controlmode")
             engine.command("set mode=snapshot")
             engine.command(f"set controlmode=off maxiterations={MOST_ITERATIONS}")
             engine.rebuild()

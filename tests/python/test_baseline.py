@@ -1,0 +1,112 @@
+"""The baseline against a plain loop over the same day in the model's own engine."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from dss import DSS
+
+import tapcut as api
+from harness import DAY, load, rejected, solve, tapcut
+
+LEVELS = [0.4, 0.35, 0.5, 0.8, 1.0, 0.9, 0.6, 0.45]
+ENERGY, REACTIVE = 50, 5  # The prices of an imported study.
+
+
+def plain_loop(master, periods, levels=None):
+    """A row for each period: the cost, and each regulator's tap and capacitor's step."""
+    master, folder = Path(master).resolve(), Path.cwd()
+    engine = DSS.NewContext()
+    os.chdir(folder)  # A new engine goes to the folder in which the first one started.
+    engine.AllowChangeDir = engine.AllowEditor = False
+    engine.Text.Command = f'redirect "{master}"'
+    circuit, rows = engine.ActiveCircuit, []
+    engine.Text.Command = "set mode=snapshot" if levels else "set mode=daily stepsize=1h number=1"
+    engine.Text.Command = "set controlmode=static maxcontroliter=500 maxiterations=300 tolerance=1e-9"
+    for period in range(periods):
+        if levels:
+            circuit.Solution.LoadMult = levels[period]
+        circuit.Solution.Solve()
+        row = {"cost": -(ENERGY * circuit.TotalPower[0] + REACTIVE * circuit.TotalPower[1]) / 1000}
+        row |= {f"{control.Transformer}.tap": control.TapNumber for control in circuit.RegControls}
+        rows.append(row | {f"{bank.Name}.step": sum(bank.States) for bank in circuit.Capacitors})
+    return pd.DataFrame(rows)
+
+
+def assert_follows(expected):
+    found = api.schedule(load("today.h5")).reset_index()
+    pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False, check_names=False, rtol=1e-5)
+    assert len(expected.filter(like=".tap").drop_duplicates()) > 1
+
+
+@pytest.fixture
+def village():
+    tapcut("example", "village", "-o", "village")
+    return Path("village/Master.dss")
+
+
+def test_the_village_from_its_model_to_a_report_of_the_saving(village):
+    tapcut("import", village, "-o", ".", "--shapes", "daily")
+    cost = solve("study.yaml", "loads.cutover=true").cost.sum()
+    done = tapcut("baseline", "results.h5", "--model", village, "-o", "today.h5")
+    expected = plain_loop(village, 24)
+    assert done.stderr == ""
+    assert_follows(expected)
+    tapcut("verify", "today.h5")
+    tapcut("report", "results.h5", "--against", "today.h5", "-o", "page.html")
+    saved = f"{expected.cost.sum() - cost:,.2f}"
+    assert saved in done.stdout and saved in Path("page.html").read_text()
+    assert "--force" in rejected("baseline", "results.h5", "--model", village, "-o", "today.h5")
+
+
+def test_switched_banks_and_inverter_controls_act(village):
+    controls = """
+Set MaxControlIter=500
+New CapControl.square capacitor=square element=line.first terminal=2 type=voltage ptratio=60 on=121 off=124.5
+New XYCurve.droop npts=4 xarray=[0.9 0.98 1.0 1.06] yarray=[1 0 0 -1]
+New InvControl.roof mode=voltvar vvc_curve1=droop varchangetolerance=1e-5 voltagechangetolerance=1e-6
+"""
+    village.write_text(village.read_text().replace("Set VoltageBases", controls + "Set VoltageBases"))
+    study = api.import_model(village, "feeder", shapes="daily")
+    today = api.baseline(api.run(study, set={"loads.cutover": True}), village, "today.h5")
+    expected = plain_loop(village, 24)
+    assert expected["square.step"].nunique() == 2
+    assert today.setpoint.sel(control="square.step").values.ravel().tolist() == expected["square.step"].tolist()
+    np.testing.assert_allclose(today.cost.values.ravel(), expected.cost, rtol=1e-3)
+
+
+@pytest.mark.parametrize("master", ["13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod1.dss", "123Bus/IEEE123Master.dss"])
+def test_a_day_of_a_published_feeder(feeders, imported, master):
+    changes = {"loads.scale": "level", "loads.cutover": True}
+    results = api.run(imported(master) / "study.yaml", profile=pd.DataFrame({"level": LEVELS}), set=changes)
+    api.baseline(results, feeders / master, "today.h5")
+    assert_follows(plain_loop(feeders / master, len(LEVELS), LEVELS))
+
+
+def test_pandapowers_controllers_act_on_a_net_in_memory():
+    import pandapower as pp
+    from pandapower.control import DiscreteTapControl
+
+    net = pp.create_empty_network()
+    high, low, end = (pp.create_bus(net, kv) for kv in (110, 20, 20))
+    pp.create_ext_grid(net, high)
+    DiscreteTapControl(net, pp.create_transformer(net, high, low, "25 MVA 110/20 kV"), 1.0, 1.02)
+    pp.create_line(net, low, end, 2, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pp.create_load(net, end, 15, 8)
+    results = api.run(net, profile=pd.DataFrame({"level": LEVELS}), set={"loads.scale": "level"})
+    today = api.baseline(results, net)
+    taps, bought = [], []
+    for level in LEVELS:
+        net.load.scaling = level
+        pp.runpp(net, run_control=True, numba=False)
+        taps.append(net.trafo.tap_pos[0])
+        bought.append(1000 * net.res_ext_grid.p_mw[0])
+    assert len(set(taps)) > 1 and today.setpoint.values.ravel().tolist() == taps
+    np.testing.assert_allclose(today.source_p_kw.values.ravel(), bought, rtol=1e-6)
+
+
+def test_a_network_that_was_not_imported_has_no_controls(village):
+    solve(DAY)
+    assert "not imported" in rejected("baseline", "results.h5", "--model", village)
