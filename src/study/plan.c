@@ -144,7 +144,9 @@ tc_plan *tc_plan_read(tc_arena *arena, tc_study *study, const tc_doc *schedule, 
                       periods.end - periods.first,
                       .is_of_local_controls = tc_field_flag(schedule, "local_controls", false)};
     tc_doc_allow(schedule, plan->is_of_local_controls ? "file local_controls devices"
-                                                      : "file fix scenario local_controls");
+                                                      : "file fix scenario local_controls devices");
+    if (!plan->is_of_local_controls && tc_doc_get(schedule, "devices"))
+        tc_reject(schedule->place, "schedule.devices needs local_controls: true");
     const tc_table *table = read_table(arena, study, tc_doc_need(schedule, "file"), &feeder->network);
     if (plan->is_of_local_controls) {
         tc_span scenarios = {point * sample_count, (point + 1) * sample_count};

@@ -166,6 +166,9 @@ def test_the_schema_describes_a_real_file(day):
     found, attributes = describe("results.h5")
     solve(SCENARIOS / "ieee33-battery-day" / "study.yaml", "periods.count=2")
     found |= {name: entry for name, entry in describe("results.h5")[0].items() if name not in found}
+    sampled = SCENARIOS / "ieee33-monte-carlo" / "study.yaml"
+    tapcut("plan", sampled, "--risk", "0.2", "--set", "periods.count=1")
+    found |= {name: entry for name, entry in describe("plan.h5")[0].items() if name not in found}
     found["sweep.KEY"] = found.pop("sweep.period_hours")
     assert found == wanted and attributes == set(schema["attributes"])
     solve(DAY, "output.voltages=extremes")

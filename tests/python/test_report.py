@@ -99,3 +99,9 @@ def test_the_8500_node_feeder_in_the_browser(imported):
     cost = solve(imported("8500-Node/Master.dss") / "study.yaml", "loads.scale=0.6").cost[0]
     page = report()
     assert f"{cost:,.2f}" in in_browser(page) and len(page) < 3e6
+
+
+def test_the_worth_of_a_wider_band_is_what_a_run_with_it_saves():
+    saved = solve(DAY).cost.sum() - solve(DAY, "limits.v_min_pu=0.94", output="wider.h5").cost.sum()
+    worth = re.search(r"0\.01 pu lower</td><td>([\d.]+)", report())
+    assert saved > 1 and float(worth[1]) == pytest.approx(saved, abs=0.02)

@@ -114,6 +114,8 @@ def feeder_map(dataset: xr.Dataset, period: int, facts: dict[str, Any], limits: 
     if len(devices) <= MOST_DEVICES_NAMED:
         _write_names(axes, places, [(device["bus"], device["name"]) for device in devices], "black", 8)
     buses = dict(zip(dataset.node.values, dataset.node_bus.values.tolist(), strict=True))
-    _write_names(axes, places, [(buses[name], name) for name in limits if name in buses], RED, -8)
+    # A limit between phases, such as "bus.1.2", stands at its first node.
+    nodes = {name: name if name in buses else name.rpartition(".")[0] for name in limits}
+    _write_names(axes, places, [(buses[node], name) for name, node in nodes.items() if node in buses], RED, -8)
     axes.margins(0.1)
     return figure
