@@ -39,7 +39,7 @@ OPTIONS = [
 def build_replay(folder: Path) -> Path:
     if not shutil.which("smpicc"):
         raise Skipped("SimGrid is not installed (Debian's libsimgrid-dev)")
-    sources = [path for pattern in SOURCES for path in ROOT.glob(pattern)]
+    sources = [path for pattern in SOURCES for path in ROOT.glob(pattern) if path.name != "lapack.c"]
     flags = ["-O2", "-std=gnu11", f"-I{ROOT / 'src'}", "-include", f"{ROOT}/scripts/benchmarks/replay_clock.h"]
     subprocess.run(["smpicc", "-DREPLAY_UNDER_SMPI", *flags, *sources, "-lm", "-o", folder / "replay"], check=True)
     return folder / "replay"

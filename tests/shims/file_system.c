@@ -20,11 +20,11 @@ enum { MOST_DESCRIPTORS = 256 };
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's names are reserved. */
 
-static void path_of(int descriptor, char path[PATH_MAX]) {
-    char entry[64];
-    snprintf(entry, sizeof entry, "/proc/self/fd/%d", descriptor);
-    ssize_t length = readlink(entry, path, PATH_MAX - 1);
-    path[length > 0 ? length : 0] = '\0';
+static void path_of(int descriptor, char buffer[PATH_MAX]) {
+    char path[64];
+    snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
+    ssize_t length = readlink(path, buffer, PATH_MAX - 1);
+    buffer[length > 0 ? length : 0] = '\0';
 }
 
 int flock(int descriptor, int operation) {
