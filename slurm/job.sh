@@ -19,6 +19,8 @@ MOST_REQUEUES=100
 
 RESUMABLE=75
 
+# sbatch copies only the one file, so job.sh and array.sh each hold the next two functions.
+
 # Slurm signals this script, which passes that on. It would not reach an mpirun that starts no job step.
 launch() {
     local signalled=0 launcher status
