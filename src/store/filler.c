@@ -6,7 +6,7 @@
 #include <fcntl.h>
 
 /* Rows are gathered, so that each variable goes out in long writes. */
-enum { BATCHES_AT_ONCE = 8, VIOLATIONS_AT_ONCE = 1 << 14 };
+enum { BYTES_AT_ONCE = 1 << 22, VIOLATIONS_AT_ONCE = 1 << 14 };
 
 static const size_t cell_bytes[] = {[TC_INT8] = 1, [TC_INT64] = 8, [TC_FLOAT32] = 4, [TC_FLOAT64] = 8};
 
@@ -75,8 +75,8 @@ tc_filler *tc_filler_open(tc_arena *arena, tc_draft_names names, tc_study *study
     if (filler->file < 0)
         tc_disk_fail("write", names.path);
     filler->completer = tc_completer_create(arena, study);
-    filler->cases =
-        begin_table(layout->width, BATCHES_AT_ONCE * (tc_batch_capacity(layout) - 1), share.cases);
+    int rows_that_fit = BYTES_AT_ONCE / (layout->width * (int)sizeof(double));
+    filler->cases = begin_table(layout->width, rows_that_fit + 1, share.cases);
     for (int v = 0; v < TC_VARIABLE_COUNT; v++)
         if (layout->sizes[v] > 0)
             add_column(arena, &filler->cases,

@@ -12,6 +12,7 @@ import netCDF4
 import numpy as np
 import pytest
 
+from benchmarks import generated
 from harness import DAY, MONTE_CARLO, ROOT, SCENARIOS, command, load, rejected, settings, solve, tapcut
 
 LUSTRE_WITHOUT_LOCKS = 524
@@ -115,3 +116,14 @@ def test_every_rank_writes_its_share_of_one_ordinary_file(shim):
     tapcut("verify", "shared.h5")
     with netCDF4.Dataset("shared.h5") as other_reader:
         assert np.array_equal(other_reader["cost"][:], load("shared.h5").cost)
+
+
+def test_periods_that_are_larger_than_any_buffer_are_written():
+    """The voltages of one take 0.6 MB."""
+    generated.write_network(generated.generate(40_000), Path("network.yaml"))
+    Path("day.csv").write_text("level\n" + "".join(f"{0.2 + 0.1 * t}\n" for t in range(9)))
+    Path("study.yaml").write_text("network: network.yaml\nprofile: day.csv\nloads: {scale: level}\nobjective: losses")
+    tapcut("run", "study.yaml", ranks=2)
+    tapcut("merge", "results.h5", "-o", "merged.h5")
+    tapcut("verify", "merged.h5")
+    assert (np.diff(load("merged.h5").vm_pu.min("node")) < 0).all()
