@@ -17,7 +17,7 @@ FIGURES = {
     "periods_breaking_limits": ("Periods that break a limit", 1, False),
     "limits_broken": ("Limits broken, over all periods", 1, False),
 }
-_NEEDED = ["cost", "status", "source_p_kw", "loss_kw", "period_hours", "violation_count", "setpoint"]
+_NEEDED = ["cost", "status", "source_p_kw", "loss_kw", "period_hours", "violation_count", "setpoint", "control_units"]
 
 
 def operations(run: xr.Dataset, units: str) -> np.ndarray:

@@ -82,13 +82,13 @@ def ieee8500(folder: Path) -> None:
         overrides = ["devices=[{all: pv, fixed: false, curtail: true}]", f"loads.scale={load}", "solver.gap=1e-4"]
         usage = solve(folder / master.stem / "study.yaml", folder / "results.h5", *overrides)
         with tapcut.open(folder / "results.h5") as results:
-            gap, curtailed = results.gap.item(), results.curtailed_kw.item()
+            gap, curtailed, highest = results.gap.item(), results.curtailed_kw.item(), results.vm_max_pu.item()
         error = _replay_error(master, folder / "results.h5")
         assert error < 1e-6, f"OpenDSS's voltages differ by {error:.1e} pu"
         is_met = gap <= 1e-4 and usage.seconds < 10 and usage.megabytes < 500
         print(
             f"  sun {sun} and load {load} of the rated load: {usage.seconds:.1f} s, {usage.megabytes:.0f} MB, "
-            f"gap {gap:.1e}, {curtailed:.0f} kW curtailed, OpenDSS within {error:.0e} pu",
+            f"gap {gap:.1e}, up to {highest:.4f} pu, {curtailed:.0f} kW curtailed, OpenDSS within {error:.0e} pu",
             goal(is_met, "10 s, 500 MB"),
             flush=True,
         )

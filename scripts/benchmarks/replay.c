@@ -1,9 +1,10 @@
 /* A job for the real master and workers that sleeps for recorded times in place of solving. It is built with
  * SimGrid's smpicc, where sleeping advances a simulated clock and all ranks share this file's variables.
  *
- *     replay periods TIMES COUNT BYTES SECONDS   COUNT periods, with the times in the file over and over;
- * each takes so many bytes, and so long a core to copy into the results replay tree NODES one period with a
- * recorded tree
+ * "replay periods TIMES COUNT BYTES SECONDS" runs COUNT periods, with the times in the file over and over.
+ * Each takes so many bytes, and a core so long to copy into the results.
+ *
+ * "replay tree NODES" runs one period with a recorded tree.
  *
  * Prints the recorded seconds, the seconds that the ranks replayed, and the simulated time that it took
  * without the writing and with it. */

@@ -68,6 +68,9 @@ static void put_devices(tc_arena *arena, tc_buffer *out, const tc_feeder *feeder
     }
     for (int l = 0; l < network->unit_leg_count; l++)
         nodes[feeder->unit_rules[network->unit_legs[l].owner].device] = network->unit_legs[l].plus;
+    for (int l = 0, h = 0; l < network->load_leg_count && h < feeder->held_count; l++)
+        if (network->load_legs[l].owner == feeder->held_rules[h].load)
+            nodes[feeder->held_rules[h++].device] = network->load_legs[l].plus;
     tc_buffer_print(out, ",\n\"devices\": [");
     for (int d = 0, count = 0; d < feeder->device_count; d++) {
         if (nodes[d] == TC_GROUND)

@@ -5,11 +5,15 @@ import io
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from tapcut import _commands
 
 ROOT = Path(__file__).resolve().parents[2]
 SCENARIOS = ROOT / "scenarios"
@@ -18,6 +22,7 @@ DAY = SCENARIOS / "ieee33-day" / "study.yaml"
 MONTE_CARLO = SCENARIOS / "ieee33-monte-carlo" / "study.yaml"
 BINARY = os.environ.setdefault("TAPCUT_BINARY", str(ROOT / "build" / "tapcut"))
 MPIRUN = os.environ.get("TAPCUT_MPIRUN", "mpirun")
+PYTHON_COMMANDS = ("import", "export", "baseline", "report")
 
 os.environ["PATH"] = f"{Path(BINARY).parent}:{Path(sys.executable).parent}:{os.environ['PATH']}"
 for key, value in {
@@ -39,10 +44,24 @@ def command(*arguments, ranks=0):
     return [*launcher, BINARY, *map(str, arguments)]
 
 
+def in_this_process(name, *arguments):
+    """One of Python's commands, without the wait for its libraries. The docs' tests start them as a user does."""
+    words = [name, *map(str, arguments)]
+    with mock.patch("sys.argv", words), redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
+        try:
+            status = getattr(_commands, f"{name}_command")()
+        except SystemExit as stop:
+            status = stop.code
+    return subprocess.CompletedProcess(words, status, out.getvalue(), errors.getvalue())
+
+
 def tapcut(*arguments, status=0, ranks=0, **options):
-    done = subprocess.run(
-        command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=600, check=False, **options
-    )
+    if arguments and arguments[0] in PYTHON_COMMANDS and not ranks and not options:
+        done = in_this_process(*arguments)
+    else:
+        done = subprocess.run(
+            command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=600, check=False, **options
+        )
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done
 
@@ -68,7 +87,7 @@ def solve(study, *overrides, output="results.h5", ranks=0):
 
 
 def load(output="results.h5", group=None):
-    return xr.load_dataset(output, engine="h5netcdf", group=group)
+    return xr.load_dataset(output, engine="netcdf4", group=group)
 
 
 def phasors(names, magnitudes, degrees):

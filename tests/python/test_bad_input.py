@@ -27,6 +27,7 @@ FAULTS = [
     ("study.yaml", "tap_max: 10", "tap_max: 10.5", "whole number"),
     ("study.yaml", "tap_max: 10", "tap_max: 10, initial: {tap: 1.5}", "whole number from -10 to 10"),
     ("study.yaml", "tap_min: -10", "tap_min: 11", "above tap_max"),
+    ("study.yaml", "tap_max: 10", "tap_max: 3, initial: {tap: 5}", "excludes its initial tap, 5"),
     ("study.yaml", "type: capacitor", "type: capacitator", "expected one of"),
     ("study.yaml", "[0.96, -1.17, 1.21]", "[0.96, 1.17, 1.21]", "add up to 3.34"),
     ("study.yaml", "network: ieee33.yaml", "network: ieee34.yaml", 'cannot read "ieee34.yaml"'),
@@ -69,6 +70,17 @@ def test_a_fault_is_named(day, name, old, new, cause):
     message = rejected("run", day)
     assert f"{name}:{line}: " in message and cause in message
     assert not list(Path().glob("results*"))
+
+
+def test_a_key_that_is_near_no_other_gets_no_suggestion(day):
+    assert "nearest" not in rejected("check", day, "--set", "colour=1")
+
+
+def test_too_many_nodes_are_refused_before_they_are_built():
+    phases = ", ".join(map(str, range(1, 10)))
+    buses = "".join(f"- {{name: b{k}, kv: 11, phases: *all}}\n" for k in range(600_000))
+    Path("huge.yaml").write_text(f"phases: 3\nbuses:\n- {{name: a, kv: 11, phases: &all [{phases}]}}\n{buses}")
+    assert "these buses have 5400009" in rejected("check", "huge.yaml")
 
 
 def test_a_load_cut_off_from_the_source_is_named(day):

@@ -31,6 +31,7 @@ def plain_loop(master, periods, levels=None):
         circuit.Solution.Solve()
         row = {"cost": -(ENERGY * circuit.TotalPower[0] + REACTIVE * circuit.TotalPower[1]) / 1000}
         row |= {f"{control.Transformer}.tap": control.TapNumber for control in circuit.RegControls}
+        row |= {f"{unit.Name}.soc": unit.puSOC for unit in circuit.Storages}
         rows.append(row | {f"{bank.Name}.step": sum(bank.States) for bank in circuit.Capacitors})
     return pd.DataFrame(rows)
 
@@ -61,20 +62,51 @@ def test_the_village_from_its_model_to_a_report_of_the_saving(village):
     assert "--force" in rejected("baseline", "results.h5", "--model", village, "-o", "today.h5")
 
 
+def costs_under(controls, village):
+    """Adds the controls to the model, and checks the baseline's costs. Gives it, and the plain loop's table."""
+    added = f"Set MaxControlIter=500\n{controls}Set VoltageBases"
+    village.write_text(village.read_text().replace("Set VoltageBases", added))
+    study = api.import_model(village, "feeder", shapes="daily")
+    today = api.baseline(api.run(study, set={"loads.cutover": True}), village, "today.h5")
+    expected = plain_loop(village, 24)
+    np.testing.assert_allclose(today.cost.values.ravel(), expected.cost, rtol=1e-3)
+    return today, expected
+
+
 def test_switched_banks_and_inverter_controls_act(village):
     controls = """
-Set MaxControlIter=500
 New CapControl.square capacitor=square element=line.first terminal=2 type=voltage ptratio=60 on=121 off=124.5
 New XYCurve.droop npts=4 xarray=[0.9 0.98 1.0 1.06] yarray=[1 0 0 -1]
 New InvControl.roof mode=voltvar vvc_curve1=droop varchangetolerance=1e-5 voltagechangetolerance=1e-6
 """
-    village.write_text(village.read_text().replace("Set VoltageBases", controls + "Set VoltageBases"))
-    study = api.import_model(village, "feeder", shapes="daily")
-    today = api.baseline(api.run(study, set={"loads.cutover": True}), village, "today.h5")
-    expected = plain_loop(village, 24)
+    today, expected = costs_under(controls, village)
     assert expected["square.step"].nunique() == 2
     assert today.setpoint.sel(control="square.step").values.ravel().tolist() == expected["square.step"].tolist()
-    np.testing.assert_allclose(today.cost.values.ravel(), expected.cost, rtol=1e-3)
+
+
+def test_a_storage_controller_acts(village):
+    controls = """
+New Storage.shed bus1=mill kv=12.47 kwrated=300 kva=300 kwhrated=1500 %stored=50 %idlingkw=0
+New StorageController.peak element=line.first terminal=1 modedischarge=peakshave kwtarget=2000 monphase=avg
+~ modecharge=time timechargetrigger=2 %ratecharge=50
+"""
+    today, expected = costs_under(controls, village)
+    given = today.setpoint.sel(control="shed.p_kw")
+    assert given.min() < -100 and given.max() > 100 and np.ptp(expected["shed.soc"]) > 0.3
+    tapcut("verify", "today.h5")
+
+
+def test_each_sample_starts_afresh_with_its_own_loads(village):
+    study = api.import_model(village, "feeder", shapes="daily")
+    samples = {"monte_carlo": {"samples": 3, "load": {"sigma": 0.2, "correlation": 1}}}
+    results = api.run(study, set=samples)
+    assert tapcut("baseline", "results.h5", "--model", village, "-o", "today.h5").stderr == ""  # The engines agree.
+    tapcut("run", "results.h5", "--scenario", 2, "-o", "last.h5")
+    today, last = load("today.h5"), api.baseline("last.h5", village)
+    np.testing.assert_allclose(today.cost[2], last.cost[0], rtol=1e-9)
+    saved = (today.cost - results.cost).sum("period")
+    assert saved.min() > 0 and len(set(saved.values)) == 3
+    assert api.saving(results, today).cost_saved.item() == pytest.approx(saved.mean().item())
 
 
 @pytest.mark.parametrize("master", ["13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod1.dss", "123Bus/IEEE123Master.dss"])

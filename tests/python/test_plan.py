@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness import DAY, MONTE_CARLO, load, rejected, settings, tapcut
+from harness import DAY, MONTE_CARLO, SCENARIOS, load, rejected, settings, tapcut
 
 INFEASIBLE = 2
 
@@ -27,6 +27,19 @@ def test_the_33_bus_plan_holds_and_is_cheaper_than_one_margin_for_all():
     tapcut("verify", "plan.h5")
     tapcut("report", "plan.h5", "-o", "plan.html")
     assert f"{100 * plan.risk.max().item():.3g}%" in Path("plan.html").read_text()
+
+
+def test_a_plan_with_a_battery_limits_on_moves_and_a_curve_holds():
+    study = SCENARIOS / "ieee33-battery-day" / "study.yaml"
+    curve = "{v_pu: [0.92, 0.98, 1.02, 1.08], q_share: [0.44, 0, 0, -0.44]}"
+    evening = [
+        "periods={first: 15, count: 6}",
+        f"devices.roof={{name: roof, type: pv, bus: 25, s_kva: 500, p_kw: 100, volt_var: {curve}}}",
+        "monte_carlo={samples: 100, seed: 1, load: {sigma: 0.1, correlation: 0.5}}",
+    ]
+    tapcut("plan", study, "--risk", "0.1", *settings(*evening))
+    tapcut("verify", "plan.h5")
+    assert np.ptp(load("plan.h5").soc.values) > 0.1 and 0.05 < risks(study, 4000, *evening).max() <= 0.115
 
 
 def test_a_risk_that_cannot_be_had_is_said_so():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import DAY, MONTE_CARLO, REFERENCE, SCENARIOS, rejected, solve, tapcut
+from harness import DAY, MONTE_CARLO, REFERENCE, SCENARIOS, load, rejected, solve, tapcut
 
 MARKUP = "<script>document.title = 'ran'</script><img src=x> $\\frac{a$"
 PROBE = """<script>addEventListener("load", () => document.body.innerHTML = "<pre id=probe>" + JSON.stringify({
@@ -99,6 +99,13 @@ def test_the_8500_node_feeder_in_the_browser(imported):
     cost = solve(imported("8500-Node/Master.dss") / "study.yaml", "loads.scale=0.6").cost[0]
     page = report()
     assert f"{cost:,.2f}" in in_browser(page) and len(page) < 3e6
+
+
+def test_the_map_has_the_devices_that_are_held_too():
+    solve(SCENARIOS / "village" / "study.yaml")
+    buses = load(group="network").bus.values
+    devices = json.loads(tapcut("inspect", "results.h5", "--map").stdout)["devices"]
+    assert {("roof", "school"), ("mill", "mill")} <= {(device["name"], buses[device["bus"]]) for device in devices}
 
 
 def test_the_worth_of_a_wider_band_is_what_a_run_with_it_saves():
