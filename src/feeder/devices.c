@@ -122,6 +122,7 @@ static void build_oltc(tc_builder *builder, const tc_device *device, tc_terminal
             (tc_terminal){.bus = builder->network->nodes[source->nodes[0]].bus, .count = source->size};
         tc_build_bus(builder, "(primary)", doc->place, builder->feeder->buses[secondary->bus].base_kv);
         builder->feeder->buses[builder->feeder->bus_count - 1].grounded = true;
+        tc_build_link(builder, builder->feeder->bus_count - 1, secondary->bus, false);
         for (int i = 0; i < source->size; i++) {
             secondary->nodes[i] = source->nodes[i];
             source->nodes[i] = builder->network->node_count;

@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 from harness import DAY, MONTE_CARLO, REFERENCE, SCENARIOS, load, rejected, solve, tapcut
+from tapcut import open as open_results
+from tapcut._report import figures
+from tapcut._report.run import Run
 
 MARKUP = "<script>document.title = 'ran'</script><img src=x> $\\frac{a$"
 PROBE = """<script>addEventListener("load", () => document.body.innerHTML = "<pre id=probe>" + JSON.stringify({
@@ -99,6 +102,28 @@ def test_the_8500_node_feeder_in_the_browser(imported):
     cost = solve(imported("8500-Node/Master.dss") / "study.yaml", "loads.scale=0.6").cost[0]
     page = report()
     assert f"{cost:,.2f}" in in_browser(page) and len(page) < 3e6
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        ["--set=periods={first: 12, count: 3}"],
+        ["--scenario=3"],
+        ["--shard=1/2"],
+    ],
+    ids=["later periods", "one scenario", "a shard"],
+)
+def test_a_part_of_a_study_gives_its_demand(part):
+    tapcut("run", MONTE_CARLO, "-o", "results.h5", "--set=monte_carlo.samples=25", *part)
+    assert f"{load().demand_kw.sum('period').mean().item() / 1000:,.2f} MWh" in report()
+
+
+def test_the_voltages_along_a_feeder_behind_an_oltc_start_at_its_head():
+    solve(DAY)
+    run = Run(open_results("results.h5"))
+    points = figures.voltage_profile(run.shown, run.facts).axes[0].collections[1].get_offsets()
+    assert points[0].tolist() == [0, run.shown.vm_pu.sel(node="1")]
+    assert points[1, 0] == pytest.approx(abs(0.0922 + 0.047j), rel=1e-5) and points.count() == 2 * 33
 
 
 def test_the_map_has_the_devices_that_are_held_too():

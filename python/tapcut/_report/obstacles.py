@@ -31,7 +31,11 @@ def section(found: dict[str, Any], period_count: int) -> str:
         return number(saving) + (f" ({markup.share(saving / cost)})" if cost else "")
 
     rows = [
-        (RELAXATIONS[kind["name"]].format(kind["relaxed_by"]), worth(kind["saving"]), markup.some(_in_the_way(kind)))
+        (
+            RELAXATIONS[kind["name"]].format(kind["relaxed_by"]),
+            worth(kind["saving"]),
+            f"at {markup.some(_in_the_way(kind))}",
+        )
         for kind in found["obstacles"]
         if kind["limits"]
     ]
@@ -42,4 +46,4 @@ def section(found: dict[str, Any], period_count: int) -> str:
     if not rows:
         return markup.paragraph(text + "That saves nothing: what is left is the devices' own ranges.")
     text += f"The savings are over those periods, which cost {number(found['cost_tried'])}."
-    return markup.paragraph(text) + markup.table(["With", "It would save", "In the way"], rows)
+    return markup.paragraph(text) + markup.table(["With", "It would save", "The limit in the way is"], rows)

@@ -10,6 +10,11 @@ import xarray as xr
 from tapcut import _binary, _tables
 from tapcut._results import INFEASIBLE, STATUSES, in_parts, sweep_names
 
+# For bands over the samples.
+LEAST_SAMPLES = 10
+MOST_NUMBERS = 4_000_000
+MOST_PERIODS_WITH_BANDS = 1000
+
 
 class Run:
     def __init__(self, dataset: xr.Dataset) -> None:
@@ -24,15 +29,33 @@ class Run:
         self.statistics = _tables.statistics(dataset)
         self.broken = _tables.violation_probability(dataset)
         self.first = dataset.isel(scenario=0)
-        self.peak = int(self.first.period[np.argmax(self.first.demand_kw.fillna(-np.inf).values)])
-        self.facts = self.inspect("--map", *self.peak_case())
+        self.first_point = dataset.isel(scenario=slice(int((dataset.sweep_point == self.first.sweep_point).sum())))
+        self.shown, self.when_shown = self.case_to_show()
+        scenario, period = int(self.shown.scenario), int(self.shown.period)
+        case = [f"--scenario={scenario}", f"--period={period}"] if self.shown.demand_kw.notnull() else []
+        self.facts = self.inspect("--map", *case)
         self.obstacles = self.inspect("--obstacles")
-        self.of_first = f" of scenario {int(self.first.scenario)}" if self.scenarios > 1 else ""
 
-    def peak_case(self) -> list[str]:
-        if self.first.demand_kw.isnull().all():
-            return []
-        return [f"--scenario={int(self.first.scenario)}", f"--period={self.peak}"]
+    def case_to_show(self) -> tuple[xr.Dataset, str]:
+        """Of all samples and periods, the one that breaks a limit furthest, or else that of the highest demand."""
+        breaks = any((part == INFEASIBLE).any() for part in in_parts(self.first_point.status))
+        peaks = []
+        for part in in_parts(self.first_point["worst_violation" if breaks else "demand_kw"]):
+            values = part.fillna(-np.inf)
+            peaks.append(values.isel(values.argmax(["scenario", "period"])))
+        peak = max(peaks, key=float)
+        when = "when a limit is broken furthest" if breaks else "at the highest demand"
+        which = f" (scenario {int(peak.scenario)})" if self.scenarios > 1 else ""
+        return self.data.sel(scenario=int(peak.scenario), period=int(peak.period)), when + which
+
+    def drawn_scenarios(self) -> tuple[xr.Dataset, str]:
+        """As many samples of the first sweep point as memory allows, and a sentence that says so."""
+        count = min(self.first_point.sizes["scenario"], MOST_NUMBERS // max(self.first.setpoint.size, self.periods))
+        point = " of the first sweep point" if self.keys else ""
+        if count < LEAST_SAMPLES or not 1 < self.periods <= MOST_PERIODS_WITH_BANDS:
+            return self.data.isel(scenario=[0]), f" This is scenario {int(self.first.scenario)}." * (self.scenarios > 1)
+        text = f" Lines are the medians of {count:,} samples{point}, and the bands hold nine in ten of them."
+        return self.data.isel(scenario=slice(count)), text
 
     def inspect(self, *options: str) -> Any:
         return json.loads(_binary.call("inspect", *options, "--", self.data.encoding["source"]).stdout)

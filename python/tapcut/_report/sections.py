@@ -64,7 +64,9 @@ def studied(run: Run) -> str:
         rows.append(("Objective", f"the least {run.data.attrs['objective']}, so every cost is in kWh"))
     for label, name in (("Highest loading", "loading_max_pct"), ("Highest unbalance", "unbalance_max_pct")):
         if not np.isnan(highest := run.highest(name)):
-            rows.append((label, f"{highest:.2f}%"))
+            is_unheeded = name == "loading_max_pct" and highest > 100.01 and "A" not in run.broken.units.values
+            note = ", which the study allows; limits.max_loading_pct sets a limit" if is_unheeded else ""
+            rows.append((label, f"{highest:.2f}%{note}"))
     if not np.isnan(run.highest("curtailed_kw")):
         rows.append(("Curtailed", f"{number(run.energy_mwh('curtailed_kw'), 3)} MWh"))
     if "move_cost" in run.data:
@@ -106,8 +108,11 @@ def costs(run: Run) -> str:
 def drivers(run: Run) -> str:
     if run.periods == 1 or run.first.cost.isnull().all():
         return ""
-    drawing = figures.drivers(run.first, run.facts)
-    return markup.picture(drawing, f"The demand and the price that the schedule answers{run.of_first}.")
+    drawn, which = run.drawn_scenarios()
+    price = "the forecast of the price" if run.data.attrs["sample_count"] else "the price"
+    return markup.picture(
+        figures.drivers(drawn, run.facts), f"What the schedule answers: the demand and {price}.{which}"
+    )
 
 
 def schedule(run: Run) -> str:
@@ -132,11 +137,11 @@ def schedule(run: Run) -> str:
         ]
         listing = markup.table(["Period", "Status", "Cost", *(name for name, _ in controls)], rows)
     extent = f"The first {MOST_ROWS} periods" if run.periods > MOST_ROWS else "The schedule"
+    extent += f" of scenario {int(run.first.scenario)}" if run.scenarios > 1 else ""
     is_short = run.scenarios == 1 and 1 < run.periods <= 24
     folded = f"<details{' open' if is_short else ''}><summary>{extent} as a table</summary>{listing}</details>"
-    drawn = [name for name in ("setpoint", "soc") if name in run.data]
-    settings = _results.outline(run.data.isel(scenario=[0]), drawn, drawn)
-    return markup.picture(plot.schedule(settings), f"The settings{run.of_first}.") + folded
+    drawn, which = run.drawn_scenarios()
+    return markup.picture(figures.settings(drawn), f"The settings.{which}") + folded
 
 
 def limits(run: Run) -> str:
@@ -169,12 +174,12 @@ def limits(run: Run) -> str:
 
 
 def feeder(run: Run) -> str:
-    if "vm_pu" not in run.data or run.first.vm_min_pu.isnull().all():
+    if "vm_pu" not in run.data or run.shown.vm_min_pu.isnull():
         return ""
     named = [*run.broken.index[: markup.MOST_NAMED], *obstacles.named(run.obstacles)]
-    when = f"at the highest demand{run.of_first}"
-    profile = figures.voltage_profile(run.data, run.peak, run.facts)
-    drawing = figures.feeder_map(run.data, run.peak, run.facts, named)
+    when = run.when_shown
+    profile = figures.voltage_profile(run.shown, run.facts)
+    drawing = figures.feeder_map(run.shown, run.facts, named)
     return markup.picture(profile, f"The voltages along the feeder, {when}.") + markup.picture(
         drawing, f"The feeder {when}. Names in red are limits that break or hold the schedule back."
     )

@@ -11,7 +11,10 @@ from tapcut._saving import number
 def _broken_limits(run: Run) -> str:
     if run.broken.empty:
         return "The schedule breaks limits."
-    text = f"The schedule breaks {markup.count(len(run.broken), 'limit')}: {markup.some(run.broken.index)}."
+    first = run.broken.iloc[0]
+    reached, allowed = (markup.quantity(value, first.units) for value in (first.reading, first.allowed))
+    text = f"The schedule breaks {markup.count(len(run.broken), 'limit')}, most often at {first.name}, "
+    text += f"which reaches {reached} against a limit of {allowed}."
     stuck = run.broken.index[run.broken.beyond_mending > 0]
     given_up = run.broken.index[run.broken.given_up > 0]
     when = " in some periods" if stuck.intersection(given_up).size else ""
@@ -20,7 +23,7 @@ def _broken_limits(run: Run) -> str:
     if run.count_where(lambda part: (part.status == INFEASIBLE) & (part.cut_short == 1)):
         text += " A time or node limit cut the search short, so a longer one may break fewer."
     elif len(given_up):
-        text += f" {markup.some(given_up)} could be met{when}, but only by breaking other limits."
+        text += f" The limits at {markup.some(given_up)} could be met{when}, but only by breaking others."
     if run.broken.probability.sum() * run.solved < run.count_where(lambda part: part.violation_count) - 0.5:
         text += " More are broken than output.max_violations lists, so the figures by node or line are too low."
     if len(stuck):
@@ -48,9 +51,10 @@ def verdict(run: Run) -> str:
     optimal, feasible, infeasible, failed, pending = (int(count) for count in run.counts)
     if optimal == run.data.status.size:
         unit = "window" if "move_cost" in run.data else "period"
-        return markup.paragraph(
-            f"No limit is broken, and the search left no cheaper schedule open in any {unit}.", "good"
-        )
+        text = f"No limit is broken, and the search left no cheaper schedule open in any {unit}."
+        if run.is_sampled:
+            text += " Each sample has a schedule of its own; tapcut plan finds one for all of them."
+        return markup.paragraph(text, "good")
     findings = [
         (optimal, "with the cheapest schedule that a full search finds"),
         (feasible, "within the limits, with a schedule that was given or is not proven cheapest"),
@@ -67,12 +71,12 @@ def headline(run: Run) -> str:
     means = run.statistics.mean_cost
     mean = "Mean" if run.scenarios > 1 else "Total"
     cost = f"{number(means.min())} to {number(means.max())}" if len(means) > 1 else number(means.iloc[0])
-    within = int(run.counts[:INFEASIBLE].sum())
+    within, cases = int(run.counts[:INFEASIBLE].sum()), run.data.status.size
     cards = [
         (f"{'Mean' if run.is_sampled else 'Total'} cost", f"{cost} {cost_units(run.data)}".strip()),
         (f"{mean} demand", f"{number(run.energy_mwh('demand_kw'))} MWh"),
         (f"{mean} losses", f"{number(run.energy_mwh('loss_kw'), 3)} MWh"),
-        ("Periods within limits", f"{within:,} of {run.data.status.size:,}"),
+        ("Periods within limits", f"All {within:,}" if 1 < within == cases else f"{within:,} of {cases:,}"),
     ]
     if run.periods > 1 and "tap" in run.data.control_units.values:
         cards.append(("Tap operations a day", number(run.statistics.tap_operations_per_day.mean(), 1)))
