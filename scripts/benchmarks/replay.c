@@ -18,6 +18,7 @@
 #include <simgrid/engine.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum { MOST_RECORDED_BYTES = 1 << 27 };
 
@@ -141,8 +142,7 @@ static void meet(tc_arena *arena, tc_comm *comm, size_t bytes_each) {
     tc_arena_destroy(buffer.arena);
 }
 
-/* The steps of a run's writing. A journal is taken to be written after the solving, and to be read by others.
- */
+/* The steps of a run's writing. A journal is taken to be written after the solving, and read by others. */
 static void replay_writing(tc_arena *arena, tc_comm *comm, double bytes, double copying_s) {
     enum { LISTING_BYTES = 600, JOURNALS_PER_SHARE = 8 };
     int ranks = tc_comm_size(comm);
@@ -184,9 +184,11 @@ int main(int count, char **words) {
         replay_writing(arena, comm, (double)all.end * strtod(words[4], NULL),
                        (double)all.end * strtod(words[5], NULL));
     double written = tc_now();
-    if (tc_comm_rank(comm) == 0)
-        printf("%.9f %.9f %.9f %.9f\n", recorded_seconds(is_tree, all.end), replayed_s, solved - started,
-               written - started);
-    tc_arena_destroy(arena);
-    return 0;
+    if (tc_comm_rank(comm) != 0)
+        tc_comm_await(comm, 0, TC_DOWNWARDS);
+    printf("%.9f %.9f %.9f %.9f\n", recorded_seconds(is_tree, all.end), replayed_s, solved - started,
+           written - started);
+    /* This ends all ranks. SimGrid would take hours over closing MPI, whose last sum it sends from each to
+     * each. */
+    _exit(fflush(stdout) != 0);
 }

@@ -68,8 +68,9 @@ static void write_table(FILE *stream, void *context) {
         tc_csv_text(stream, layout->axes[TC_CONTROL_AXIS].names[c]);
     }
     for (int t = 0; t < layout->period_count; t++) {
-        double figures[TC_RISK_FIGURES] = {tc_trial_risk(&self->plan.fresh, t), [3] = self->arguments->risk};
-        tc_trial_interval(&self->plan.fresh, t, &figures[1], &figures[2]);
+        double figures[TC_RISK_FIGURES] = {tc_trial_risk(&self->plan.fresh, t), [TC_RISK_ASKED] =
+                                                                                    self->arguments->risk};
+        tc_trial_interval(&self->plan.fresh, t, &figures[TC_RISK_LOW], &figures[TC_RISK_HIGH]);
         fprintf(stream, "\n%ld", layout->first_period + t);
         for (int r = 0; r < TC_RISK_FIGURES; r++)
             fprintf(stream, ",%s", tc_exact_digits(figures[r]).text);
@@ -123,12 +124,13 @@ static void warn_of_misses(const planning *self) {
     if (missed == 0)
         return;
     fflush(stdout);
-    fprintf(
-        stderr, "tapcut: warning: %s: a risk of %g%% %s in %ld period%s%s\n", self->output,
-        100 * self->arguments->risk, has_no_room ? "cannot be had" : "was missed", missed, tc_plural(missed),
-        has_no_room ? "; the plan has the safest settings that were found there. Accept more risk, widen the "
-                      "limits, or add a device that follows its voltage."
-                    : ", by the luck of the samples. Raise monte_carlo.samples.");
+    fprintf(stderr, "tapcut: warning: %s: a risk of %g%% %s in %ld period%s%s\n", self->output,
+            100 * self->arguments->risk, has_no_room ? "cannot be had" : "was missed", missed,
+            tc_plural(missed),
+            has_no_room ? " with any settings that were tried; the plan has the safest of them. Accept more "
+                          "risk, widen the "
+                          "limits, or add a device that follows its voltage."
+                        : ", by the luck of the samples. Raise monte_carlo.samples.");
     for (int t = 0, named = 0; t < layout->period_count && named < MOST_PERIODS_NAMED; t++) {
         if (!misses_risk(self, t))
             continue;
@@ -140,7 +142,7 @@ static void warn_of_misses(const planning *self) {
                 limit == TC_NONE ? "" : layout->limits.names[limit]);
     }
     if (missed > MOST_PERIODS_NAMED)
-        fprintf(stderr, "  ... and in %ld more; the results have each period's risk\n",
+        fprintf(stderr, "  ... and in %ld more; the variable \"risk\" in the results has every period\n",
                 missed - MOST_PERIODS_NAMED);
 }
 
@@ -150,18 +152,14 @@ static void print_plan(void *context) {
     tc_results *results = tc_results_open(self->arena, self->output);
     tc_results_attach(results, NULL, false);
     double cost = tc_print_summary(self->arena, results, results->span);
-    int worst = 0;
-    double sum = 0;
-    for (int t = 0; t < layout->period_count; t++) {
-        worst = tc_trial_risk(&self->plan.fresh, t) > tc_trial_risk(&self->plan.fresh, worst) ? t : worst;
-        sum += tc_trial_risk(&self->plan.fresh, t);
-    }
-    printf("The risk of breaking a limit, on %ld fresh samples: %.3g%% in the mean period, and at most ",
-           self->plan.sample_count, 100 * sum / (double)layout->period_count);
-    print_risk(self, worst, stdout);
-    printf(", in period %ld.\n", layout->first_period + worst);
-    double premium = cost - self->plan.unsafe_cost;
-    printf("The safety costs %.4f, or %.3g%%, over the %.4f of the cheapest schedule for the forecast.\n",
+    double extra = 0;
+    for (int t = 0; t < layout->period_count; t++)
+        extra += tc_trial_extra_cost(&self->plan.fresh, t);
+    printf("There were %ld such samples, and the plan's mean cost on them is %.4f.\n",
+           self->plan.sample_count, cost + extra);
+    /* A plan that breaks limits may be the cheaper. */
+    double premium = tc_max(cost - self->plan.unsafe_cost, 0);
+    printf("The safety costs %.4f, or %.2f%%, over the %.4f of the cheapest schedule for the forecast.\n",
            premium, 100 * premium / tc_cost_scale(self->plan.unsafe_cost), self->plan.unsafe_cost);
     printf("Planned in %.3g s on %d rank%s. Results: %s\n", tc_now() - self->started,
            tc_comm_size(self->comm), tc_plural(tc_comm_size(self->comm)), self->output);

@@ -2,15 +2,20 @@
 
 #include "cli/job.h"
 #include "study/horizon.h"
+#include "study/neighbours.h"
 
 /* The first rounds use an eighth of the samples, and move the factors either way. The rest only mend periods
  * that are not yet safe. */
 enum { ROUGH_ROUNDS = 2, ROUGH_SHARE = 8, FIRST_MENDING_ROUND = ROUGH_ROUNDS + 1, MOST_ROUNDS = 12 };
+enum { MOST_NEIGHBOUR_ROUNDS = 12, MOST_FAILURES_IN_A_ROW = 4 };
 
 #define EXPECTED_BREAKS 200.0 /* The samples are so many that this number break a limit at the risk. */
+#define LEAST_SAMPLES 2000.0
 #define CONFIDENCE 2.6 /* Standard errors by which the fit stays below the risk; there are many periods. */
 #define MENDING_STEP 0.02
 #define FINEST_STEP 0.05
+#define OVERCAUTIOUS 0.8 /* Of the aim: a period with less risk than this looks for a cheaper neighbour. */
+#define LEAST_ROOM 0.6   /* Of the factor for normal changes: a cheaper neighbour with less is not tried. */
 #define FIRST_FRESH_SAMPLE ((long)TC_MOST_CASES)
 
 /* The start of a solved period's record; its set-points follow. */
@@ -18,6 +23,8 @@ enum { PERIOD, STATUS, COST, RECORD_HEAD };
 
 typedef struct {
     double excess, cost; /* The first is the risk above the aim. */
+    double risk;
+    int failures; /* Trials since this one that were no better. */
 } standing;
 
 typedef struct {
@@ -33,7 +40,8 @@ typedef struct {
     tc_job job;
     tc_buffer records;
     double *schedule, *statuses, *costs;
-    standing *best;   /* Per period. */
+    standing *best; /* Per period. */
+    tc_neighbours neighbours;
     bool *is_settled; /* Per period: it stands alone and has its last margins, so it keeps its settings. */
 
     tc_arena *round_arena; /* The rest is of the last trial. */
@@ -65,6 +73,7 @@ static void begin(void *context) {
     tc_engine_prepare(self->judge, 0);
     self->forecast = tc_study_load(arena, self->judge->study->files);
     self->forecast->variant->margins = self->margins->widths;
+    self->neighbours = (tc_neighbours){self->margins, self->judge, {.arena = arena}};
     self->periods = self->margins->period_count;
     self->controls = self->forecast->variant->feeder->network.setpoint_count;
     self->job = tc_job_create(
@@ -82,6 +91,19 @@ static void begin(void *context) {
         self->best[t] = (standing){INFINITY, INFINITY};
 }
 
+static void take_records(planner *self) {
+    int width = RECORD_HEAD + self->controls;
+    for (size_t r = 0; r < self->records.length / sizeof(double) / (size_t)width; r++) {
+        const double *record = TC_ROW((const double *)self->records.bytes, r, width);
+        int t = (int)record[PERIOD];
+        if (self->is_settled[t])
+            continue;
+        self->statuses[t] = record[STATUS];
+        self->costs[t] = record[COST];
+        tc_copy(TC_ROW(self->schedule, t, self->controls), record + RECORD_HEAD, self->controls);
+    }
+}
+
 /* Collective: the cheapest schedule for the forecast, within the margins. */
 static bool solve(planner *self, tc_error *error) {
     tc_span all = {0, self->periods};
@@ -96,15 +118,7 @@ static bool solve(planner *self, tc_error *error) {
         return false;
     tc_comm_gather(self->comm, &self->records);
     tc_comm_broadcast(self->comm, &self->records);
-    for (int r = 0; r < self->periods; r++) {
-        const double *record = TC_ROW((const double *)self->records.bytes, r, RECORD_HEAD + self->controls);
-        int t = (int)record[PERIOD];
-        if (self->is_settled[t])
-            continue;
-        self->statuses[t] = record[STATUS];
-        self->costs[t] = record[COST];
-        tc_copy(TC_ROW(self->schedule, t, self->controls), record + RECORD_HEAD, self->controls);
-    }
+    take_records(self);
     return true;
 }
 
@@ -148,7 +162,8 @@ static bool is_better(standing one, standing other) {
 }
 
 static standing standing_of(const planner *self, int t) {
-    return (standing){tc_max(tc_trial_risk(&self->trial, t) - self->aim, 0), fmin(self->costs[t], TC_HUGE)};
+    double risk = tc_trial_risk(&self->trial, t);
+    return (standing){tc_max(risk - self->aim, 0), fmin(self->costs[t], TC_HUGE), risk};
 }
 
 /* Periods that moves or storage tie together are kept together. */
@@ -193,12 +208,17 @@ static double next_factor(const planner *self, int t, int round) {
     return has_room ? (caution->possible + caution->impossible) / 2 : caution->possible;
 }
 
+/* About the factor that would do if the changes were normal. */
+static double normal_factor(const planner *self) {
+    return tc_max(sqrt(-2 * log(self->aim)) - 0.7, 0);
+}
+
 /* The first round only measures the spreads, and guesses that the changes are normal. Returns whether any
  * factor has changed. */
 static bool adjust(planner *self, int round) {
     bool has_changed = false;
     for (int t = 0; t < self->periods; t++) {
-        double guess = self->statuses[t] > TC_FEASIBLE ? 0 : tc_max(sqrt(-2 * log(self->aim)) - 0.7, 0);
+        double guess = self->statuses[t] > TC_FEASIBLE ? 0 : normal_factor(self);
         double factor = round == 0 ? guess : next_factor(self, t, round);
         bool is_same = round >= FIRST_MENDING_ROUND && factor == self->margins->cautions[t].factor;
         has_changed |= !is_same;
@@ -227,11 +247,48 @@ static void report_round(const planner *self, int round) {
                 total_cost(self), 100 * highest, self->samples.end - self->samples.first);
 }
 
+/* Writes a record for each period that has a neighbour worth trying. */
+static void propose_neighbours(void *context) {
+    planner *self = context;
+    double *record = TC_NEW(self->round_arena, double, RECORD_HEAD + self->controls);
+    self->records.length = 0;
+    for (int t = 0; t < self->periods; t++) {
+        standing *best = &self->best[t];
+        bool is_safe = self->plan->is_safe[t];
+        if ((is_safe && best->risk > OVERCAUTIOUS * self->aim) || best->failures++ >= MOST_FAILURES_IN_A_ROW)
+            continue;
+        tc_outlook needed = {INFINITY, -INFINITY};
+        if (is_safe)
+            needed = (tc_outlook){best->cost, LEAST_ROOM * normal_factor(self)};
+        record[PERIOD] = t;
+        record[STATUS] = TC_FEASIBLE;
+        if (tc_next_neighbour(&self->neighbours, t, TC_ROW(self->plan->schedule, t, self->controls), needed,
+                              record + RECORD_HEAD, record + COST))
+            tc_buffer_append(&self->records, record, (size_t)(RECORD_HEAD + self->controls) * sizeof *record);
+    }
+}
+
+/* Collective. Only for periods that stand alone. */
+static bool try_neighbours(planner *self, tc_error *error) {
+    memset(self->is_settled, 0, (size_t)self->periods * sizeof *self->is_settled);
+    for (int round = 0; round < MOST_NEIGHBOUR_ROUNDS; round++) {
+        if (!tc_comm_try_and_tell(self->comm, propose_neighbours, self, &self->records, error))
+            return false;
+        if (self->records.length == 0)
+            break;
+        take_records(self);
+        if (!try_samples(self, self->schedule, (tc_span){0, self->plan->sample_count}, error))
+            return false;
+        keep_best(self);
+    }
+    return true;
+}
+
 bool tc_find_safe_plan(tc_arena *arena, tc_comm *comm, tc_study *sampled, const tc_arguments *arguments,
                        tc_safe_plan *plan, tc_error *error) {
     double risk = arguments->risk;
-    *plan = (tc_safe_plan){
-        .sample_count = (long)tc_max((double)sampled->layout.sample_count, ceil(EXPECTED_BREAKS / risk))};
+    double least_samples = tc_max(ceil(EXPECTED_BREAKS / risk), LEAST_SAMPLES);
+    *plan = (tc_safe_plan){.sample_count = (long)tc_max((double)sampled->layout.sample_count, least_samples)};
     planner self = {arena,
                     comm,
                     sampled,
@@ -252,6 +309,8 @@ bool tc_find_safe_plan(tc_arena *arena, tc_comm *comm, tc_study *sampled, const 
         if (!adjust(&self, round))
             break;
     }
+    if (!self.forecast->layout.has_horizon && !try_neighbours(&self, error))
+        return false;
     tc_span fresh = {FIRST_FRESH_SAMPLE, FIRST_FRESH_SAMPLE + plan->sample_count};
     bool is_judged = try_samples(&self, plan->schedule, fresh, error);
     plan->fresh = self.trial;

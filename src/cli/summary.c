@@ -121,21 +121,26 @@ static void note_extremes(summary *report, const tc_statistics *statistics) {
         tc_buffer_print(out, "  Curtailed %.1f kWh\n", statistics->curtailed_kwh);
 }
 
+/* A study of less than a day is not scaled up to one. */
 static void note_operations(summary *report, const tc_statistics *statistics) {
     const tc_layout *layout = report->layout;
+    if (layout->period_count == 1 || statistics->complete == 0)
+        return;
+    double hours = tc_min(statistics->hours / (double)statistics->complete, 24);
+    const char *heading = hours > 24 - 1e-6
+                              ? "  Tap and step operations per day:"
+                              : tc_format(report->figures.arena, "  Tap and step operations in %g h:", hours);
     int listed = 0;
-    for (int c = 0; c < layout->sizes[TC_SETPOINT] && layout->period_count > 1 && statistics->complete > 0;
-         c++)
-        if (is_whole(layout, c))
-            tc_buffer_print(
-                &report->figures, "%s %s %.3g",
-                listed++ ? "," : "  Tap and step operations per day:", layout->axes[TC_CONTROL_AXIS].names[c],
-                24 * statistics->moves[c] / statistics->hours);
+    for (int c = 0; c < layout->sizes[TC_SETPOINT]; c++) {
+        if (!is_whole(layout, c))
+            continue;
+        const char *name = layout->axes[TC_CONTROL_AXIS].names[c];
+        double moves = hours * statistics->moves[c] / statistics->hours;
+        tc_buffer_print(&report->figures, "%s %s %.3g", listed++ ? "," : heading, name, moves);
+        if (moves > MANY_MOVES_PER_DAY && !layout->closed_loop && !layout->follows_plan)
+            report->restless = name;
+    }
     tc_buffer_print(&report->figures, "%s", listed ? "\n" : "");
-    for (int c = 0; c < layout->sizes[TC_SETPOINT] && listed && !layout->closed_loop && !layout->follows_plan;
-         c++)
-        if (is_whole(layout, c) && 24 * statistics->moves[c] / statistics->hours > MANY_MOVES_PER_DAY)
-            report->restless = layout->axes[TC_CONTROL_AXIS].names[c];
 }
 
 static void note_worst_limits(summary *report, tc_statistics *statistics) {
@@ -256,6 +261,23 @@ static void print_ending(const summary *report, const long *counts) {
         printf("For the whole schedule use \"tapcut show --csv\"; --scenario and --period pick a part.\n");
 }
 
+static void print_risk(const tc_plan *plan) {
+    const double *risks = TC_ROW(plan->risks, TC_RISK, plan->row_count);
+    long worst = 0;
+    double sum = 0;
+    for (long t = 0; t < plan->row_count; t++) {
+        worst = risks[t] > risks[worst] ? t : worst;
+        sum += risks[t];
+    }
+    printf("The risk of breaking a limit was to be %g%%. On fresh samples it is %.3g%% in the mean period, "
+           "and at most "
+           "%.3g%% (95%% interval %.3g to %.3g%%), in period %ld.\n",
+           100 * TC_ROW(plan->risks, TC_RISK_ASKED, plan->row_count)[worst],
+           100 * sum / (double)plan->row_count, 100 * risks[worst],
+           100 * TC_ROW(plan->risks, TC_RISK_LOW, plan->row_count)[worst],
+           100 * TC_ROW(plan->risks, TC_RISK_HIGH, plan->row_count)[worst], plan->first_period + worst);
+}
+
 static const bool summarised[TC_VARIABLE_COUNT] = {
     [TC_STATUS] = true,          [TC_COST] = true,     [TC_GAP] = true,           [TC_CUT_SHORT] = true,
     [TC_DEMAND] = true,          [TC_LOSS] = true,     [TC_VM_MIN] = true,        [TC_VM_MAX] = true,
@@ -303,5 +325,8 @@ double tc_print_summary(tc_arena *arena, tc_results *results, tc_span cases) {
         }
     }
     print_ending(&report, counts);
+    const tc_plan *plan = results->study->variant->plan;
+    if (plan && plan->risks && layout->scenario_count == 1)
+        print_risk(plan);
     return cost;
 }

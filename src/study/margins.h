@@ -15,9 +15,15 @@ typedef struct {
 
 typedef struct {
     double factor;
-    double possible,
-        impossible; /* The largest factor that the limits left room for, and the least that not. */
+    double possible;   /* The largest factor that the limits left room for. */
+    double impossible; /* The least that they did not. */
 } tc_caution;
+
+/* What a period's settings give in the forecast. */
+typedef struct {
+    double cost; /* Infinite if there is no power flow. */
+    double room; /* The largest factor whose margins they keep. */
+} tc_outlook;
 
 typedef struct {
     tc_engine *engine; /* Of the sampled study. */
@@ -25,14 +31,18 @@ typedef struct {
     double *spreads; /* Per period, a row for the lower limits and one for the upper. */
     double *widths;  /* The same, times the factors. */
     tc_caution *cautions;
-    double *forecast; /* Per period: the meters' readings under the schedule on trial. */
-    double *in_use;   /* Per period: the largest factor whose margins that schedule keeps. */
+    double *forecast;     /* Per period: the readings under the schedule on trial. */
+    tc_outlook *outlooks; /* Per period, of that schedule. */
 } tc_margins;
 
 tc_margins *tc_margins_create(tc_arena *arena, tc_study *sampled);
 
-/* Runs a schedule, a row of set-points per period, through these samples. `forecast` is an engine of the same
- * study without them. It leaves out the periods that `skips` marks. */
+/* `forecast` is an engine of the same study without its samples. */
+tc_outlook tc_margins_outlook(const tc_margins *margins, tc_engine *forecast, int period,
+                              const double *setpoints);
+
+/* Runs a schedule, a row of set-points per period, through these samples. It leaves out the periods that
+ * `skips` marks. */
 tc_trial tc_margins_try(tc_arena *arena, tc_margins *margins, tc_engine *forecast, const double *schedule,
                         tc_span samples, const bool *skips);
 
@@ -40,7 +50,10 @@ void tc_trial_copy_period(const tc_trial *to, const tc_trial *from, int period);
 
 double tc_trial_risk(const tc_trial *trial, int period);
 
-/* The 95% interval of that risk (Wilson's). */
+/* How much more the period costs in the mean sample than in the forecast. */
+double tc_trial_extra_cost(const tc_trial *trial, int period);
+
+/* The 95% interval of the risk (Wilson's). */
 void tc_trial_interval(const tc_trial *trial, int period, double *low, double *high);
 
 /* The limit that is broken most often in the period, or TC_NONE. */

@@ -71,15 +71,26 @@ static void set_limits(const tc_feeder *feeder, tc_conditions *conditions) {
 }
 
 /* Margins that would meet shrink in proportion, and leave a sliver between them. */
-static void narrow_limits(const double *below, int count, tc_limits *limits) {
+static void narrow(double *lower, double *upper, double below, double above) {
     const double most_share = 0.98;
-    const double *above = below + count;
-    for (int m = 0; m < count; m++) {
-        double room = most_share * (limits->upper[m] - tc_max(limits->lower[m], 0));
-        double wanted = (isinf(limits->lower[m]) ? 0 : below[m]) + above[m];
-        double share = wanted > room ? room / wanted : 1;
-        limits->lower[m] += share * below[m];
-        limits->upper[m] -= share * above[m];
+    double room = most_share * (*upper - (isinf(*lower) ? 0 : *lower));
+    double wanted = (isinf(*lower) ? 0 : below) + above;
+    double share = wanted > room ? room / wanted : 1;
+    *lower += share * below;
+    *upper -= share * above;
+}
+
+/* The margins of a held voltage are on its unit's Q. */
+static void keep_margins(const tc_network *network, const double *below, tc_conditions *conditions) {
+    const double *above = below + network->meter_count;
+    for (int m = 0; m < network->meter_count; m++) {
+        if (network->meters[m].kind != TC_METER_HELD_VOLTAGE) {
+            narrow(&conditions->limits.lower[m], &conditions->limits.upper[m], below[m], above[m]);
+            continue;
+        }
+        int q = network->units[network->meters[m].subject].q_control;
+        narrow(&conditions->lower[q], &conditions->upper[q], below[m], above[m]);
+        conditions->initial[q] = tc_clamp(conditions->initial[q], conditions->lower[q], conditions->upper[q]);
     }
 }
 
@@ -120,11 +131,11 @@ void tc_variant_conditions(const tc_variant *variant, const tc_grid_and_loads *r
     for (int u = 0; u < feeder->network.unit_count; u++)
         set_unit(variant, u, period, conditions);
     set_limits(feeder, conditions);
-    int meters = feeder->network.meter_count;
-    if (variant->margins)
-        narrow_limits(TC_ROW(variant->margins, period - variant->first_period, 2 * meters), meters,
-                      &conditions->limits);
     narrow_unit_ranges(&feeder->network, conditions);
+    int margin_count = 2 * feeder->network.meter_count;
+    if (variant->margins)
+        keep_margins(&feeder->network, TC_ROW(variant->margins, period - variant->first_period, margin_count),
+                     conditions);
     if (variant->plan)
         tc_plan_fix_discrete(variant->plan, sample, period, conditions);
 }

@@ -5,7 +5,7 @@
 #include "feeder/feeder.h"
 #include "study/layout.h"
 
-enum { TC_RISK_FIGURES = 4 };
+enum { TC_RISK, TC_RISK_LOW, TC_RISK_HIGH, TC_RISK_ASKED, TC_RISK_FIGURES };
 
 extern const tc_variable_info tc_risk_figures[TC_RISK_FIGURES];
 

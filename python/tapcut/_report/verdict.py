@@ -79,5 +79,7 @@ def headline(run: Run) -> str:
         ("Periods within limits", f"All {within:,}" if 1 < within == cases else f"{within:,} of {cases:,}"),
     ]
     if run.periods > 1 and "tap" in run.data.control_units.values:
-        cards.append(("Tap operations a day", number(run.statistics.tap_operations_per_day.mean(), 1)))
+        days = min(float(run.first.period_hours.sum()) / 24, 1)
+        label = "Tap operations a day" if days > 0.999 else "Tap operations"
+        cards.append((label, number(days * run.statistics.tap_operations_per_day.mean(), 1)))
     return markup.cards(cards)
