@@ -1,10 +1,12 @@
 """Gives the program, which reads files, a study that is wholly or partly in memory."""
 
 import contextlib
+import io
 import json
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,7 +38,7 @@ def save_net(net: Any, folder: Path) -> Path:
     return folder / "net.json"
 
 
-def without_paths(error: TapcutError, folder: Path) -> TapcutError:
+def without_paths(message: str, folder: Path) -> str:
     """No message may point into a file that the user never had."""
     names = {"study": "the study", "net": "the net", "network": "the net", "schedule": "the schedule"}
 
@@ -44,8 +46,15 @@ def without_paths(error: TapcutError, folder: Path) -> TapcutError:
         row = f", row {int(found[3]) - 2}" if found[2] == "csv" and int(found[3] or 0) > 1 else ""
         return names.get(found[1], f"the {found[1].rstrip('0123456789')}") + row
 
-    text = re.sub(rf"{re.escape(str(folder))}/(?:imported/)?(\w+)\.(\w+)(?::(\d+))?", name, str(error))
-    return TapcutError(text, error.status)
+    return re.sub(rf"{re.escape(str(folder))}/(?:imported/)?(\w+)\.(\w+)(?::(\d+))?", name, message)
+
+
+@contextlib.contextmanager
+def hiding_paths(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except TapcutError as error:
+        raise TapcutError(without_paths(str(error), folder), error.status) from None
 
 
 class _Stage:
@@ -82,7 +91,11 @@ class _Stage:
         from tapcut._importing import import_model
 
         self.folder.mkdir(exist_ok=True)
-        return import_model(net, self.folder / "imported", force=True)
+        with contextlib.redirect_stderr(io.StringIO()) as warnings:
+            study = import_model(net, self.folder / "imported", force=True)
+        # The run repeats those about the study, where they still hold.
+        sys.stderr.writelines(line for line in warnings.getvalue().splitlines(True) if str(self.folder) not in line)
+        return study
 
 
 def _over_the_nets(keys: dict[str, Any]) -> dict[str, Any]:
@@ -110,17 +123,21 @@ def _write(stage: _Stage, study: Study, changes: dict[str, Any]) -> tuple[Path, 
     return stage.folder / "study.yaml", stage.place("", changes)
 
 
+def inputs_folder(output: Path) -> Path:
+    """It lies beside the output, so that a resumed run finds the same paths."""
+    return Path(f"{output.absolute()}.parts") / "inputs"
+
+
 @contextlib.contextmanager
 def on_disk(study: Study, changes: Mapping[str, Any], output: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """The study's path and the changes to it. The files lie beside the output, so a resumed run finds the same."""
-    folder = Path(f"{output.absolute()}.parts") / "inputs"
+    """The study's path and the changes to it."""
+    folder = inputs_folder(output)
     if not folder.parent.parent.is_dir():
         raise TapcutError(f"{output}: there is no such folder")
     folder.parent.mkdir(exist_ok=True)
     try:
-        yield _write(_Stage(folder, isinstance(study, Mapping)), study, dict(changes))
-    except TapcutError as error:
-        raise without_paths(error, folder) from None
+        with hiding_paths(folder):
+            yield _write(_Stage(folder, isinstance(study, Mapping)), study, dict(changes))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
         with contextlib.suppress(OSError):

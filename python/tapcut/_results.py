@@ -67,6 +67,10 @@ def dataset_of(results: Results) -> xr.Dataset:
             expanded = (
                 dataset[per_case].expand_dims(dimension).transpose("scenario", "period", ..., missing_dims="ignore")
             )
+            labels = ["time"] if dimension == "period" else ["sweep_point", "sample", *sweep_names(dataset)]
+            expanded = expanded.assign_coords(
+                {name: (dimension, dataset[name].values.reshape(1)) for name in labels if name in dataset.coords}
+            )
             expanded.encoding = dataset.encoding
             dataset = expanded
     return dataset

@@ -15,7 +15,7 @@ import xarray as xr
 
 from tapcut import _binary, _progress, _results
 from tapcut._errors import TapcutError
-from tapcut._in_memory import Study, as_yaml, on_disk
+from tapcut._in_memory import Study, as_yaml, inputs_folder, on_disk, without_paths
 
 PROGRESS = re.compile(r"% (\d+)/(\d+) periods")
 
@@ -28,28 +28,28 @@ def _launcher(ranks: int) -> list[str]:
     return ["mpirun", "-np", str(ranks)]
 
 
-def _follow(stream: Iterable[str], lines: list[str], is_silent: bool) -> None:
-    """Keeps the program's messages, and shows its warnings and its progress."""
+def _follow(stream: Iterable[str], lines: list[str], output: Path | None) -> None:
+    """Keeps the program's messages, and with an `output` shows its warnings and its progress."""
     bar, is_warning = None, False
     try:
         for line in stream:
             progress = PROGRESS.search(line)
             is_warning = line.startswith("tapcut: warning") or (is_warning and line.startswith("  ") and not progress)
             lines += [] if progress else [line]
-            if is_silent:
+            if output is None:
                 continue
             if progress and _progress.is_watched():
                 bar = _progress.bar(int(progress[2]), int(progress[1])) if bar is None else bar
                 bar.update(int(progress[1]) - bar.n)
             elif is_warning or line.endswith("left\n") or (line.startswith("Round") and _progress.is_watched()):
-                print(line, end="", file=sys.stderr)
+                print(without_paths(line, inputs_folder(output)), end="", file=sys.stderr)
     finally:
         if bar is not None:
             bar.close()
 
 
-def solve(arguments: Sequence[str], ranks: int = 1, *, folder: Path | None = None, is_silent: bool = False) -> None:
-    """Runs `run` or `plan` quietly. The last argument is the study."""
+def solve(arguments: Sequence[str], ranks: int = 1, *, folder: Path | None = None, output: Path | None = None) -> None:
+    """Runs `run` or `plan` quietly. The last argument is the study. Without an `output` to speak of, it is silent."""
     options = ["--quiet", f"--progress={'bar' if _progress.is_watched() else 'lines'}"]
     options += ["--no-mpi"] if ranks == 1 else []
     command = [
@@ -74,7 +74,7 @@ def solve(arguments: Sequence[str], ranks: int = 1, *, folder: Path | None = Non
     ) as process:
         assert process.stderr is not None
         try:
-            _follow(process.stderr, lines, is_silent)
+            _follow(process.stderr, lines, output)
         except KeyboardInterrupt:
             process.send_signal(signal.SIGUSR1)  # mpirun passes this one on, and lets the ranks save.
             process.communicate()
@@ -85,7 +85,7 @@ def solve(arguments: Sequence[str], ranks: int = 1, *, folder: Path | None = Non
 def _solve_study(options: list[str], study: Study, output: Path, changes: Mapping[str, Any], ranks: int) -> xr.Dataset:
     with on_disk(study, changes, output) as (path, overrides):
         settings = [f"--set={key}={as_yaml(value)}" for key, value in overrides.items()]
-        solve([*options, f"--output={output}", *settings, str(path)], ranks)
+        solve([*options, f"--output={output}", *settings, str(path)], ranks, output=output)
     return _results.open(output)
 
 

@@ -17,7 +17,15 @@ FIGURES = {
     "periods_breaking_limits": ("Periods that break a limit", 1, False),
     "limits_broken": ("Limits broken, over all periods", 1, False),
 }
+LEAST_SHARED_NODES = 0.5  # A device on one side may add some.
 _NEEDED = ["cost", "status", "source_p_kw", "loss_kw", "period_hours", "violation_count", "setpoint", "control_units"]
+
+
+def student(degrees: int) -> float:
+    """The 97.5% point of Student's distribution."""
+    if degrees < 5:
+        return [np.nan, 12.706, 4.303, 3.182, 2.776][max(degrees, 0)]
+    return 1.959964 + (2.372272 + (2.822499 + 2.555850 / degrees) / degrees) / degrees
 
 
 def operations(run: xr.Dataset, units: str) -> np.ndarray:
@@ -37,6 +45,16 @@ def _check_alike(ours: xr.Dataset, theirs: xr.Dataset) -> None:
     for axis in ("scenario", "period"):
         if not np.isin(ours[axis].values, theirs[axis].values).all():
             raise TapcutError(f"the baseline lacks some of the results' {axis}s; make it from these results")
+    theirs = theirs.sel(scenario=ours.scenario.values, period=ours.period.values)
+    hours = [run.period_hours.values[0] for run in (ours, theirs)]
+    is_timed = "time" in ours.coords and "time" in theirs.coords
+    if (np.abs(hours[0] - hours[1]) > 1e-6).any() or (is_timed and (ours.time.values != theirs.time.values).any()):
+        raise TapcutError("the baseline's periods have other times than the results'; make it from these results")
+    if np.isin(ours.node.values, theirs.node.values).mean() < LEAST_SHARED_NODES:
+        raise TapcutError("the baseline is of another network than the results; make it from these results")
+    for name in set(sweep_names(ours)) & set(sweep_names(theirs)):
+        if (ours[name].values != theirs[name].values).any():
+            raise TapcutError(f"the baseline has other values of {name} than the results; make it from these results")
     if ours.attrs.get("objective", "cost") != theirs.attrs.get("objective", "cost"):
         raise TapcutError("the baseline has another objective than the results; make it from these results")
 
@@ -61,7 +79,7 @@ def saving(results: Results, baseline: Results) -> pd.DataFrame:
         parts.append(pd.DataFrame(columns))
     points = pd.concat(parts, ignore_index=True).groupby(pd.Index(ours.sweep_point.values, name="sweep_point"))
     table = points.mean()
-    table["cost_saved_ci95"] = 1.96 * points.cost_saved.sem()
+    table["cost_saved_ci95"] = (points.size() - 1).map(student) * points.cost_saved.sem()
     firsts = np.unique(ours.sweep_point.values, return_index=True)[1]
     for name in reversed(sweep_names(ours)):
         table.insert(0, name.removeprefix("sweep."), ours[name].values[firsts])
@@ -89,7 +107,11 @@ def side_by_side(dataset: xr.Dataset, point: pd.Series) -> list[tuple[str, str, 
     return rows
 
 
-def caveats(dataset: xr.Dataset, table: pd.DataFrame) -> list[str]:
+def _final_charge(run: xr.Dataset) -> float:
+    return float(run.soc.isel(period=-1).mean()) if "soc" in run else np.nan
+
+
+def caveats(dataset: xr.Dataset, baseline: xr.Dataset, table: pd.DataFrame) -> list[str]:
     notes = []
     if dataset.attrs["sample_count"] > 0 and table.cost_saved_ci95.notna().any():
         margin = number(table.cost_saved_ci95.max())
@@ -98,16 +120,20 @@ def caveats(dataset: xr.Dataset, table: pd.DataFrame) -> list[str]:
         notes.append("Periods without a power flow on either side are left out of both.")
     if ((table.cost_saved < 0) & (table.limits_broken_saved > 0)).any():
         notes.append("The baseline is cheaper, but it breaks limits that the schedule keeps.")
+    ours, theirs = _final_charge(dataset), _final_charge(baseline)
+    if np.isfinite(theirs) and not abs(ours - theirs) < 0.01:
+        own = f", and in the schedule {ours:.0%}" if np.isfinite(ours) else ""
+        notes.append(f"In the baseline the batteries end about {theirs:.0%} full{own}; the saving leaves that out.")
     return notes
 
 
 def summary(results: Results, baseline: Results) -> str:
-    dataset = dataset_of(results)
-    table = saving(dataset, baseline)
+    dataset, theirs = dataset_of(results), dataset_of(baseline)
+    table = saving(dataset, theirs)
     keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)]
     lines = []
     for _, point in table.iterrows():
         lines += [", ".join(f"{key} = {point[key]}" for key in keys) + ":"] if keys else []
         for label, *cells in [("", "own controls", "schedule", "saving"), *side_by_side(dataset, point)]:
             lines.append(f"{label:32}{cells[0]:>14}{cells[1]:>14}{cells[2]:>24}")
-    return "".join(f"{line}\n" for line in (*lines, *caveats(dataset, table)))
+    return "".join(f"{line}\n" for line in (*lines, *caveats(dataset, theirs, table)))

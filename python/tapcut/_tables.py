@@ -18,7 +18,7 @@ from tapcut._results import (
     sweep_names,
     totals,
 )
-from tapcut._saving import operations
+from tapcut._saving import operations, student
 
 WHOLE_UNITS = ("tap", "step")
 
@@ -105,13 +105,6 @@ def violation_probability(results: Results) -> pd.DataFrame:
     return table[["probability", *of_the_worst[1:], *counts[1:]]].rename(columns={"value": "worst"})
 
 
-def _student(degrees: int) -> float:
-    """The 97.5% point of Student's distribution."""
-    if degrees < 5:
-        return [np.nan, 12.706, 4.303, 3.182, 2.776][max(degrees, 0)]
-    return 1.959964 + (2.372272 + (2.822499 + 2.555850 / degrees) / degrees) / degrees
-
-
 def _per_scenario(dataset: xr.Dataset) -> pd.DataFrame:
     moves = [operations(part.to_dataset(), "tap").sum(axis=1) for part in in_parts(dataset.setpoint)]
     broken = np.concatenate([(part == INFEASIBLE).sum("period").values for part in in_parts(dataset.status)])
@@ -138,7 +131,7 @@ def statistics(results: Results, quantiles: Sequence[float] = (0.05, 0.5, 0.95))
     for point, everything in _per_scenario(dataset).groupby("sweep_point"):
         samples = everything.dropna(subset="cost")
         mean = samples.cost.mean()
-        margin = _student(len(samples) - 1) * samples.cost.sem()
+        margin = student(len(samples) - 1) * samples.cost.sem()
         rows[point] = {
             **{name.removeprefix("sweep."): everything[name].iloc[0] for name in sweep_names(dataset)},
             "samples": len(samples),

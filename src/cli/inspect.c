@@ -180,6 +180,8 @@ static void print_inputs(tc_arena *arena, const tc_arguments *arguments) {
         out.length = 0;
         tc_buffer_print(&out, "{\"scenario\": %ld, \"period\": %ld", index / study->layout.period_count,
                         which.period);
+        const double *times = study->layout.times;
+        tc_json_put_number(&out, "time_s", times ? times[index % study->layout.period_count] : NAN);
         put_period(&out, engine, which.period, row, has_flow);
         if (which.point != last_point)
             put_study(&out, engine);
@@ -224,7 +226,7 @@ int tc_command_inspect(tc_arena *arena, const tc_arguments *arguments) {
     tc_results_attach(results, NULL, false);
     tc_span cases = tc_select_cases(&results->study->layout, results->span, arguments);
     if (arguments->obstacles)
-        tc_print_obstacles(arena, results);
+        tc_print_obstacles(arena, results, cases);
     else if (arguments->map)
         tc_print_map(arena, results, cases.first);
     else

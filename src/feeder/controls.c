@@ -154,6 +154,10 @@ void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, 
              initial ? tc_doc_number(initial, range_of(builder->scratch, &rule, true)) : rule.initial);
         return;
     }
+    if (tc_field_flag(doc, "per_phase", false) && copies == 1 && branch->size > 2)
+        tc_files_warn(builder->options->warnings, tc_doc_get(doc, "per_phase")->place,
+                      "per_phase changes nothing for a device whose phases share one admittance matrix; "
+                      "give the model a single-phase one for each");
     bool per_phase = tc_field_flag(doc, "per_phase", builder->per_phase_devices) && copies > 1;
     branch->control =
         per_phase || phase == 0

@@ -71,7 +71,8 @@ void tc_account_enter(tc_account *account, const double *setpoints) {
             account->energy[u] +
             hours * tc_store_gain(&store, setpoints[store.control] / network->controls[store.control].scale);
         double inside = tc_clamp(energy, store.least, store.most);
-        account->energy[u] = fabs(energy - inside) < ROUNDING_SHARE * store.capacity ? inside : energy;
+        bool is_inside = fabs(energy - inside) < ROUNDING_SHARE * store.capacity;
+        account->energy[u] = is_inside || account->horizon->is_of_local_controls ? inside : energy;
     }
     account->count++;
 }

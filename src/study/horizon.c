@@ -195,7 +195,8 @@ tc_horizon *tc_horizon_read(const tc_variant *variant, tc_files *warnings) {
         horizon->starts[t + 1] = horizon->starts[t] + tc_value_at(variant->hours, variant->first_period + t);
     tc_arena *scratch = tc_arena_create(variant->arena);
     find_coupling(variant, horizon, scratch);
-    if (!variant->plan || !variant->plan->is_of_local_controls)
+    horizon->is_of_local_controls = variant->plan && variant->plan->is_of_local_controls;
+    if (!horizon->is_of_local_controls)
         check_given_settings(variant, horizon, scratch);
     tc_arena_destroy(scratch);
     return horizon;

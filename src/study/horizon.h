@@ -10,6 +10,7 @@ typedef struct tc_horizon {
     tc_coupling coupling; /* What is left to decide. It has no width if all of it is fixed. */
     double hours, lookahead_hours, gap, time_limit_s;
     bool starts_free;
+    bool is_of_local_controls; /* Their engine has kept each battery within its range, by rules of its own. */
     long period_count;
     double *starts; /* Per period: the hours before it. */
 } tc_horizon;

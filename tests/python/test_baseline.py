@@ -9,7 +9,8 @@ import pytest
 from dss import DSS
 
 import tapcut as api
-from harness import DAY, load, rejected, solve, tapcut
+from harness import DAY, SCENARIOS, load, rejected, solve, tapcut
+from tapcut._saving import summary
 
 LEVELS = [0.4, 0.35, 0.5, 0.8, 1.0, 0.9, 0.6, 0.45]
 ENERGY, REACTIVE = 50, 5  # The prices of an imported study.
@@ -96,6 +97,35 @@ New StorageController.peak element=line.first terminal=1 modedischarge=peakshave
     tapcut("verify", "today.h5")
 
 
+def test_a_baseline_that_empties_its_battery_is_pointed_out(village):
+    controls = """
+New Storage.shed bus1=mill kv=12.47 kwrated=400 kva=400 kwhrated=1500 %stored=100 %reserve=20 %idlingkw=0
+New StorageController.peak element=line.first terminal=1 modedischarge=peakshave kwtarget=1000
+~ modecharge=peakshavelow kwtargetlow=0 %reserve=20
+"""
+    today, expected = costs_under(controls, village)
+    assert today.soc.values.ravel()[-1] == pytest.approx(expected["shed.soc"].iloc[-1], abs=0.005)
+    assert today.soc.min() >= 0.2 and "end about 20% full" in summary("results.h5", today)
+
+
+def test_a_clock_follows_the_profiles_times(village):
+    clock = "New CapControl.night capacitor=square element=line.first type=time on=7 off=21\nSet VoltageBases"
+    village.write_text(village.read_text().replace("Set VoltageBases", clock))
+    study = api.import_model(village, "feeder")
+    times = pd.date_range("2024-06-01 12:00", periods=12, freq="h")
+    today = api.baseline(api.run(study, profile=pd.DataFrame({"level": 1}, times)), village)
+    assert today.setpoint.sel(control="square.step").values[0].tolist() == [1] * 8 + [0] * 4
+
+
+def test_a_saving_needs_the_same_periods_and_network():
+    day, halves = api.run(DAY), api.run(DAY, "halves.h5", set={"period_hours": 0.5})
+    assert api.saving(day.sel(scenario=0), day).cost_saved.item() == 0
+    with pytest.raises(api.TapcutError, match="other times"):
+        api.saving(day, halves)
+    with pytest.raises(api.TapcutError, match="another network"):
+        api.saving(day, api.run(SCENARIOS / "village" / "study.yaml", "village.h5"))
+
+
 def test_each_sample_starts_afresh_with_its_own_loads(village):
     study = api.import_model(village, "feeder", shapes="daily")
     samples = {"monte_carlo": {"samples": 3, "load": {"sigma": 0.2, "correlation": 1}}}
@@ -137,6 +167,25 @@ def test_pandapowers_controllers_act_on_a_net_in_memory():
         bought.append(1000 * net.res_ext_grid.p_mw[0])
     assert len(set(taps)) > 1 and today.setpoint.values.ravel().tolist() == taps
     np.testing.assert_allclose(today.source_p_kw.values.ravel(), bought, rtol=1e-6)
+
+
+def test_an_inverters_controller_runs_from_memory_and_is_named_where_a_file_lacks_its_curve(capsys):
+    import pandapower as pp
+    from pandapower.control.controller.DERController import DERController, QModelQVCurve, QVCurve
+
+    net = pp.create_empty_network()
+    head, end = (pp.create_bus(net, 20) for _ in range(2))
+    pp.create_ext_grid(net, head, vm_pu=1.03)
+    pp.create_line(net, head, end, 12, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    roof = pp.create_sgen(net, end, 2, sn_mva=7, type="PV")
+    DERController(net, [roof], q_model=QModelQVCurve(QVCurve([0.9, 0.97, 1.03, 1.1], [0.4, 0, 0, -0.4])))
+    pp.to_json(net, "net.json")
+    today = api.baseline(api.run(net), net)
+    assert "study.yaml" not in capsys.readouterr().err
+    pp.runpp(net, run_control=True, numba=False)
+    assert net.res_sgen.q_mvar[0] < -0.1
+    assert today.setpoint.sel(control="sgen0.q_kvar").item() == pytest.approx(1000 * net.res_sgen.q_mvar[0], rel=1e-3)
+    assert "pass the net itself" in tapcut("baseline", "results.h5", "--model", "net.json", "-o", "file.h5").stderr
 
 
 def test_a_network_that_was_not_imported_has_no_controls(village):

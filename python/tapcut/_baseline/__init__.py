@@ -25,7 +25,7 @@ from tapcut import _binary, _progress, _results, _running
 from tapcut._baseline.record import Entry, Record
 from tapcut._errors import TapcutError
 from tapcut._export import TOOLS
-from tapcut._in_memory import as_yaml, is_net, save_net, without_paths
+from tapcut._in_memory import as_yaml, hiding_paths, is_net, save_net
 from tapcut._output import check_output
 
 AGREEMENT = 1e-3  # Of the highest power at the source.
@@ -69,7 +69,7 @@ def _periods(results: str, selection: list[str], folder: Path) -> Iterator[Itera
             process.kill()
 
 
-def _run_controls(model: Path, periods: Iterator[Entry], total: int, shown: bool | None) -> Record:
+def _run_controls(model: Path, net: Any, periods: Iterator[Entry], total: int, shown: bool | None) -> Record:
     first = next(periods)
     origin = first["network"].get("origin")
     tool = origin.get("tool") if isinstance(origin, dict) else None
@@ -77,11 +77,12 @@ def _run_controls(model: Path, periods: Iterator[Entry], total: int, shown: bool
         raise TapcutError("the results' network was not imported from OpenDSS or pandapower, so it has no own controls")
     if (model.suffix.lower() in (".json", ".xlsx", ".xlsm")) != (tool == "pandapower"):
         raise TapcutError(f"{model}: the results' network was imported from {TOOLS[tool][0]}; name that model")
+    in_memory = {} if net is None else {"own_controllers": net.controller}
     record = Record(TOOLS[tool][0])
     steps = importlib.import_module(f"tapcut._baseline.{tool}").steps
     with _progress.bar(total, shown=shown) as bar:
         for _, scenario in itertools.groupby(itertools.chain([first], periods), lambda period: period["scenario"]):
-            for period, outcome in steps(model, scenario, record.warnings):
+            for period, outcome in steps(model, scenario, record.warnings, **in_memory):
                 record.add(period, outcome)
                 bar.update()
     return record
@@ -95,7 +96,7 @@ def _write_table(record: Record, path: Path) -> None:
         writer.writerows([*case, *row.tolist()] for case, row in zip(record.cases, rows, strict=True))
 
 
-def _check_agreement(record: Record, baseline: xr.Dataset, model: Path) -> None:
+def _check_agreement(record: Record, baseline: xr.Dataset) -> None:
     """Whatever the engine did that the settings do not carry shows here."""
     ours, theirs = baseline.source_p_kw.values.ravel(), np.array(record.source_kw)
     differences = np.nan_to_num(np.abs(ours - theirs))
@@ -104,7 +105,7 @@ def _check_agreement(record: Record, baseline: xr.Dataset, model: Path) -> None:
         scenario, period = record.cases[worst]
         record.warnings.add(
             f"in scenario {scenario}, period {period}, {record.tool} buys {theirs[worst]:.1f} kW and tapcut "
-            f"{ours[worst]:.1f} kW at the same settings. Has {model.name} changed since it was imported, or has it a "
+            f"{ours[worst]:.1f} kW at the same settings. Has the model changed since it was imported, or has it a "
             "control that opens or moves something else? The saving is no more exact than that"
         )
 
@@ -127,20 +128,24 @@ def baseline(
     check_output(Path(output), force, source, *([] if is_net(model) else [model]))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        model = save_net(model, folder) if is_net(model) else Path(model)
+        net = model if is_net(model) else None
+        model = Path(model) if net is None else save_net(net, folder)
         if not model.is_file():
             raise TapcutError(f"{model}: there is no such file")
-        try:
+        with hiding_paths(folder):
             with _periods(source, selection, folder) as periods:
-                record = _run_controls(model, periods, total, progress)
+                record = _run_controls(model, net, periods, total, progress)
             name = f"baseline-{uuid.uuid4().hex[:12]}.csv"
             _write_table(record, folder / name)
-            options = [f"--output={Path(output).absolute()}", "--force", _schedule(name, record.freed()), *selection]
-            _running.solve(["run", *options, source], folder=folder, is_silent=True)
-        except TapcutError as error:
-            raise without_paths(error, folder) from None
+            options = [
+                f"--output={Path(output).absolute()}",
+                *["--force"] * force,
+                _schedule(name, record.freed()),
+                *selection,
+            ]
+            _running.solve(["run", *options, source], folder=folder)
     stored = _results.open(output)
-    _check_agreement(record, stored, model)
+    _check_agreement(record, stored)
     for warning in record.all_warnings():
         print(f"tapcut: warning: {output}: {warning}", file=sys.stderr)
     return stored

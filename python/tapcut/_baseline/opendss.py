@@ -1,11 +1,12 @@
 """One scenario in OpenDSS, with the model's controls on.
 
 Loads, sources and sunshine are set to tapcut's for each period. Generators, storage and every control run on the
-engine's own clock.
+engine's own clock, which follows the profile's times where it has them.
 """
 
 import math
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 
 from tapcut._baseline.record import Entry, Outcome, devices_of
@@ -26,6 +27,7 @@ class _Scenario:
         self.sent: dict[str, str] = {}
         self.check_elements(period)
         self.sunshine: dict[str, float] = {}  # By PV system: the irradiance that one kW of input takes.
+        self.start: datetime | None = None
         self.mode = self.clock_mode(period)
         self.prepare(period)
 
@@ -50,6 +52,12 @@ class _Scenario:
             return sum(column == name for name, column in given), len(given)
 
         return max(KINDS, key=matches) if shaped else "snapshot"
+
+    def hour_at(self, time: datetime) -> float:
+        """The engine's clock starts with the year for yearly shapes, and else with the study's first day."""
+        midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
+        self.start = self.start or (midnight.replace(month=1, day=1) if self.mode == "yearly" else midnight)
+        return (time - self.start).total_seconds() / 3600
 
     def prepare(self, period: Entry) -> None:
         command = self.engine.command
@@ -161,5 +169,7 @@ def steps(model: Path, periods: Iterator[Entry], warnings: set[str]) -> Iterator
         for period in periods:
             if scenario is None:
                 scenario, hour = _Scenario(engine, period), period["period"] * period["hours"]
+            if period["time_s"] is not None:
+                hour = scenario.hour_at(datetime.fromtimestamp(period["time_s"], UTC))
             yield period, scenario.solve(period, hour)
             hour += period["hours"]

@@ -1,6 +1,7 @@
 """One scenario in pandapower, with the net's controllers on.
 
 A saved controller is plain data. Only classes of pandapower's own are built from it, through their constructors.
+Those of a net in memory are copied.
 """
 
 import copy
@@ -38,13 +39,20 @@ def _built(saved: Any, *arguments: Any, **given: Any) -> Any:
     for name in inspect.signature(kind).parameters.keys() - {*NOT_COPIED, *given}:
         for field in (FORMER_NAMES.get(name), name):
             given |= {name: _built(saved.fields[field])} if field in saved.fields else {}
+        if name in ("q_model", "pqv_area") and isinstance(given.get(name), str):
+            raise TypeError(f"the file has only the name of its {name}; in Python, pass the net itself")
     return kind(*arguments, **given)
 
 
-def _add_controllers(net: Any, saved: pd.DataFrame, warnings: set[str]) -> None:
-    for index, row in saved.iterrows():
+def _add_controllers(net: Any, controllers: pd.DataFrame, warnings: set[str]) -> None:
+    for index, row in controllers.iterrows():
+        is_live = isinstance(row["object"], importlib.import_module("pandapower.control.basic_controller").Controller)
         kind = row["object"].kind if isinstance(row["object"], Saved) else "unreadable object"
+        kind = type(row["object"]).__name__ if is_live else kind
         if not row.get("in_service", True) or kind == "ConstControl":  # Its series are the study's profile.
+            continue
+        if is_live:
+            net.controller.loc[index] = [copy.deepcopy(row[column]) for column in net.controller.columns]
             continue
         try:
             if kind not in CONTROLLERS:
@@ -82,7 +90,9 @@ def _control(net: Any, flow: str, scope: dict[str, Any]) -> tuple[bool, bool]:
     return True, True
 
 
-def _solve(net: Any, saved: pd.DataFrame, period: Entry, positions: dict[str, float], warnings: set[str]) -> Outcome:
+def _solve(
+    net: Any, controllers: pd.DataFrame, period: Entry, positions: dict[str, float], warnings: set[str]
+) -> Outcome:
     """The exported statements hold only numbers and literals. `positions` are those that controllers have left."""
     own = [device for device in devices_of(period) if "origin" in device]
     stepped = [device for device in own if "column" in device["origin"]]
@@ -98,7 +108,7 @@ def _solve(net: Any, saved: pd.DataFrame, period: Entry, positions: dict[str, fl
         table, place = cell(device)
         table[place[1]] = table[place[1]].astype(float)
         table.at[place] = positions[device["name"]]
-    _add_controllers(net, saved, warnings)
+    _add_controllers(net, controllers, warnings)
     has_solution, is_settled = _control(net, "\n".join(flow), scope)
     reached = {device["name"]: float(cell(device)[0].at[cell(device)[1]]) for device in stepped}
     positions |= {name: value for name, value in reached.items() if name in positions or abs(value - set_to[name]) > 0}
@@ -123,21 +133,33 @@ def _source_kw(net: Any, is_balanced: bool) -> float:
     return 1000 * float(net.res_ext_grid.p_mw.sum() + slacks - upstream)
 
 
-def steps(model: Path, periods: Iterator[Entry], warnings: set[str]) -> Iterator[tuple[Entry, Outcome]]:
+def _check_elements(model: Path, net: Any, period: Entry) -> None:
+    network = period["network"]
+    origins = [device.get("origin", {}) for device in devices_of(period)]
+    needed = [(origin["table"], int(origin["index"])) for origin in origins if "table" in origin]
+    needed += [("bus", int(bus["name"])) for bus in network["buses"] if bus["name"].isdecimal()]
+    for table, index in needed:
+        if index not in net[table].index:
+            raise TapcutError(
+                f'{model}: it has no "{table} {index}"; name the model that the network was imported from'
+            )
+
+
+def steps(
+    model: Path, periods: Iterator[Entry], warnings: set[str], own_controllers: pd.DataFrame | None = None
+) -> Iterator[tuple[Entry, Outcome]]:
     positions: dict[str, float] = {}
     for period in periods:
         with python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore")
             fresh, saved = _read(model.absolute(), model.stat().st_mtime)
-            missing = [
-                f"{origin['table']} {origin['index']}"
-                for device in devices_of(period)
-                if (origin := device.get("origin")) and int(origin["index"]) not in fresh[origin["table"]].index
-            ]
-            if missing or not {
-                int(bus["name"]) for bus in period["network"]["buses"] if bus["name"].isdecimal()
-            } <= set(fresh.bus.index):
-                what = f'no "{missing[0]}"' if missing else "other buses"
-                raise TapcutError(f"{model}: it has {what}; name the model that the network was imported from")
-            outcome = _solve(copy.deepcopy(fresh), saved, period, positions, warnings)
+            _check_elements(model, fresh, period)
+            controllers = saved if own_controllers is None else own_controllers
+            try:
+                outcome = _solve(copy.deepcopy(fresh), controllers, period, positions, warnings)
+            except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+                raise TapcutError(
+                    f"{model}: pandapower fails in period {period['period']} ({type(error).__name__}: {error}). "
+                    "Check its controllers, and that the network was imported from this model"
+                ) from error
         yield period, outcome

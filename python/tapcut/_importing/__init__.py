@@ -136,16 +136,13 @@ def import_model(model: Any, output: str | os.PathLike[str], *, shapes: str | No
 
     `shapes` is "daily", "yearly" or "duty", to make a profile of the model's.
     """
-    from tapcut._in_memory import is_net, save_net, without_paths
+    from tapcut._in_memory import hiding_paths, is_net, save_net
 
     if shapes not in (None, "daily", "yearly", "duty"):
         raise TapcutError(f'shapes is {shapes!r}; expected "daily", "yearly" or "duty"')
-    with tempfile.TemporaryDirectory() as scratch:
-        try:
-            if is_net(model):
-                import_file(save_net(model, Path(scratch)), Path(output), shapes, force, "the net")
-            else:
-                import_file(Path(model), Path(output), shapes, force)
-        except TapcutError as error:
-            raise without_paths(error, Path(scratch)) from None
+    with tempfile.TemporaryDirectory() as scratch, hiding_paths(Path(scratch)):
+        if is_net(model):
+            import_file(save_net(model, Path(scratch)), Path(output), shapes, force, "the net")
+        else:
+            import_file(Path(model), Path(output), shapes, force)
     return Path(output) / "study.yaml"

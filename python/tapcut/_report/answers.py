@@ -31,7 +31,7 @@ def saving_over(dataset: xr.Dataset, baseline: xr.Dataset) -> str:
             parts.append(markup.paragraph(", ".join(f"{key} = {point[key]}" for key in keys)))
         parts.append(markup.cards(_headlines(point)))
         parts.append(markup.table(["", "Baseline", "This schedule", "Saving"], _saving.side_by_side(dataset, point)))
-    notes = _saving.caveats(dataset, points)
+    notes = _saving.caveats(dataset, baseline, points)
     if len(points) > MOST_POINTS:
         notes.append(f"tapcut.saving() in Python gives all {len(points)} points of the sweep.")
     return "".join([*parts, *map(markup.paragraph, notes)])
@@ -46,6 +46,8 @@ def plan_risk(dataset: xr.Dataset) -> str:
     text = f"The plan was asked to break a limit with a chance of at most {markup.share(asked)} in each period. "
     if missed:
         text += f"It does not keep to that in {markup.count(missed, 'period')}. "
+    if doubtful := int((risks.risk > asked).sum()) - missed:
+        text += f"In {markup.count(doubtful, 'period')} the measured risk is above that, by less than its uncertainty. "
     text += "The riskiest periods, measured on samples that the planning did not see:"
     rows = [
         (period, markup.share(row.risk), f"{markup.share(row.risk_low)} to {markup.share(row.risk_high)}")

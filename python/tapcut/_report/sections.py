@@ -46,6 +46,7 @@ def studied(run: Run) -> str:
         ("voltage set-point", "pu"),
     ]
     decisions = ", ".join(markup.count(units.count(unit), noun) for noun, unit in kinds if unit in units) or "none"
+    which = "those that are solved " if run.first.period_hours.isnull().any() else ""
     rows = [
         (
             "Network",
@@ -53,7 +54,7 @@ def studied(run: Run) -> str:
             f"{markup.count(run.data.sizes['node'], 'node')}",
         ),
         ("Decisions", decisions),
-        ("Periods", f"{run.periods:,}, covering {number(run.first.period_hours.sum(), 1)} hours"),
+        ("Periods", f"{run.periods:,}, {which}covering {number(run.first.period_hours.sum(), 1)} hours"),
         (
             "Voltage band",
             f"{number(run.first.band_min_pu.min(), 3)} to {number(run.first.band_max_pu.max(), 3)} pu"

@@ -82,4 +82,5 @@ def headline(run: Run) -> str:
         days = min(float(run.first.period_hours.sum()) / 24, 1)
         label = "Tap operations a day" if days > 0.999 else "Tap operations"
         cards.append((label, number(days * run.statistics.tap_operations_per_day.mean(), 1)))
-    return markup.cards(cards)
+    note = markup.paragraph("The demand and the losses are of the solved periods.") if run.solved < cases else ""
+    return markup.cards(cards) + note
