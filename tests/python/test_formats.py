@@ -17,7 +17,7 @@ def unpack(name):
     Path("unfinished").rename("unfinished.h5.parts")
 
 
-@pytest.mark.parametrize("name", ["1", "1-infeasible", "1-times"])
+@pytest.mark.parametrize("name", ["1", "1-infeasible", "1-times", "2"])
 def test_results_still_verify_and_an_unfinished_run_still_resumes(name):
     unpack(name)
     tapcut("verify", "finished.h5")
@@ -27,6 +27,14 @@ def test_results_still_verify_and_an_unfinished_run_still_resumes(name):
     tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume")
     assert_same_costs(show("unfinished.h5").cost, finished.cost)
     tapcut("verify", "unfinished.h5")
+
+
+def test_a_plan_and_a_baseline_still_verify_and_give_their_figures():
+    unpack("2")
+    for name in ("plan.h5", "baseline.h5"):
+        tapcut("verify", name)
+    assert "was to be 10%" in tapcut("show", "plan.h5").stdout
+    assert package.saving("scheduled.h5", "baseline.h5").cost_saved.item() == pytest.approx(14.003, abs=1e-3)
 
 
 def test_a_run_that_began_under_the_worst_rule_keeps_it():
