@@ -13,8 +13,8 @@ typedef struct {
     int count;
 } recorder;
 
-/* A node's number travels as the start of the auxiliary variable, which a search for the cost does not read.
- */
+/* A node's number travels as the start of the auxiliary variable, which a search for the cost does
+ * not read. */
 static double *number_of(const tc_tree *tree, tc_tree_node *node) {
     return &node->box[3 * tree->width - 1];
 }

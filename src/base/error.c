@@ -40,17 +40,24 @@ void tc_raise(tc_status status, const char *format, ...) {
     tc_reraise(&error);
 }
 
-void tc_reject(tc_place place, const char *format, ...) {
+void tc_place_message(char *message, size_t size, tc_place place, const char *format, va_list arguments) {
     char cause[700];
-    va_list arguments;
-    va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
-    va_end(arguments);
     /* The cause may quote a user's text, which must not steer a terminal. */
     for (char *c = cause; *c; c++)
         if ((unsigned char)*c < ' ' || *c == 0x7f)
             *c = '?';
     if (place.line > 0)
-        tc_raise(TC_ERR_INPUT, "%s:%ld: %s", place.file, place.line, cause);
-    tc_raise(TC_ERR_INPUT, "%s: %s", place.file, cause);
+        snprintf(message, size, "%s:%ld: %s", place.file, place.line, cause);
+    else
+        snprintf(message, size, "%s: %s", place.file, cause);
+}
+
+void tc_reject(tc_place place, const char *format, ...) {
+    tc_error error = {.status = TC_ERR_INPUT};
+    va_list arguments;
+    va_start(arguments, format);
+    tc_place_message(error.message, sizeof error.message, place, format, arguments);
+    va_end(arguments);
+    tc_reraise(&error);
 }

@@ -6,7 +6,9 @@
 #ifndef TC_BASE_ERROR_H
 #define TC_BASE_ERROR_H
 
+#include <stdarg.h>
 #include <stdbool.h>
+#include <stddef.h>
 
 #define TC_PRINTF(format_index, first_argument) __attribute__((format(printf, format_index, first_argument)))
 
@@ -27,6 +29,10 @@ typedef struct {
 bool tc_try(void (*body)(void *), void *context, tc_error *error);
 
 _Noreturn void tc_raise(tc_status status, const char *format, ...) TC_PRINTF(2, 3);
+
+/* Writes "file:line: cause". */
+void tc_place_message(char *message, size_t size, tc_place place, const char *format, va_list arguments)
+    TC_PRINTF(4, 0);
 
 /* Raises TC_ERR_INPUT. */
 _Noreturn void tc_reject(tc_place place, const char *format, ...) TC_PRINTF(2, 3);

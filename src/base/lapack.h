@@ -23,8 +23,8 @@ void dgesvd_(const char *want_u, const char *want_vt, const int *rows, const int
              const int *lda, double *singular, double *u, const int *ldu, double *vt, const int *ldvt,
              double *work, const int *work_size, int *info, size_t, size_t);
 
-/* OpenBLAS tries for ever if it cannot map its work space. Under a limit, this makes it do so now, or raises.
- */
+/* OpenBLAS tries for ever if it cannot map its work space. Under a limit, this makes it do so now,
+ * or raises. */
 void tc_reserve_blas_memory(void);
 
 void openblas_set_num_threads(int threads);

@@ -34,8 +34,8 @@ tc_digits tc_exact_digits(double number);
 /* Seconds since 1970 as YYYY-MM-DD HH:MM:SS. */
 tc_digits tc_timestamp(double seconds);
 
-/* The candidate that takes the fewest edits to reach from `word`, between two texts. Empty if none is near.
- */
+/* The candidate that takes the fewest edits to reach from `word`, between two texts. Empty if none
+ * is near. */
 typedef struct {
     char text[160];
 } tc_suggestion;

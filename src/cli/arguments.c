@@ -141,8 +141,11 @@ static void take(tc_arena *arena, int code, tc_arguments *arguments) {
     case INPUTS:
         arguments->inputs = true;
         break;
-    default:
+    case ENUMERATE:
         arguments->enumerate = true;
+        break;
+    default: /* The caller deals with the others. */
+        break;
     }
 }
 

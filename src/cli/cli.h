@@ -57,22 +57,16 @@ const char *tc_text_written_by(tc_arena *arena, void (*write)(FILE *stream, void
  * scenario. */
 tc_span tc_select_cases(const tc_layout *layout, tc_span span, const tc_arguments *arguments);
 
-/* Refuses an output that is not a file, is one of `inputs`, or exists and may not be replaced. */
-void tc_guard_output(const char *output, tc_labels inputs, bool may_replace);
-
 static inline const char *tc_plural(long count) {
     return count == 1 ? "" : "s";
 }
 
-/* The flag that the signals for stopping now set. */
-const volatile sig_atomic_t *tc_catch_signals(void);
+/* ranks.c. Returns NULL in a task that is to end in silence, since another reports what is wrong. */
+tc_comm *tc_open_ranks(tc_arena *arena, const tc_arguments *arguments, const char *output);
 
 /* The inputs with their rules, as the end of a message to other ranks. */
 void tc_pack_inputs(const tc_files *files, tc_buffer *message);
 tc_files *tc_unpack_inputs(const tc_buffer *message, size_t offset);
-
-/* ranks.c. Returns NULL in a task that is to end in silence, since another reports what is wrong. */
-tc_comm *tc_open_ranks(tc_arena *arena, const tc_arguments *arguments, const char *output);
 
 /* Collective: returns rank 0's status when it has said all. Once one rank exits, a launcher may kill the
  * rest. */
@@ -85,11 +79,14 @@ void tc_csv_text(FILE *stream, const char *text);
 void tc_csv_results(FILE *stream, tc_results *results, tc_span cases, bool details);
 
 /* findings.c */
-void tc_describe_value(const tc_layout *layout, const tc_violation *broken,
-                       tc_buffer *out); /* Against its limit. */
 void tc_describe_violation(const tc_layout *layout, const tc_violation *broken, tc_buffer *out);
-void tc_describe_broken_period(const tc_layout *layout, const tc_cursor *at,
-                               tc_buffer *out);                             /* Ends its lines. */
+
+/* Against its limit. */
+void tc_describe_value(const tc_layout *layout, const tc_violation *broken, tc_buffer *out);
+
+/* Ends its lines. */
+void tc_describe_broken_period(const tc_layout *layout, const tc_cursor *at, tc_buffer *out);
+
 const char *tc_collapsing_node(const tc_layout *layout, const double *row); /* NULL if there is none. */
 const char *tc_describe_collapse(tc_arena *arena, const tc_layout *layout, const double *row);
 

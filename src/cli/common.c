@@ -3,7 +3,6 @@
 #include "search/lp.h"
 
 #include <stdlib.h>
-#include <sys/stat.h>
 
 int tc_report_error(const tc_error *error) {
     fflush(stdout);
@@ -14,34 +13,6 @@ int tc_report_error(const tc_error *error) {
 void tc_print_warnings(const tc_files *files) {
     for (int w = 0; w < files->warning_count; w++)
         fprintf(stderr, "tapcut: warning: %s\n", files->warnings[w]);
-}
-
-static volatile sig_atomic_t interrupted;
-
-static void note_signal(int number) {
-    (void)number;
-    interrupted = 1;
-}
-
-const volatile sig_atomic_t *tc_catch_signals(void) {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1, SIGUSR2};
-    struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
-    for (int i = 0; i < TC_COUNT(numbers); i++)
-        sigaction(numbers[i], &action, NULL);
-    return &interrupted;
-}
-
-void tc_pack_inputs(const tc_files *files, tc_buffer *message) {
-    tc_buffer_append(message, &(int64_t){files->rules}, sizeof(int64_t));
-    tc_files_pack(files, message);
-}
-
-tc_files *tc_unpack_inputs(const tc_buffer *message, size_t offset) {
-    const int64_t *rules = (const int64_t *)(message->bytes + offset);
-    tc_files *files =
-        tc_files_unpack(message->arena, (const char *)(rules + 1), message->length - offset - sizeof *rules);
-    files->rules = (tc_input_rules)*rules;
-    return files;
 }
 
 typedef struct {
@@ -144,23 +115,4 @@ tc_span tc_select_cases(const tc_layout *layout, tc_span span, const tc_argument
         tc_reject((tc_place){"--period", 0}, "there is no period %ld; they run from %ld to %ld",
                   arguments->period, cases.first - origin, cases.end - 1 - origin);
     return (tc_span){origin + arguments->period, origin + arguments->period + 1};
-}
-
-void tc_guard_output(const char *output, tc_labels inputs, bool may_replace) {
-    struct stat target;
-    struct stat input;
-    if (!*output)
-        tc_reject((tc_place){"--output", 0}, "the name is empty");
-    if (stat(output, &target) != 0)
-        return;
-    if (!S_ISREG(target.st_mode))
-        tc_reject((tc_place){output, 0}, "the output must be a file, and this is %s",
-                  S_ISDIR(target.st_mode) ? "a folder" : "not one");
-    for (int i = 0; i < inputs.count; i++)
-        if (stat(inputs.names[i], &input) == 0 && input.st_dev == target.st_dev &&
-            input.st_ino == target.st_ino)
-            tc_reject((tc_place){output, 0}, "this is one of the inputs; choose another output");
-    if (!may_replace)
-        tc_reject((tc_place){output, 0},
-                  "the file exists; choose another with -o, or replace it with --force");
 }

@@ -1,5 +1,6 @@
 #include "cli/example.h"
 #include "cli/cli.h"
+#include "cli/output.h"
 #include "store/disk.h"
 
 #include <errno.h>

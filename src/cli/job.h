@@ -12,8 +12,8 @@ typedef struct {
     const char *output, *journal_name;
     double checkpoint_s;
     bool keeps_worst_fallback, logs_search;
-    void (*keep)(void *context, long index,
-                 const double *row); /* Optional: takes the rows, and there is no journal. */
+    /* Optional: takes the rows, and there is no journal. */
+    void (*keep)(void *context, long index, const double *row);
     void *context;
 } tc_job_setup;
 

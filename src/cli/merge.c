@@ -1,3 +1,4 @@
+#include "cli/output.h"
 #include "cli/writing.h"
 #include "study/periods.h"
 
@@ -100,16 +101,18 @@ static int by_span(const void *left, const void *right) {
 
 static void name_gap(const merger *work, tc_span gap, tc_buffer *names, int *named) {
     long periods = work->study->layout.period_count;
+    long first = work->study->layout.first_period;
+    int named_before = *named;
     for (long index = 0; index < work->shard_count; index++) {
         tc_span span = tc_study_shard(work->study, index, work->shard_count);
         if (span.first < span.end && span.first >= gap.first && span.end <= gap.end &&
             ++*named <= MOST_GAPS_NAMED)
             tc_buffer_print(names, "%s%ld/%ld", *named > 1 ? ", " : "", index, work->shard_count);
     }
-    if (work->shard_count == 0 && ++*named <= MOST_GAPS_NAMED)
+    if (*named == named_before && ++*named <= MOST_GAPS_NAMED)
         tc_buffer_print(names, "%sscenario %ld period %ld to scenario %ld period %ld", *named > 1 ? ", " : "",
-                        gap.first / periods, gap.first % periods, (gap.end - 1) / periods,
-                        (gap.end - 1) % periods);
+                        gap.first / periods, first + gap.first % periods, (gap.end - 1) / periods,
+                        first + (gap.end - 1) % periods);
 }
 
 static const char *path_of(const merger *work, const shard *part) {

@@ -2,6 +2,7 @@
 
 #include "store/disk.h"
 
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 
 enum { MOST_SHARDS = 1000000 };
@@ -23,6 +24,25 @@ const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments) {
     if (arguments->output || !arguments->shard)
         return arguments->output ? arguments->output : "results.h5";
     return tc_format(arena, "results-%.*s.h5", (int)strspn(arguments->shard, "0123456789"), arguments->shard);
+}
+
+void tc_guard_output(const char *output, tc_labels inputs, bool may_replace) {
+    struct stat target;
+    struct stat input;
+    if (!*output)
+        tc_reject((tc_place){"--output", 0}, "the name is empty");
+    if (stat(output, &target) != 0)
+        return;
+    if (!S_ISREG(target.st_mode))
+        tc_reject((tc_place){output, 0}, "the output must be a file, and this is %s",
+                  S_ISDIR(target.st_mode) ? "a folder" : "not one");
+    for (int i = 0; i < inputs.count; i++)
+        if (stat(inputs.names[i], &input) == 0 && input.st_dev == target.st_dev &&
+            input.st_ino == target.st_ino)
+            tc_reject((tc_place){output, 0}, "this is one of the inputs; choose another output");
+    if (!may_replace)
+        tc_reject((tc_place){output, 0},
+                  "the file exists; choose another with -o, or replace it with --force");
 }
 
 static tc_span choose_span(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
@@ -91,8 +111,8 @@ typedef struct {
     bool is_by_first_rules;
 } earlier_run;
 
-/* A finished run counts only while its inputs are unchanged, since --force may start a new one in its place.
- */
+/* A finished run counts only while its inputs are unchanged, since --force may start a new one in
+ * its place. */
 static void look_for_earlier_run(tc_arena *arena, void *context) {
     earlier_run *earlier = context;
     const char *output = tc_output_name(arena, earlier->arguments);
@@ -126,14 +146,14 @@ static void guard(tc_arena *arena, const tc_study *study, const tc_arguments *ar
     tc_guard_output(tc_output_name(arena, arguments), inputs, arguments->force || arguments->resume);
 }
 
-void tc_output_check(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
+tc_arena *tc_output_check(tc_arena *arena, const tc_study *study, const tc_arguments *arguments) {
     const char *path = tc_output_name(arena, arguments);
     guard(arena, study, arguments);
     tc_arena *lock = tc_parts_lock(arena, path);
     if (!arguments->force && tc_results_open_unfinished(arena, path))
         tc_reject((tc_place){path, 0},
                   "an unfinished run is there; choose another output, or discard it with --force");
-    tc_parts_remove(arena, path, lock);
+    return lock;
 }
 
 tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments) {
@@ -177,8 +197,7 @@ void tc_output_warn_of_space(tc_arena *arena, const tc_output *output, const tc_
     double free_bytes = (double)disk.f_bavail * (double)disk.f_frsize;
     if (bytes > free_bytes)
         fprintf(stderr,
-                "tapcut: warning: %s: the run needs %.0f MB there, and %.0f MB are free; output.voltages can "
-                "make "
-                "it smaller\n",
+                "tapcut: warning: %s: the run needs %.0f MB there, and %.0f MB are free; "
+                "output.voltages can make it smaller\n",
                 output->path, bytes / 1e6, free_bytes / 1e6);
 }

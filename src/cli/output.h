@@ -18,11 +18,14 @@ typedef struct {
 
 const char *tc_output_name(tc_arena *arena, const tc_arguments *arguments);
 
+/* Refuses an output that is not a file, is one of `inputs`, or exists and may not be replaced. */
+void tc_guard_output(const char *output, tc_labels inputs, bool may_replace);
+
 /* Opens the study. With --resume, that is by the rules under which the run began. */
 tc_study *tc_output_study(tc_arena *arena, const tc_arguments *arguments);
 
-/* Refuses now what would be refused after a long search. */
-void tc_output_check(tc_arena *arena, const tc_study *study, const tc_arguments *arguments);
+/* Refuses now what would be refused after a long search. Returns the lock, for tc_parts_remove. */
+tc_arena *tc_output_check(tc_arena *arena, const tc_study *study, const tc_arguments *arguments);
 
 /* Locks the output for as long as the arena lives. */
 tc_output tc_output_lock(tc_arena *arena, tc_study *study, const tc_arguments *arguments);

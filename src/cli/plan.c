@@ -2,6 +2,8 @@
 #include "base/clock.h"
 #include "cli/output.h"
 #include "cli/planner.h"
+#include "cli/progress.h"
+#include "cli/writing.h"
 
 #include <inttypes.h>
 
@@ -13,6 +15,7 @@ typedef struct {
     tc_comm *comm;
     const char *output;
     double started;
+    tc_arena *lock;
     tc_buffer inputs;
     tc_study *sampled;
     tc_safe_plan plan;
@@ -42,7 +45,8 @@ static void prepare(void *context) {
     planning *self = context;
     self->sampled = tc_open_study(self->arena, self->arguments);
     check_study(self->sampled);
-    tc_output_check(self->arena, self->sampled, self->arguments);
+    tc_progress_create(self->arguments->progress, false); /* Refuses an unknown style. */
+    self->lock = tc_output_check(self->arena, self->sampled, self->arguments);
     tc_warn_of_unlikely_data(self->arena, self->sampled);
     tc_print_warnings(self->sampled->files);
     if (tc_comm_size(self->comm) > 1)
@@ -90,10 +94,9 @@ static tc_study *planned_study(void *context) {
                      self->sampled->layout.first_period + i / network->setpoint_count);
     tc_files *files = tc_forecast_files(self->arena, self->sampled->files);
     const char *table = tc_text_written_by(self->arena, write_table, context);
-    const char *name =
-        tc_format(self->arena, "plan-%016" PRIx64 ".csv", tc_checksum(0, table, strlen(table)));
-    tc_files_add(files, name, table);
-    tc_files_override(files, tc_format(self->arena, "schedule={file: %s}", name));
+    const char *suffix = tc_format(self->arena, "%016" PRIx64 ".csv", tc_checksum(0, table, strlen(table)));
+    tc_files_add(files, tc_format(self->arena, "plan-%s", suffix), table);
+    tc_files_override(files, tc_format(self->arena, TC_PLAN_OVERRIDE "%s}", suffix));
     return tc_study_load(self->arena, files);
 }
 
@@ -168,8 +171,11 @@ static void print_plan(void *context) {
 static int plan_on_ranks(planning *self) {
     bool speaks = tc_comm_rank(self->comm) == 0;
     tc_error error;
-    if (!tc_comm_try_and_tell(self->comm, prepare, self, &self->inputs, &error) ||
-        !tc_comm_try(self->comm, self->arena, load, self, &error) ||
+    bool is_ready = tc_comm_try_and_tell(self->comm, prepare, self, &self->inputs, &error) &&
+                    tc_check_shared_folder(self->arena, self->comm, self->output, &error);
+    if (self->lock) /* A signal ends the search at once, and is to leave nothing behind. */
+        tc_parts_remove(self->arena, self->output, self->lock);
+    if (!is_ready || !tc_comm_try(self->comm, self->arena, load, self, &error) ||
         !tc_find_safe_plan(self->arena, self->comm, self->sampled, self->arguments, &self->plan, &error))
         return speaks ? tc_report_error(&error) : TC_EXIT_DONE;
     tc_arguments storing = *self->arguments;

@@ -144,6 +144,9 @@ static bool try_samples(planner *self, const double *schedule, tc_span samples, 
     }
     tc_copy(self->on_trial, schedule, self->periods * self->controls);
     self->samples = samples;
+    /* A large letter moves only while its sender calls MPI, so none starts before the last broadcast has
+     * arrived. */
+    tc_comm_gather(self->comm, &(tc_buffer){.arena = self->arena});
     tc_trial last = self->trial;
     tc_arena *last_arena = self->round_arena;
     self->round_arena = tc_arena_create(self->arena);
@@ -185,8 +188,8 @@ static void keep_best(planner *self) {
     }
 }
 
-/* Where the limits leave no room for the factor that is needed, the largest that fits is sought by halving.
- */
+/* Where the limits leave no room for the factor that is needed, the largest that fits is sought
+ * by halving. */
 static double next_factor(const planner *self, int t, int round) {
     tc_caution *caution = &self->margins->cautions[t];
     if (self->statuses[t] > TC_FEASIBLE)
@@ -208,7 +211,7 @@ static double next_factor(const planner *self, int t, int round) {
     return has_room ? (caution->possible + caution->impossible) / 2 : caution->possible;
 }
 
-/* About the factor that would do if the changes were normal. */
+/* About the normal distribution's quantile: the factor that would do for one limit with normal changes. */
 static double normal_factor(const planner *self) {
     return tc_max(sqrt(-2 * log(self->aim)) - 0.7, 0);
 }

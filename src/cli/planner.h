@@ -1,5 +1,5 @@
-/* The search for a schedule with a stated risk. Every rank holds all of its state, and takes the same turns.
- */
+/* The search for a schedule with a stated risk. Every rank holds all of its state, and takes the
+ * same turns. */
 #ifndef TC_CLI_PLANNER_H
 #define TC_CLI_PLANNER_H
 
@@ -14,7 +14,7 @@ typedef struct {
     bool *is_safe;      /* Per period, on the fitted samples. */
 } tc_safe_plan;
 
-/* The overrides that make a sampled study its forecast. */
+/* The files of a sampled study, without its samples. */
 tc_files *tc_forecast_files(tc_arena *arena, const tc_files *sampled);
 
 /* Collective. */

@@ -119,10 +119,24 @@ tc_comm *tc_open_ranks(tc_arena *arena, const tc_arguments *arguments, const cha
     return tc_comm_open(arena, false);
 }
 
+void tc_pack_inputs(const tc_files *files, tc_buffer *message) {
+    tc_buffer_append(message, &(int64_t){files->rules}, sizeof(int64_t));
+    tc_files_pack(files, message);
+}
+
+tc_files *tc_unpack_inputs(const tc_buffer *message, size_t offset) {
+    const int64_t *rules = (const int64_t *)(message->bytes + offset);
+    tc_files *files =
+        tc_files_unpack(message->arena, (const char *)(rules + 1), message->length - offset - sizeof *rules);
+    files->rules = (tc_input_rules)*rules;
+    return files;
+}
+
 int tc_close_ranks(tc_arena *arena, tc_comm *comm, int exit_status) {
     fflush(stdout);
     tc_buffer status = {.arena = arena};
     tc_buffer_append(&status, &exit_status, sizeof exit_status);
     tc_comm_broadcast(comm, &status);
+    tc_comm_finish(comm);
     return *(const int *)status.bytes;
 }

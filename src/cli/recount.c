@@ -1,5 +1,5 @@
-/* `verify` for a study with a horizon: counts the moves and the energy again, and adds up each window's gap.
- */
+/* `verify` for a study with a horizon: counts the moves and the energy again, and adds up each
+ * window's gap. */
 #include "cli/verify.h"
 
 #define CHARGE_TOLERANCE 1e-6 /* of a battery's capacity */

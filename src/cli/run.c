@@ -34,6 +34,22 @@ typedef struct {
     tc_farm_result result;
 } run;
 
+static volatile sig_atomic_t interrupted;
+
+static void note_signal(int number) {
+    (void)number;
+    interrupted = 1;
+}
+
+/* Returns the flag that they set. */
+static const volatile sig_atomic_t *catch_signals(void) {
+    static const int numbers[] = {SIGINT, SIGTERM, SIGUSR1, SIGUSR2};
+    struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
+    for (int i = 0; i < TC_COUNT(numbers); i++)
+        sigaction(numbers[i], &action, NULL);
+    return &interrupted;
+}
+
 static void print_results(run *self) {
     tc_results *results = tc_results_open(self->arena, self->path);
     tc_results_attach(results, self->study, false);
@@ -180,6 +196,11 @@ static int keep_journals(run *self, tc_error error) {
         error = sync_error;
     if (tc_comm_rank(self->comm) != 0)
         return TC_EXIT_DONE;
+    if (self->made->make) { /* No command could resume it. */
+        tc_parts_remove(self->arena, self->path, self->output.lock);
+        return tc_report_error(error.status == TC_OK ? &(tc_error){TC_ERR_IO, "stopped by a signal"}
+                                                     : &error);
+    }
     if (error.status == TC_OK) {
         fprintf(
             stderr,
@@ -242,14 +263,10 @@ static int brief_and_run(run *self) {
                         tc_format(self->arena, "%lld-%d", (long long)news->attempt, tc_comm_rank(self->comm)),
                         arguments->checkpoint_s, news->keeps_worst_fallback, arguments->log_search});
     self->source = (tc_results_source){self, news->span, study_of, open_journals};
-    tc_farm_task task = {tc_catch_signals(),
-                         self->study ? self->started + arguments->wall_time_s : INFINITY,
-                         spans,
-                         news->span_count,
-                         news->grain,
-                         tc_progress_update,
-                         &self->progress,
-                         news->has_errands};
+    tc_farm_task task = {catch_signals(), self->study ? self->started + arguments->wall_time_s : INFINITY,
+                         spans,           news->span_count,
+                         news->grain,     tc_progress_update,
+                         &self->progress, news->has_errands};
     return solve_and_join(self, &task);
 }
 
@@ -268,7 +285,7 @@ int tc_run_on_ranks(tc_arena *arena, tc_comm *comm, const tc_arguments *argument
 
 int tc_command_run(tc_arena *arena, const tc_arguments *arguments) {
     tc_made_study named = {.started = tc_now()};
-    tc_catch_signals();
+    catch_signals();
     tc_comm *comm = tc_open_ranks(arena, arguments, tc_output_name(arena, arguments));
     return comm ? tc_close_ranks(arena, comm, tc_run_on_ranks(arena, comm, arguments, &named)) : TC_EXIT_DONE;
 }

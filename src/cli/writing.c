@@ -1,5 +1,6 @@
 #include "cli/writing.h"
 
+#include "cli/output.h"
 #include "cli/writing_sizes.h"
 #include "store/disk.h"
 
@@ -14,14 +15,14 @@ typedef struct {
     tc_draft draft;
     int64_t share_count;
     tc_share shares[];
-} writing_plan;
+} allotment_letter;
 
 typedef struct {
     tc_arena *arena;
     tc_comm *comm;
     const tc_results_source *source;
     const char *output;
-    tc_buffer plan;
+    tc_buffer allotment;
     tc_setbacks setbacks;
 } writing;
 
@@ -49,7 +50,7 @@ static void add_shares(writing *work, const tc_draft *draft, int count) {
             share.violations.end += source->pieces[piece].violation_count;
         }
         share.cases.end = rank + 1 < count ? share.cases.end : draft->cases.end;
-        tc_buffer_append(&work->plan, &share, sizeof share);
+        tc_buffer_append(&work->allotment, &share, sizeof share);
     }
 }
 
@@ -60,27 +61,27 @@ static void lay_out(void *context) {
     tc_piece whole = {source->span, 0};
     for (int piece = 0; piece < source->piece_count; piece++)
         whole.violation_count += source->pieces[piece].violation_count;
-    writing_plan plan = {tc_new_attempt()};
-    tc_draft_names names = names_of(work, plan.attempt);
+    allotment_letter allotment = {tc_new_attempt()};
+    tc_draft_names names = names_of(work, allotment.attempt);
     tc_parts_remove_drafts(work->arena, work->output);
-    plan.draft = tc_draft_lay_out(work->arena, names, study, whole, source->provenance);
+    allotment.draft = tc_draft_lay_out(work->arena, names, study, whole, source->provenance);
     double bytes = tc_layout_stored_bytes(&study->layout) * (double)(source->span.end - source->span.first);
-    plan.share_count = tc_writer_count(bytes, tc_comm_size(work->comm));
-    tc_buffer_append(&work->plan, &plan, sizeof plan);
-    add_shares(work, &plan.draft, (int)plan.share_count);
+    allotment.share_count = tc_writer_count(bytes, tc_comm_size(work->comm));
+    tc_buffer_append(&work->allotment, &allotment, sizeof allotment);
+    add_shares(work, &allotment.draft, (int)allotment.share_count);
 }
 
 static void fill(void *context) {
     writing *work = context;
     const tc_results_source *source = work->source;
-    const writing_plan *plan = (const writing_plan *)work->plan.bytes;
-    if (tc_comm_rank(work->comm) >= plan->share_count)
+    const allotment_letter *allotment = (const allotment_letter *)work->allotment.bytes;
+    if (tc_comm_rank(work->comm) >= allotment->share_count)
         return;
-    tc_share share = plan->shares[tc_comm_rank(work->comm)];
+    tc_share share = allotment->shares[tc_comm_rank(work->comm)];
     if (share.cases.first == share.cases.end)
         return;
-    tc_filler *filler = tc_filler_open(work->arena, names_of(work, plan->attempt),
-                                       source->study(source->context), &plan->draft, share);
+    tc_filler *filler = tc_filler_open(work->arena, names_of(work, allotment->attempt),
+                                       source->study(source->context), &allotment->draft, share);
     long end = share.cases.end < source->span.end ? share.cases.end : source->span.end;
     for (long next = share.cases.first > source->span.first ? share.cases.first : source->span.first;
          next < end;) {
@@ -110,14 +111,15 @@ static void fill_and_close(void *context) {
 static void publish(void *context) {
     const writing *work = context;
     tc_guard_output(work->output, (tc_labels){0}, work->source->may_replace);
-    tc_disk_publish(work->arena, names_of(work, ((const writing_plan *)work->plan.bytes)->attempt).temporary,
+    tc_disk_publish(work->arena,
+                    names_of(work, ((const allotment_letter *)work->allotment.bytes)->attempt).temporary,
                     work->output);
 }
 
 bool tc_write_results(tc_arena *arena, tc_comm *comm, const tc_results_source *source, const char *output,
                       tc_setbacks *setbacks, tc_error *error) {
     writing work = {tc_arena_create(arena), comm, source, output, {.arena = arena}};
-    bool is_written = tc_comm_try_and_tell(comm, lay_out, &work, &work.plan, error) &&
+    bool is_written = tc_comm_try_and_tell(comm, lay_out, &work, &work.allotment, error) &&
                       tc_comm_try(comm, arena, fill_and_close, &work, error) &&
                       tc_comm_try_and_tell(comm, publish, &work, &(tc_buffer){.arena = arena}, error);
     tc_arena_destroy(work.arena);

@@ -172,8 +172,8 @@ int tc_bus_after_regulator(tc_builder *builder, int from, int to);
 int tc_build_control(tc_builder *builder, const tc_device *device, tc_control control, int phase,
                      tc_control_rule rule);
 
-/* Gives the last branch a control, or holds it at its initial setting. It is one of `copies` of its device.
- */
+/* Gives the last branch a control, or holds it at its initial setting. It is one of `copies` of
+ * its device. */
 void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, int copies);
 
 /* inverter.c */

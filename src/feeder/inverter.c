@@ -1,5 +1,5 @@
-/* What the keys of a generator, an inverter or a battery say of its output, whether it is scheduled or not.
- */
+/* What the keys of a generator, an inverter or a battery say of its output, whether it is scheduled
+ * or not. */
 #include "feeder/builder.h"
 
 enum { MOST_POINTS = 1000 };

@@ -106,8 +106,8 @@ static double share_left(tc_flow *flow) {
     return along / whole;
 }
 
-/* Whole steps can jump to and fro over the steep part of a curve for ever. One that has overshot is bisected.
- */
+/* Whole steps can jump to and fro over the steep part of a curve for ever. One that has overshot
+ * is bisected. */
 static void undo_overshoot(tc_flow *flow, double size) {
     if (!flow->equations.network->has_kinks || size <= NOISE_CEILING)
         return;

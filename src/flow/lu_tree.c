@@ -46,8 +46,8 @@ static void *create(tc_arena *arena, const tc_pattern *pattern) {
     return lu;
 }
 
-/* A block's entries are in the order xx, yx, xy, yy. This is the left factor of a product, each column twice.
- */
+/* A block's entries are in the order xx, yx, xy, yy. This is the left factor of a product, each
+ * column twice. */
 typedef struct {
     tc_lanes first, second;
 } doubled;

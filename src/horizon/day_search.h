@@ -105,9 +105,6 @@ bool tc_offer_is_in(const tc_day_search *search, const tc_offer *offer, tc_box b
 /* Per period: the cheapest offer in the box at these prices, which may be NULL; or TC_NONE. */
 void tc_cheapest_offers(const tc_day_search *search, tc_box box, const double *prices, int *chosen);
 
-/* The cost of the moves along a path of coordinates. */
-double tc_cost_of_moves(const tc_day_search *search, const double *path);
-
 /* Takes an offer per period, which together keep the limits on moves and energy. Returns their cost, and
  * keeps them if it is the least so far. */
 double tc_propose(tc_day_search *search, const int *offers);
@@ -179,9 +176,6 @@ bool tc_fleet_plan(const tc_day_search *search, double *path);
 
 /* Looks for schedules near the mixture, or where there is none near the window's start. */
 void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double bound, int patience);
-
-/* Holds the tracks on a path, and finds the best use of the stores along it. */
-void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path);
 
 /* neighbourhood.c */
 

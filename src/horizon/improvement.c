@@ -80,7 +80,8 @@ static void settle_by_mixing(tc_day_search *search, tc_arena *scratch, tc_box bo
     }
 }
 
-void tc_settle_stores(tc_day_search *search, tc_box outer, const double *path) {
+/* Holds the tracks on a path, and finds the best use of the stores along it. */
+static void settle_stores(tc_day_search *search, tc_box outer, const double *path) {
     const tc_coupling *coupling = search->coupling;
     tc_arena *scratch = tc_arena_create(search->arena);
     tc_box box = tc_box_copy(scratch, search->window, outer);
@@ -137,7 +138,7 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
     /* A fleet's plan fits no path yet. Held as it is, it would drive the tracks away from the mixture's. */
     if (search->fleet && has_mixture && coupling->track_count > 0) {
         double before = search->cost;
-        tc_settle_stores(search, box, path);
+        settle_stores(search, box, path);
         if (search->cost < before)
             take_best(search, path);
     }
@@ -146,7 +147,7 @@ void tc_improve(tc_day_search *search, tc_box box, bool has_mixture, double boun
         double before = search->cost;
         if (coupling->store_count == 0 || !has_mixture || search->cost <= good_enough || tc_must_end(search))
             break;
-        tc_settle_stores(search, box, path);
+        settle_stores(search, box, path);
         if (!(search->cost < before - SETTLED_SHARE * search->gap * search->scale) || search->cutoff <= bound)
             break;
         take_best(search, path);

@@ -47,8 +47,8 @@ static int phase_of(const tc_window *window, int k) {
     return coupling->phases[coupling->network->controls[coupling->tracks[k].control].decision];
 }
 
-/* Phases hardly act on each other. So where the tracks are too many for one sweep, each phase has its turn.
- */
+/* Phases hardly act on each other. So where the tracks are too many for one sweep, each phase has
+ * its turn. */
 static int choose_phase(const walk *at, int most_cells) {
     const tc_window *window = at->search->window;
     int phase = at->sweep % TURNS <= PHASES ? at->sweep % TURNS : 0;
@@ -243,8 +243,8 @@ static double follow_estimates(walk *at) {
     return before - tc_path_cost(&at->grid, kept);
 }
 
-/* Returns how many tries it counts as: none if it has gained, and all if no other choice of tracks is left.
- */
+/* Returns how many tries it counts as: none if it has gained, and all if no other choice of tracks
+ * is left. */
 static int sweep(walk *at, double good_enough, int patience) {
     tc_day_search *search = at->search;
     const tc_window *window = search->window;

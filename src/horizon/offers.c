@@ -73,15 +73,6 @@ static double cost_of_step(const tc_day_search *search, const double *from, cons
     return cost;
 }
 
-double tc_cost_of_moves(const tc_day_search *search, const double *path) {
-    int width = search->coupling->width;
-    double cost = 0;
-    for (int t = 0; t < search->window->count; t++)
-        cost += cost_of_step(search, t ? TC_ROW(path, t - 1, width) : search->window->previous,
-                             TC_ROW(path, t, width));
-    return cost;
-}
-
 double tc_propose(tc_day_search *search, const int *offers) {
     const double *before = search->window->previous;
     double cost = 0;

@@ -274,8 +274,8 @@ TC_VECTORISED static void extend(beam *search, int t, const rules *step, const l
     }
 }
 
-/* The multipliers' worth of the moves allowed from a day on. A score less that is a bound on the whole path.
- */
+/* The multipliers' worth of the moves allowed from a day on. A score less that is a bound on the
+ * whole path. */
 static double worth_of_budgets(const tc_grid *grid, int first_day) {
     double worth = 0;
     for (int day = first_day; day <= grid->days[grid->count - 1]; day++)

@@ -151,8 +151,8 @@ typedef struct {
     double smoothing;
 } pace;
 
-/* Wide while the mixture and the bound are far apart, and fine where the bound can only just get high enough.
- */
+/* Wide while the mixture and the bound are far apart, and fine where the bound can only just get
+ * high enough. */
 static double choose_gap(const tc_day_search *search, effort tried, double high_enough,
                          const tc_bound *bound) {
     double usual = tc_period_gap(search);

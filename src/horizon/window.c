@@ -1,5 +1,5 @@
-/* The searches that a window takes: one for the cost, and if that finds nothing, the stages of the fallback.
- */
+/* The searches that a window takes: one for the cost, and if that finds nothing, the stages of
+ * the fallback. */
 #include "horizon/day_search.h"
 
 #include "base/clock.h"

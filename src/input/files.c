@@ -153,21 +153,15 @@ void tc_files_override(tc_files *files, const char *assignment) {
 }
 
 void tc_files_warn(tc_files *files, tc_place place, const char *format, ...) {
-    char cause[512];
+    char warning[1024];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, sizeof cause, format, arguments);
+    tc_place_message(warning, sizeof warning, place, format, arguments);
     va_end(arguments);
-    /* The cause may quote a user's text, which must not steer a terminal. */
-    for (char *c = cause; *c; c++)
-        if ((unsigned char)*c < ' ' || *c == 0x7f)
-            *c = '?';
-    const char *warning = place.line ? tc_format(files->arena, "%s:%ld: %s", place.file, place.line, cause)
-                                     : tc_format(files->arena, "%s: %s", place.file, cause);
     for (int i = 0; i < files->warning_count; i++)
         if (tc_text_equal(files->warnings[i], warning))
             return;
-    *TC_PUSH(files->arena, files->warnings, files->warning_count) = warning;
+    *TC_PUSH(files->arena, files->warnings, files->warning_count) = tc_format(files->arena, "%s", warning);
 }
 
 uint64_t tc_files_fingerprint(const tc_files *files) {

@@ -112,8 +112,8 @@ static void translate_generators(translation *work) {
     }
 }
 
-/* Cases fill these columns with 0 or Inf where there is no limit. At a reference bus they bound the source.
- */
+/* Cases fill these columns with 0 or Inf where there is no limit. At a reference bus they bound
+ * the source. */
 static void translate_voltage_limits(const translation *work, const double *bus, tc_doc *element) {
     const double highest_limit = 3;
     if (work->buses->columns <= VMIN || bus[BUS_TYPE] == REFERENCE_BUS ||

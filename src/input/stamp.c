@@ -155,8 +155,8 @@ static void read_offset(const char **text, tc_time_style style, tc_stamp *stamp)
     }
 }
 
-/* A zone's name, such as CEST or [Europe/Oslo], is passed over, since one name may stand for several zones.
- */
+/* A zone's name, such as CEST or [Europe/Oslo], is passed over, since one name may stand for
+ * several zones. */
 static void read_remark(const char **text, tc_stamp *stamp) {
     const char *next = *text;
     skip_spaces(&next);

@@ -76,8 +76,8 @@ typedef struct {
     bool generates; /* A fixed generator, whose power is no part of the demand. */
 } tc_load;
 
-/* A fixed generator whose output follows the mean voltage across its sensors, by curves or by regulating it.
- */
+/* A fixed generator whose output follows the mean voltage across its sensors, by curves or by
+ * regulating it. */
 typedef struct {
     const char *name;
     int load;

@@ -36,8 +36,8 @@ typedef struct {
 
 typedef struct {
     const char *method;
-    /* Its model is a relaxation that any exact solve tightens, so a solve is best spent on a whole setting.
-     */
+    /* Its model is a relaxation that any exact solve tightens, so a solve is best spent on a
+     * whole setting. */
     bool prefers_settings;
 
     void *(*create)(tc_arena *arena, tc_problem *problem); /* Borrows the problem. */
@@ -47,8 +47,8 @@ typedef struct {
     tc_nlp_result (*solve)(void *state, const tc_qp_backend *backend, const tc_nlp_task *task);
 
     bool (*has_model)(const void *state);
-    /* Takes up the model that is `rank`-th nearest to the padded x, from 0. False if there are not so many.
-     */
+    /* Takes up the model that is `rank`-th nearest to the padded x, from 0. False if there are not
+     * so many. */
     bool (*recall)(void *state, const double *x, int rank);
     /* What that model says of a box, with no power flow. Valid until the next estimate or solve. */
     const tc_estimate *(*estimate)(void *state, const double *lower, const double *upper, const double *start,

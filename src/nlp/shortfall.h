@@ -28,8 +28,8 @@ typedef struct {
     const double *direction;
 } tc_false_curvature;
 
-/* How much more the QP would fall without those parts, beyond what they take off at the solution's own step.
- */
+/* How much more the QP would fall without those parts, beyond what they take off at the solution's
+ * own step. */
 double tc_qp_fall_without(tc_shortfall_work *work, const tc_qp *qp, const tc_qp_solution *solution,
                           const tc_false_curvature *parts, int count);
 

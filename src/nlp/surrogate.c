@@ -100,8 +100,8 @@ static tc_anchor *least_used_anchor(const tc_surrogate *surrogate) {
     return anchor;
 }
 
-/* A variable that cannot move has no derivatives. Any curvature keeps the Hessian from being singular for it.
- */
+/* A variable that cannot move has no derivatives. Any curvature keeps the Hessian from being singular
+ * for it. */
 static void stiffen_fixed_variables(const tc_problem *problem, double *hessian) {
     for (int j = 0; j < problem->decision_count; j++)
         if (problem->lower[j] == problem->upper[j])

@@ -96,8 +96,8 @@ void tc_surrogate_set_box(tc_surrogate *surrogate, const double *lower, const do
 
 /* In pool.c: */
 
-/* Sets the QP's limits so that the pooled rows have these values after `step`; NULL, NULL for the anchor's.
- */
+/* Sets the QP's limits so that the pooled rows have these values after `step`; NULL, NULL for
+ * the anchor's. */
 void tc_surrogate_set_limits(tc_surrogate *surrogate, const tc_point *point, const double *step);
 
 /* Pools the rows that the model predicts to pass their range by more than `allowance` (weighted) after
@@ -115,8 +115,8 @@ void tc_surrogate_adopt(tc_surrogate *surrogate, const tc_qp_solution *solution)
 bool tc_surrogate_is_stale(const tc_surrogate *surrogate);
 
 /* Turns a row's excess into steps of the settings, so that a row that hardly responds still counts. It stays
- * as it was first found until `solve` is raised, because a merit function must not change under its solver.
- */
+ * as it was first found until `solve` is raised, because a merit function must not change under
+ * its solver. */
 double tc_surrogate_merit_weight(tc_surrogate *surrogate, int row);
 
 /* The worst weighted excess of a meter at a point. */

@@ -87,8 +87,8 @@ typedef struct {
     double shared_reach; /* The part of it that every node feels. */
 } move;
 
-/* Local taps move different nodes, so only the largest of their steps counts, and what all spill elsewhere.
- */
+/* Local taps move different nodes, so only the largest of their steps counts, and what all
+ * spill elsewhere. */
 static move move_with_local_taps(const tc_surrogate *surrogate, const double *step) {
     const tc_anchor *anchor = surrogate->anchor;
     double shared = 0;
@@ -405,8 +405,8 @@ double tc_surrogate_largest_gain(const tc_surrogate *surrogate, int meter, doubl
 }
 
 /* The part of a row's miss that row_error_scale has to cover. A phasor that moved in a straight line would
- * have the length hypot(|z| + along, across); for a group, only a miss below the tangent is surely not that.
- */
+ * have the length hypot(|z| + along, across); for a group, only a miss below the tangent is surely
+ * not that. */
 static double unexplained_miss(const move *by, int place, double tangent, double value) {
     const tc_surrogate *surrogate = by->surrogate;
     if (row_at(surrogate, place)->kind != TC_ROW_PHASOR)

@@ -367,8 +367,8 @@ static bool is_at_floor(const tc_tra *tra) {
            tra->point.objective <= tra->problem->least_objective + tra->tolerance;
 }
 
-/* A start that is optimal at once has a Hessian of other multipliers than its own, which may hide concavity.
- */
+/* A start that is optimal at once has a Hessian of other multipliers than its own, which may
+ * hide concavity. */
 static bool needs_new_hessian(const tc_tra *tra) {
     bool has_whole_choice = false;
     for (int j = 0; j < tra->problem->decision_count; j++)

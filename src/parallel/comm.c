@@ -19,7 +19,7 @@ typedef struct outgoing {
 } outgoing;
 
 struct tc_comm {
-    bool uses_mpi;
+    bool uses_mpi, is_finished;
     MPI_Comm group;
     int rank, size, generation;
     tc_letter *first[TC_MAILBOX_COUNT], *last[TC_MAILBOX_COUNT]; /* From this rank to itself. */
@@ -99,10 +99,15 @@ void tc_comm_renew(tc_comm *comm) {
 static void close_comm(void *resource) {
     tc_comm *comm = resource;
     tc_comm_renew(comm);
-    if (comm->uses_mpi) {
+    /* After an error of one rank alone, the others would never join in. The launcher ends them instead. */
+    if (comm->uses_mpi && (comm->is_finished || comm->size == 1)) {
         settle(comm);
         MPI_Finalize();
     }
+}
+
+void tc_comm_finish(tc_comm *comm) {
+    comm->is_finished = true;
 }
 
 static void join_group(tc_comm *comm, MPI_Comm group) {

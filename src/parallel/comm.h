@@ -28,8 +28,12 @@ typedef struct tc_letter {
     double bytes[]; /* Aligned for any message. */
 } tc_letter;
 
-/* Collective. Destroying the arena is too: it waits for the letters sent, and ends MPI. */
+/* Collective. */
 tc_comm *tc_comm_open(tc_arena *arena, bool use_mpi);
+
+/* Says that all ranks have come this far. Destroying the arena then waits for the letters sent, and
+ * ends MPI. */
+void tc_comm_finish(tc_comm *comm);
 
 /* Collective: leaves each rank among those that give the same key. */
 void tc_comm_split(tc_comm *comm, uint64_t key);

@@ -23,8 +23,8 @@ bool tc_crew_tend(tc_crew *crew);
 /* Runs one of them on this rank. Returns false if all are handed out. */
 bool tc_crew_run_own(tc_crew *crew);
 
-/* On a rank that has no errands in hand: the case of the next one that has come from another, or TC_NOBODY.
- */
+/* On a rank that has no errands in hand: the case of the next one that has come from another,
+ * or TC_NOBODY. */
 long tc_crew_next_case(tc_crew *crew);
 void tc_crew_serve(tc_crew *crew);
 

@@ -24,8 +24,8 @@ typedef struct {
     /* Called often while busy, and with `now` before waiting and at the end: saves finished work if it is
      * due. */
     void (*save)(void *self, bool now);
-    /* Runs an errand of the case. It leaves the answer empty if the team stops it. NULL if the task has none.
-     */
+    /* Runs an errand of the case. It leaves the answer empty if the team stops it. NULL if the task
+     * has none. */
     void (*answer)(void *self, tc_errand errand, const tc_team *team);
 } tc_job;
 

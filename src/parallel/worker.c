@@ -92,11 +92,12 @@ static bool has_next_block(const worker *self) {
     return self->next_block.end > self->next_block.first;
 }
 
-/* In a shared tree, the wait also ends at an errand of another case, which needs the solver for itself. */
+/* A tree's owner leaves its next block waiting, but a foreman may have new stock for a helper. In a shared
+ * tree, the wait also ends at an errand of another case, which needs the solver for itself. */
 static void await_assignment(worker *self) {
     double started = tc_now();
     for (read_mail(self); !self->assignment && !self->stopped; read_mail(self)) {
-        if (!self->shared && has_next_block(self))
+        if (has_next_block(self) && !(self->shared && self->owns))
             break;
         double waited = tc_now() - started;
         if (waited > LONGEST_UNSAVED_WAIT_S)

@@ -1,6 +1,6 @@
 /* A second opinion: every setting of the taps and steps, with no tree, no screen and no trust in any model.
- * Each gets a power flow, and where there are continuous controls a local solve that only exact points end.
- */
+ * Each gets a power flow, and where there are continuous controls a local solve that only exact
+ * points end. */
 #ifndef TC_SEARCH_ENUMERATION_H
 #define TC_SEARCH_ENUMERATION_H
 

@@ -318,8 +318,8 @@ static const tc_estimate *try_settings_of_model(tc_expander *expander, const tc_
     return estimate;
 }
 
-/* Returns whether the model alone has dealt with the node. If not, it leaves a start in expander->solution.
- */
+/* Returns whether the model alone has dealt with the node. If not, it leaves a start
+ * in expander->solution. */
 static bool expand_on_model(tc_expander *expander, tc_tree_node *node) {
     const tc_estimate *estimate = estimate_node(expander, node);
     if (expander->route->prefers_settings)

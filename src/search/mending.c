@@ -21,8 +21,8 @@ typedef struct {
     tc_mending *verdicts;
 } inquiry;
 
-/* Learns what it can from the point that the expander evaluated last. Returns whether that is the anchor now.
- */
+/* Learns what it can from the point that the expander evaluated last. Returns whether that is the
+ * anchor now. */
 static bool judge_from_point(const inquiry *work) {
     tc_expander *expander = work->solver->expander;
     const tc_limits *limits = &work->solver->conditions->limits;
@@ -42,8 +42,8 @@ static bool judge_from_point(const inquiry *work) {
     return has_tangents;
 }
 
-/* Leaves only the held voltages limited, as the schedule has them: a unit holds its own whatever else is set.
- */
+/* Leaves only the held voltages limited, as the schedule has them: a unit holds its own whatever else
+ * is set. */
 static void lift_limits(tc_solver *solver, const double *readings) {
     const tc_network *network = solver->expander->problem->network;
     const tc_limits *limits = &solver->conditions->limits;

@@ -2,8 +2,8 @@
 
 #include "base/clock.h"
 
-/* Kept from the time limit for what follows the searches: the last power flow, and naming what can be mended.
- */
+/* Kept from the time limit for what follows the searches: the last power flow, and naming what can
+ * be mended. */
 #define RESERVED_TIME_SHARE 0.05
 
 void tc_solve_begin(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
@@ -20,7 +20,8 @@ void tc_solve_begin(tc_solver *solver, const tc_conditions *conditions, const tc
     solver->expander->log = options->log;
 }
 
-void tc_search_reset(tc_solver *solver, double gap, double share) {
+/* Empties the tree for a search that may take this share of the time and the nodes that are left. */
+static void reset_tree(tc_solver *solver, double gap, double share) {
     double now = tc_now();
     double nodes = solver->options->node_limit - solver->spent.effort[TC_EFFORT_NODES];
     tc_tree_reset(solver->expander->tree, gap, now + share * (solver->deadline - now), ceil(share * nodes));
@@ -30,7 +31,7 @@ void tc_search_reset(tc_solver *solver, double gap, double share) {
 }
 
 void tc_search_begin(tc_solver *solver, tc_request request, double gap, double share, bool warm) {
-    tc_search_reset(solver, gap, share);
+    reset_tree(solver, gap, share);
     tc_expander_begin(solver->expander, solver->conditions, request, warm);
 }
 

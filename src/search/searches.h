@@ -10,9 +10,6 @@
 void tc_solve_begin(tc_solver *solver, const tc_conditions *conditions, const tc_solver_options *options,
                     const tc_team *team);
 
-/* Empties the tree for a search that may take this share of the time and the nodes that are left. */
-void tc_search_reset(tc_solver *solver, double gap, double share);
-
 /* The same, and poses a problem. */
 void tc_search_begin(tc_solver *solver, tc_request request, double gap, double share, bool warm);
 

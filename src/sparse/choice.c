@@ -54,8 +54,8 @@ static void update_merits(tc_choice *choice) {
     }
 }
 
-/* Neighbours on one conductor have nearly the same voltage, and the one with the most merit stands for them.
- */
+/* Neighbours on one conductor have nearly the same voltage, and the one with the most merit stands
+ * for them. */
 static bool is_shadowed(const tc_choice *choice, int node, int side) {
     const tc_equations *equations = &choice->system->problem->flow->equations;
     const tc_node *nodes = equations->network->nodes;
@@ -68,8 +68,8 @@ static bool is_shadowed(const tc_choice *choice, int node, int side) {
     return false;
 }
 
-/* A limit at a tap changer comes first: no unit can help there, so it stops the tap as soon as it is reached.
- */
+/* A limit at a tap changer comes first: no unit can help there, so it stops the tap as soon as it
+ * is reached. */
 static double rank_of(const tc_choice *choice, int i) {
     const tc_constraint *constraint = &choice->system->constraints[i];
     int node = node_of(choice->system, constraint);

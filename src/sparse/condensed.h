@@ -13,8 +13,8 @@ tc_condensed *tc_condensed_create(tc_arena *arena, tc_system *system);
 
 void tc_condensed_reset(tc_condensed *model); /* After tc_problem_pose. */
 
-/* Anchors at the system's point, where it has been reduced in this box. Returns false if there is no model.
- */
+/* Anchors at the system's point, where it has been reduced in this box. Returns false if there is
+ * no model. */
 bool tc_condensed_anchor(tc_condensed *model, const double *lower, const double *upper);
 
 /* Straight after that: how far concavity may take the objective below the bound that the tangent gives. */

@@ -1,6 +1,6 @@
 /* What a Newton step aims at: Mehrotra's predictor and corrector, and then Gondzio's correctors while the
- * step is short (Computational Optimization and Applications 6, 1996). All of them share one factorisation.
- */
+ * step is short (Computational Optimization and Applications 6, 1996). All of them share
+ * one factorisation. */
 #include "sparse/newton.h"
 
 enum { MOST_RECENTRINGS = 3 };
@@ -66,8 +66,8 @@ static void swap_directions(tc_newton *newton) {
     newton->direction = other;
 }
 
-/* Aims as the spare direction did, but mends the products that a longer step would leave far from the mean.
- */
+/* Aims as the spare direction did, but mends the products that a longer step would leave far from
+ * the mean. */
 TC_VECTORISED static void recentre(tc_newton *newton, double mean) {
     const tc_direction *old = &newton->spare;
     tc_shares longer = within_one((tc_shares){2 * old->shares.primal + 0.1, 2 * old->shares.dual + 0.1});

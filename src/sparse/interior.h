@@ -18,8 +18,8 @@ typedef enum {
 } tc_interior_end;
 
 /* Solves the system from where it was evaluated last, and leaves it reduced at the last iterate. `kept` has
- * the multipliers of a solution nearby, or is NULL. Only a system without its objective is found infeasible.
- */
+ * the multipliers of a solution nearby, or is NULL. Only a system without its objective is
+ * found infeasible. */
 tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, const double *kept);
 
 /* In whole_ipopt.c: the same by Ipopt, for a system with its objective. */

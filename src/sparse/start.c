@@ -5,8 +5,8 @@
 
 enum { SPARE_STARTS = 4 };
 
-/* The products together start at this times what there may be to gain, plus a share of the objective's scale.
- */
+/* The products together start at this times what there may be to gain, plus a share of the
+ * objective's scale. */
 #define OPEN_GROWTH 4.0
 #define LEAST_WARM_OPEN 1e-4
 #define LEAST_COLD_OPEN 1e-2

@@ -98,8 +98,8 @@ void tc_system_linearise(tc_system *system);
 /* Adds the second derivatives of the constraints, times their multipliers, to the matrix. */
 void tc_system_add_constraint_curvature(tc_system *system);
 
-/* lagrangian.c. The Lagrangian is `weight` times the objective, plus the constraints times their multipliers.
- */
+/* lagrangian.c. The Lagrangian is `weight` times the objective, plus the constraints times
+ * their multipliers. */
 
 /* Sets system->gradient to that of the objective alone. */
 void tc_system_differentiate_objective(tc_system *system, double weight);
@@ -108,8 +108,8 @@ void tc_system_differentiate_objective(tc_system *system, double weight);
  * variables too. They leave out the ranges. Returns false if the Jacobian is singular. */
 bool tc_system_reduce(tc_system *system);
 
-/* Sets the matrix at the adjoint and the Jacobian as they stand. A lane that cannot move has a 1 by itself.
- */
+/* Sets the matrix at the adjoint and the Jacobian as they stand. A lane that cannot move has a 1
+ * by itself. */
 void tc_system_assemble(tc_system *system, double weight);
 
 /* The reduced Hessian is positive definite, and this returns true, if the matrix has one negative eigenvalue

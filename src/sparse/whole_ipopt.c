@@ -15,8 +15,8 @@ typedef struct {
     int first_constraint, first_circle;
 } whole;
 
-/* Ipopt asks first where a matrix's entries are, and later for their values. With neither, they are counted.
- */
+/* Ipopt asks first where a matrix's entries are, and later for their values. With neither, they
+ * are counted. */
 typedef struct {
     int *rows, *columns;
     double *values;

@@ -1,6 +1,7 @@
 /* Reads a results file. */
 #include "search/mending.h"
 #include "store/disk.h"
+#include "store/filler.h"
 #include "store/hdf.h"
 #include "store/results.h"
 
@@ -8,7 +9,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { VIOLATIONS_AT_ONCE = 8192, VIOLATION_COLUMNS = 7, FIRST_RELEASE_VIOLATION_COLUMNS = 5 };
+enum {
+    VIOLATIONS_AT_ONCE = 8192,
+    VIOLATION_COLUMNS = TC_VIOLATION_COLUMNS - 1,
+    FIRST_RELEASE_VIOLATION_COLUMNS = 5
+};
 
 struct tc_reader {
     tc_hdf hdf;
@@ -167,9 +172,6 @@ static bool is_missing(const struct tc_reader *reader, int variable) {
 }
 
 void tc_reader_attach(tc_results *results) {
-    static const char *const violation_names[VIOLATION_COLUMNS] = {
-        "violations/scenario", "violations/period",   "violations/limit_index", "violations/value",
-        "violations/bound",    "violations/mendable", "violations/full_scale"};
     struct tc_reader *reader = results->reader;
     const tc_layout *layout = &results->study->layout;
     tc_span scenarios = tc_scenarios_of(layout, results->span);
@@ -195,8 +197,9 @@ void tc_reader_attach(tc_results *results) {
     reader->window = TC_NEW(results->arena, double, VIOLATION_COLUMNS *VIOLATIONS_AT_ONCE);
     hsize_t total = 0;
     for (int c = 0; c < reader->violation_column_count; c++)
-        reader->violation_columns[c] =
-            open_dataset(&reader->hdf, reader->file, violation_names[c], 1, &total);
+        reader->violation_columns[c] = open_dataset(
+            &reader->hdf, reader->file,
+            tc_format(results->arena, "violations/%s", tc_violation_columns[c + 1].name), 1, &total);
     reader->violation_total = (long)total;
 }
 

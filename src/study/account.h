@@ -35,8 +35,8 @@ typedef struct {
     int control;
 } tc_breach;
 
-/* A limit on moves or on energy that the last period breaks. `tolerance` is a share of a battery's capacity.
- */
+/* A limit on moves or on energy that the last period breaks. `tolerance` is a share of a
+ * battery's capacity. */
 tc_breach tc_account_breach(const tc_account *account, tc_arena *arena, double tolerance);
 
 #endif

@@ -36,7 +36,8 @@ tc_case tc_engine_prepare(tc_engine *engine, long index) {
     return which;
 }
 
-bool tc_engine_needs_previous(const tc_engine *engine, long index) {
+/* Whether the case starts from the row of the case before it. With a horizon, see rolling.h instead. */
+static bool needs_previous(const tc_engine *engine, long index) {
     return engine->study->in_order && !engine->study->layout.has_horizon &&
            index % engine->study->layout.period_count > 0;
 }
@@ -163,10 +164,9 @@ static bool run(tc_engine *engine, tc_case which, const double *previous, const 
 bool tc_engine_run(tc_engine *engine, long index, const double *previous, const tc_team *team, double *row) {
     double started = tc_now();
     tc_case which = tc_engine_prepare(engine, index);
-    bool finished =
-        engine->rolling
-            ? tc_rolling_run(engine->rolling, index, team, row)
-            : run(engine, which, tc_engine_needs_previous(engine, index) ? previous : NULL, team, row);
+    bool finished = engine->rolling
+                        ? tc_rolling_run(engine->rolling, index, team, row)
+                        : run(engine, which, needs_previous(engine, index) ? previous : NULL, team, row);
     if (!engine->rolling)
         row[TC_TIME] = tc_now() - started;
     if (engine->variant->plan && engine->variant->plan->fixes_all)

@@ -28,9 +28,6 @@ tc_case tc_engine_prepare(tc_engine *engine, long index);
 /* The number of settings of the taps and steps under engine->conditions. */
 double tc_engine_setting_count(const tc_engine *engine);
 
-/* Whether the case starts from the row of the case before it. With a horizon, see rolling.h instead. */
-bool tc_engine_needs_previous(const tc_engine *engine, long index);
-
 /* Fills in the case's row, and leaves the limits that it breaks in engine->operation. `previous` is read only
  * if it is needed, and team may be NULL. Returns false if the team stopped the work. */
 bool tc_engine_run(tc_engine *engine, long index, const double *previous, const tc_team *team, double *row);
@@ -41,8 +38,8 @@ bool tc_engine_solve(tc_engine *engine, long period, const tc_team *team, double
 
 void tc_engine_assist(tc_engine *engine, long index, const tc_team *team);
 
-/* The solver treats a held voltage as a limit on a free Q. This makes that Q start where the voltage is held.
- */
+/* The solver treats a held voltage as a limit on a free Q. This makes that Q start where the voltage
+ * is held. */
 void tc_engine_start_held_units(tc_engine *engine);
 
 /* Fills in a row for the solution that the solver has just ended with. */

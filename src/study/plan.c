@@ -117,6 +117,11 @@ static void read_setpoints(tc_arena *arena, tc_plan *plan, const tc_feeder *feed
     }
 }
 
+static bool is_as_planned(const tc_files *files) {
+    return files->override_count > 0 && strncmp(files->overrides[files->override_count - 1], TC_PLAN_OVERRIDE,
+                                                strlen(TC_PLAN_OVERRIDE)) == 0;
+}
+
 static void read_risks(tc_arena *arena, tc_plan *plan, const tc_table *table, const int *rows) {
     for (int r = 0; r < TC_RISK_FIGURES; r++)
         if (tc_table_find(table, tc_risk_figures[r].name) < 0)
@@ -158,7 +163,7 @@ tc_plan *tc_plan_read(tc_arena *arena, tc_study *study, const tc_doc *schedule, 
     const int *rows = find_rows(arena, plan, table, choose_scenario(study, schedule, table, point), periods,
                                 schedule->place);
     read_setpoints(arena, plan, feeder, table, rows, plan->row_count, schedule->place);
-    if (plan->row_count == periods.end - periods.first)
+    if (plan->row_count == periods.end - periods.first && is_as_planned(study->files))
         read_risks(arena, plan, table, rows);
     return plan;
 }

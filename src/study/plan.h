@@ -7,6 +7,9 @@
 
 enum { TC_RISK, TC_RISK_LOW, TC_RISK_HIGH, TC_RISK_ASKED, TC_RISK_FIGURES };
 
+/* The last override of a study that `plan` has made. After any other, its risks would not hold. */
+#define TC_PLAN_OVERRIDE "schedule={file: plan-"
+
 extern const tc_variable_info tc_risk_figures[TC_RISK_FIGURES];
 
 typedef struct {
@@ -17,7 +20,7 @@ typedef struct {
     /* It is what the model's own controls did. Each sample then has its own rows, and the limits on moves and
      * on charge are not held against it. */
     bool is_of_local_controls;
-    double *risks; /* NULL, or a row for each of the figures below, with a number per period. */
+    double *risks; /* NULL, or a row for each of the figures above, with a number per period. */
 } tc_plan;
 
 struct tc_study;

@@ -121,8 +121,8 @@ static void record_extremes(tc_operation *operation, double *row) {
         network->three_phase_count == 0 ? NAN : 100 * tc_read_worst_unbalance(operation->flow);
 }
 
-/* The ammeters from `first` to `end` are those of one element. Two windings of a delta meet at one conductor.
- */
+/* The ammeters from `first` to `end` are those of one element. Two windings of a delta meet at
+ * one conductor. */
 static double complex conductor_current(const tc_flow *flow, const tc_ammeter *first, const tc_ammeter *end,
                                         int node) {
     double complex sum = 0;

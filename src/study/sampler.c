@@ -15,8 +15,8 @@ typedef struct {
     double sigma; /* Of the factor; of its logarithm if it is lognormal. */
     double common_weight, own_weight, persistence;
     int count; /* Of draws: the common one, then one per element. */
-    uint64_t
-        *streams; /* Per draw, where elements are known by name; NULL where they are known by position. */
+    /* Per draw, where elements are known by name; NULL where they are known by position. */
+    uint64_t *streams;
     double *z, *fresh;
     long sample, period; /* That z belongs to. */
 } uncertainty;

@@ -40,8 +40,8 @@ typedef struct {
     tc_plan *plan;
     tc_plant *plant;
     struct tc_horizon *horizon;
-    const double
-        *margins; /* Optional. Per period, what the lower limits rise by, and the upper ones fall by. */
+    /* Optional. Per period, what the lower limits rise by, and the upper ones fall by. */
+    const double *margins;
 } tc_variant;
 
 /* Whether its schedules are optima of its own conditions, at least in the controls that it leaves free. */

@@ -206,3 +206,10 @@ def test_merge_refuses_what_does_not_make_one_whole_study():
     tapcut("run", MONTE_CARLO, "--shard", "1/4", "--force", *settings(FEW, "monte_carlo.seed=2"))
     assert "different study" in rejected("merge", "-o", "all.h5", *shards)
     assert not list(Path().glob("all*"))
+
+
+def test_a_gap_between_shards_of_different_sizes_is_named():
+    later = settings("periods={first: 8, count: 8}")
+    tapcut("run", DAY, *later, "--shard", "0/2", "-o", "half.h5")
+    tapcut("run", DAY, *later, "--shard", "3/4", "-o", "quarter.h5")
+    assert "period 12 to scenario 0 period 13" in rejected("merge", "half.h5", "quarter.h5", "-o", "all.h5")

@@ -80,6 +80,8 @@ def test_the_mean_cost_counts_the_sun_that_a_cap_loses():
     assert mean == pytest.approx(load("held.h5").cost.sum("period").mean().item(), rel=0.015)
     assert mean > 1.02 * load("plan.h5").cost.sum()
     assert f"at most {100 * load('plan.h5').risk.max().item():.3g}%" in tapcut("show", "plan.h5").stdout
+    tapcut("run", "plan.h5", "--set", "prices.reactive=0", "-o", "changed.h5")
+    assert "risk" not in load("changed.h5")
 
 
 def test_a_risk_that_cannot_be_had_is_said_so():

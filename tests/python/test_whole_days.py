@@ -1,5 +1,6 @@
 """Limits and costs on moves, batteries, and windows."""
 
+import resource
 import signal
 import subprocess
 import time
@@ -10,11 +11,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import generated
 from harness import DAY, REFERENCE, SCENARIOS, command, load, rejected, settings, show, solve, tapcut
 
 HORIZON = REFERENCE / "horizon"
 BATTERY_DAY = SCENARIOS / "ieee33-battery-day" / "study.yaml"
 SWITCHED = ["t1.tap", "t2.tap", "cb.step"]
+WIDE_STUDY = """
+network: network.yaml
+profile: day.csv
+limits: {v_min_pu: 0.9, v_max_pu: 1.1}
+loads: {scale: load}
+prices: {energy: price}
+devices:
+  - {name: cb, type: capacitor, bus: 30, q_kvar: 900, steps: 3, max_moves_per_day: 2}
+  - {name: bat, type: storage, bus: 20, p_kw: 200, e_kwh: 600}
+"""
 
 
 def rows_of(name):
@@ -195,6 +207,19 @@ def test_a_killed_run_goes_on_to_the_same_schedule():
     process.wait()
     assert "Resuming" in tapcut(*run, ranks=2).stderr
     assert np.allclose(show("results.h5").cost, unbroken.cost, rtol=1e-9)
+
+
+def test_a_window_of_which_only_a_part_was_saved_is_finished_within_its_limits():
+    """The rows are so long that a window takes several batches, and the file's size is limited to fewer."""
+    generated.write_network(generated.generate(4000), Path("network.yaml"))
+    Path("day.csv").write_text("load,price\n" + "".join(f"{0.3 + 0.3 * (t % 2)},{30 + 5 * t}\n" for t in range(12)))
+    Path("study.yaml").write_text(WIDE_STUDY)
+    unbroken = solve("study.yaml", output="unbroken.h5")
+    tapcut("run", "study.yaml", status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (700_000,) * 2))
+    assert 0 < (show("results.h5").status == "pending").sum() < 12
+    tapcut("run", "study.yaml", "--resume")
+    tapcut("verify", "results.h5")
+    assert show("results.h5").cost.sum() == pytest.approx(unbroken.cost.sum(), rel=1e-4)
 
 
 def test_a_stop_in_the_middle_of_a_shared_window_ends_every_rank():
