@@ -32,9 +32,10 @@ def _unlocked(opener: Callable[..., Opened]) -> Opened:
 
 
 def _open_group(path: str | Path, **options: Any) -> xr.Dataset:
-    return _unlocked(
-        lambda **access: xr.open_dataset(path, engine="h5netcdf", cache=False, driver_kwds=access, **options)
-    )
+    """Under xarray's default lock, datasets of one path share a handle, so a replaced file would show its old
+    results. h5py has a lock of its own."""
+    options |= {"engine": "h5netcdf", "cache": False, "lock": False}
+    return _unlocked(lambda **access: xr.open_dataset(path, driver_kwds=access, **options))
 
 
 def open(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -3,6 +3,8 @@
 #ifndef TC_BASE_LAPACK_H
 #define TC_BASE_LAPACK_H
 
+#include <stdbool.h>
+
 #include <complex.h>
 #include <stddef.h>
 
@@ -26,6 +28,9 @@ void dgesvd_(const char *want_u, const char *want_vt, const int *rows, const int
 /* OpenBLAS tries for ever if it cannot map its work space. Under a limit, this makes it do so now,
  * or raises. */
 void tc_reserve_blas_memory(void);
+bool tc_blas_has_room(void);
+
+#define TC_NO_ROOM_FOR_BLAS "out of memory: the limit on address space (ulimit -v) leaves OpenBLAS no room"
 
 void openblas_set_num_threads(int threads);
 char *openblas_get_config(void);

@@ -7,6 +7,7 @@
 
 #include <sched.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static cpu_set_t allowed;
 static bool is_held;
@@ -21,8 +22,19 @@ static void hold_to_one_core(void) {
     is_held = sched_setaffinity(0, sizeof one, &one) == 0;
 }
 
+/* Newer versions of OpenBLAS take a work space as they start, and would try for ever. */
+static void prepare_for_libraries(void) {
+    static const char message[] = "tapcut: error: " TC_NO_ROOM_FOR_BLAS "\n";
+    if (!tc_blas_has_room()) {
+        ssize_t written = write(STDERR_FILENO, message, sizeof message - 1);
+        (void)written;
+        _exit(TC_EXIT_FAILED);
+    }
+    hold_to_one_core();
+}
+
 __attribute__((section(".preinit_array"),
-               used)) static void (*const before_libraries)(void) = hold_to_one_core;
+               used)) static void (*const first_of_all)(void) = prepare_for_libraries;
 
 void tc_keep_to_one_thread(void) {
     if (is_held)

@@ -32,6 +32,7 @@ for key, value in {
     "OMPI_MCA_mca_base_env_list": "LSAN_OPTIONS=detect_leaks=0",  # Open MPI's own leaks are not ours to free.
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_btl_sm_segment_size": str(4 << 20),  # A file, which must fit under the tests' limits on size.
     "OMPI_MCA_oob_tcp_if_include": "lo",
     "PRTE_MCA_if_include": "lo",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from benchmarks import generated
-from harness import DAY, MONTE_CARLO, ROOT, SCENARIOS, command, load, rejected, settings, solve, tapcut
+from harness import DAY, MONTE_CARLO, MPIRUN, ROOT, SCENARIOS, command, load, rejected, settings, solve, tapcut
 
 LUSTRE_WITHOUT_LOCKS = 524
 
@@ -71,17 +71,12 @@ def test_what_is_called_saved_is_synced(shim):
 
 
 def test_a_folder_that_a_rank_cannot_see_is_found_before_the_solving():
-    for name in ("here", "there"):
-        Path(name).mkdir()
-    ranks = [*command("run", DAY, ranks=1)]
-    done = subprocess.run(
-        [*ranks[:-3], "-wdir", "here", *ranks[-3:], ":", "-np", "1", "-wdir", "there", *ranks[-3:]],
-        capture_output=True,
-        text=True,
-        check=False,
-    )
+    for rank in "01":
+        Path(rank).mkdir()
+    elsewhere = ["bash", "-c", 'cd "${OMPI_COMM_WORLD_RANK:-$PMI_RANK}" && exec "$@"', "bash", *command("run", DAY)]
+    done = subprocess.run([MPIRUN, "-np", "2", *elsewhere], capture_output=True, text=True, check=False)
     assert done.returncode == 2 and "rank 1 cannot write there" in done.stderr and "periods" not in done.stderr
-    assert list(Path("here").iterdir()) == []
+    assert list(Path("0").iterdir()) == []
 
 
 def numbers_in(path):
