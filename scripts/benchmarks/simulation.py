@@ -87,7 +87,7 @@ def _record_periods(path: Path, *overrides: str) -> tuple[Path, float, float]:
 
 
 def simulate(folder: Path) -> None:
-    """SIMULATED: sampled days of the 33-bus feeder, and the tree of hard-tree, on 2 to 4,096 ranks"""
+    """SIMULATED: sampled days of the 33-bus feeder, and the tree of hard-tree, on 16 to 4,096 ranks"""
     program = build_replay(folder)
     expansion = "three_phase={z0_over_z1: 3, shift: 0.1, per_phase_devices: true}"
     studies = [
