@@ -118,6 +118,12 @@ def test_a_part_of_a_study_gives_its_demand(part):
     assert f"{load().demand_kw.sum('period').mean().item() / 1000:,.2f} MWh" in report()
 
 
+def test_a_long_run_gets_a_closer_look():
+    Path("weeks.csv").write_text("load,price,reactive\n" + "0.5,40,4\n" * 400 + "0.9,60,6\n")
+    solve(DAY, f"profile={Path('weeks.csv').resolve()}")
+    assert "96 periods around the one at the highest demand" in report()
+
+
 def test_the_voltages_along_a_feeder_behind_an_oltc_start_at_its_head():
     solve(DAY)
     run = Run(open_results("results.h5"))

@@ -25,7 +25,7 @@ def _page(run: Run, baseline: xr.Dataset | None) -> str:
         "Will it hold?": plan_risk(run.data),
         "What was studied": sections.studied(run),
         "What it costs": sections.costs(run),
-        "The schedule": sections.drivers(run) + sections.schedule(run),
+        "The schedule": sections.drivers(run) + sections.schedule(run) + sections.close_up(run),
         "Limits": sections.limits(run),
         "What holds it back": obstacles.section(run.obstacles, run.data.status.size),
         "Along the feeder": sections.feeder(run),

@@ -15,7 +15,16 @@ from tapcut import plot
 from tapcut._canvas import BLUE, GREY, RED, layout_of, legend, literal, new_figure, period_axis
 from tapcut._results import outline
 
-MARKERS = {"regulator": "^", "capacitor": "D", "pv": "*", "storage": "P"}
+MARKERS = {
+    "regulator": "^",
+    "capacitor": "D",
+    "pv": "*",
+    "storage": "P",
+    "oltc": "v",
+    "reactor": "d",
+    "wind": "X",
+    "var_compensator": "p",
+}
 MOST_DEVICES_NAMED = 14
 MOST_DEVICES_ON_TOP = 100  # More would hide the voltages.
 PHASE_COLOURS = ("#1f77b4", "#e08a1e", "#2e7d32")
@@ -32,7 +41,7 @@ def _draw_band(axes: Axes, line: Line2D, low: np.ndarray, high: np.ndarray) -> N
     axes.fill_between(line.get_xdata(), low, high, step="mid", color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def drivers(samples: xr.Dataset, facts: dict[str, Any]) -> Figure:
+def drivers(samples: xr.Dataset, prices: list[float]) -> Figure:
     figure, (power, price) = new_figure(2, height=3.2, sharex=True)
     x = period_axis(price, samples)
     style: dict[str, Any] = {"drawstyle": "steps-mid", "linewidth": 1.4 if len(x) < 500 else 0.4}
@@ -43,7 +52,7 @@ def drivers(samples: xr.Dataset, facts: dict[str, Any]) -> Figure:
             _draw_band(power, line, low, high)
     legend(power, power.lines, ["Demand", "Bought"])
     power.set_ylabel("Power (kW)")
-    price.plot(x, facts["energy_price"], color=BLUE, **style)
+    price.plot(x, prices, color=BLUE, **style)
     price.set_ylabel("Price per MWh")
     return figure
 

@@ -13,6 +13,7 @@ from tapcut._saving import number
 
 MOST_ROWS = 200
 MOST_LIMITS = 12
+CLOSE_UP_PERIODS = 96
 MOST_STUDY_LETTERS = 20_000
 DECIMALS = {"tap": 0, "step": 0, "kW": 1, "kvar": 1, "pu": 4}
 
@@ -112,7 +113,7 @@ def drivers(run: Run) -> str:
     drawn, which = run.drawn_scenarios()
     price = "the forecast of the price" if run.data.attrs["sample_count"] else "the price"
     return markup.picture(
-        figures.drivers(drawn, run.facts), f"What the schedule answers: the demand and {price}.{which}"
+        figures.drivers(drawn, run.facts["energy_price"]), f"What the schedule answers: the demand and {price}.{which}"
     )
 
 
@@ -143,6 +144,20 @@ def schedule(run: Run) -> str:
     folded = f"<details{' open' if is_short else ''}><summary>{extent} as a table</summary>{listing}</details>"
     drawn, which = run.drawn_scenarios()
     return markup.picture(figures.settings(drawn), f"The settings.{which}") + folded
+
+
+def close_up(run: Run) -> str:
+    """A long run's plots show only how far each setting ranges, and not why it moves."""
+    if run.periods <= 4 * CLOSE_UP_PERIODS or not run.data.sizes["control"] or run.shown.cost.isnull():
+        return ""
+    middle = int(run.shown.period - run.data.period[0])
+    first = int(np.clip(middle - CLOSE_UP_PERIODS // 2, 0, run.periods - CLOSE_UP_PERIODS))
+    periods = slice(first, first + CLOSE_UP_PERIODS)
+    part = run.data.sel(scenario=[int(run.shown.scenario)]).isel(period=periods)
+    caption = f"A closer look: {CLOSE_UP_PERIODS} periods around the one {run.when_shown}."
+    return markup.picture(figures.drivers(part, run.facts["energy_price"][periods]), caption) + markup.picture(
+        figures.settings(part), "The settings in those periods."
+    )
 
 
 def limits(run: Run) -> str:

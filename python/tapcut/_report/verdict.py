@@ -76,7 +76,7 @@ def headline(run: Run) -> str:
         (f"{'Mean' if run.is_sampled else 'Total'} cost", f"{cost} {cost_units(run.data)}".strip()),
         (f"{mean} demand", f"{number(run.energy_mwh('demand_kw'))} MWh"),
         (f"{mean} losses", f"{number(run.energy_mwh('loss_kw'), 3)} MWh"),
-        ("Periods within limits", f"All {within:,}" if 1 < within == cases else f"{within:,} of {cases:,}"),
+        ("Periods within limits", f"{within:,} of {cases:,}"),
     ]
     if run.periods > 1 and "tap" in run.data.control_units.values:
         days = min(float(run.first.period_hours.sum()) / 24, 1)
