@@ -10,7 +10,8 @@ typedef struct {
     tc_neighbours *neighbours;
     int period, count;
     tc_outlook needed;
-    double *setting, *found, *cost;
+    double *setting, *found;
+    double cost;
     bool has_found;
 } search;
 
@@ -35,7 +36,7 @@ static void consider(search *self) {
     if (outlook.cost < self->needed.cost && outlook.room > self->needed.room) {
         self->needed.room = outlook.room;
         self->has_found = true;
-        *self->cost = outlook.cost;
+        self->cost = outlook.cost;
         tc_copy(self->found, self->setting, self->count);
     }
 }
@@ -63,7 +64,7 @@ bool tc_next_neighbour(tc_neighbours *neighbours, int period, const double *best
     tc_arena *scratch = tc_arena_create(neighbours->offered.arena);
     int controls = engine->variant->feeder->network.setpoint_count;
     double *setting = tc_clone(scratch, best, (size_t)controls, sizeof *best);
-    search self = {neighbours, period, controls, needed, setting, found, cost};
+    search self = {neighbours, period, controls, needed, setting, found};
     tc_engine_prepare(engine, period);
     int count;
     const move *moves = list_moves(scratch, engine, best, &count);
@@ -82,5 +83,6 @@ bool tc_next_neighbour(tc_neighbours *neighbours, int period, const double *best
     tc_arena_destroy(scratch);
     if (self.has_found)
         tc_buffer_append(&neighbours->offered, &(uint64_t){checksum_of(&self, found)}, sizeof(uint64_t));
+    *cost = self.cost;
     return self.has_found;
 }
