@@ -72,8 +72,8 @@ static void write_table(FILE *stream, void *context) {
         tc_csv_text(stream, layout->axes[TC_CONTROL_AXIS].names[c]);
     }
     for (int t = 0; t < layout->period_count; t++) {
-        double figures[TC_RISK_FIGURES] = {tc_trial_risk(&self->plan.fresh, t), [TC_RISK_ASKED] =
-                                                                                    self->arguments->risk};
+        double figures[TC_RISK_FIGURES] = {[TC_RISK_ASKED] = self->arguments->risk};
+        figures[TC_RISK] = tc_trial_risk(&self->plan.fresh, t);
         tc_trial_interval(&self->plan.fresh, t, &figures[TC_RISK_LOW], &figures[TC_RISK_HIGH]);
         fprintf(stream, "\n%ld", layout->first_period + t);
         for (int r = 0; r < TC_RISK_FIGURES; r++)
@@ -131,8 +131,7 @@ static void warn_of_misses(const planning *self) {
             100 * self->arguments->risk, has_no_room ? "cannot be had" : "was missed", missed,
             tc_plural(missed),
             has_no_room ? " with any settings that were tried; the plan has the safest of them. Accept more "
-                          "risk, widen the "
-                          "limits, or add a device that follows its voltage."
+                          "risk, widen the limits, or add a device that follows its voltage."
                         : ", by the luck of the samples. Raise monte_carlo.samples.");
     for (int t = 0, named = 0; t < layout->period_count && named < MOST_PERIODS_NAMED; t++) {
         if (!misses_risk(self, t))

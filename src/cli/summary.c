@@ -270,8 +270,7 @@ static void print_risk(const tc_plan *plan) {
         sum += risks[t];
     }
     printf("The risk of breaking a limit was to be %g%%. On fresh samples it is %.3g%% in the mean period, "
-           "and at most "
-           "%.3g%% (95%% interval %.3g to %.3g%%), in period %ld.\n",
+           "and at most %.3g%% (95%% interval %.3g to %.3g%%), in period %ld.\n",
            100 * TC_ROW(plan->risks, TC_RISK_ASKED, plan->row_count)[worst],
            100 * sum / (double)plan->row_count, 100 * risks[worst],
            100 * TC_ROW(plan->risks, TC_RISK_LOW, plan->row_count)[worst],

@@ -104,8 +104,9 @@ static void add_sample(const tc_margins *margins, const tc_trial *trial, int per
     for (int m = 0; m < margins->meter_count; m++) {
         double change = gauge_of(engine, m).value - forecast[m];
         (change < 0 ? falls : rises)[m] += change * change;
-        breaks[m] += is_past(engine, m);
-        is_broken |= is_past(engine, m);
+        bool breaks_it = is_past(engine, m);
+        breaks[m] += breaks_it;
+        is_broken |= breaks_it;
     }
     double *part = part_of(trial, period);
     part[BROKEN] += is_broken;
