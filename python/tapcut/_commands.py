@@ -76,6 +76,8 @@ def export_command() -> int:
     )
     parser.add_argument("--scenario", type=int, metavar="I", help="counted from 0 (default: the first)")
     parser.add_argument("--period", type=int, metavar="J", help="counted from 0 (default: the first)")
+    # The first release took this as short for --period, and --pandapower would make it ambiguous.
+    parser.add_argument("--p", dest="period", type=int, help=argparse.SUPPRESS)
 
     def action(arguments: argparse.Namespace) -> None:
         from tapcut._export import export
