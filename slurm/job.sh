@@ -17,6 +17,9 @@ MOST_REQUEUES=100
 
 # ---- Nothing below this line needs editing. ----
 
+# Slurm 22.05's default barrier does not wait on fewer nodes than TreeWidth, and Open MPI then crashes at random.
+export SLURM_PMIX_FENCE=${SLURM_PMIX_FENCE:-ring}
+
 RESUMABLE=75
 
 # sbatch copies only the one file, so job.sh and array.sh each hold the next two functions.

@@ -39,3 +39,6 @@ endforeach()
 target_link_libraries(test_api PRIVATE libtapcut deps::glpk)
 target_sources(test_corpus PRIVATE fuzz/fuzz_inputs.c)
 target_link_options(test_memory PRIVATE -Wl,--wrap=calloc,--wrap=malloc)
+
+add_executable(late_rank shims/late_rank.c)
+target_link_libraries(late_rank PRIVATE MPI::MPI_C)

@@ -169,6 +169,13 @@ def test_the_time_limit_is_met_by_saving_under_every_launcher_on_one_node(mpich)
     output_of("scancel", *jobs.values())
 
 
+@pytest.mark.parametrize("script", ["job.sh", "array.sh"])
+def test_no_rank_passes_the_launchers_barrier_early(script):
+    edit_header(script, {"TAPCUT": ROOT / "build" / "tests" / "late_rank"})
+    job = output_of("sbatch", "--parsable", "--wait", "--nodes=2", "--ntasks=2", "--ntasks-per-node=1", script, "solve")
+    assert state_of(job) == ("COMPLETED", "0", "0") and Path("arrived").exists()
+
+
 def test_a_job_that_makes_no_progress_is_not_requeued():
     edit_header("job.sh", {"#SBATCH --ntasks-per-node": 1, "OPTIONS": "(--wall-time 0)"})
     job = output_of("sbatch", "--parsable", "--wait", "job.sh")
@@ -189,7 +196,7 @@ def test_a_launcher_that_does_not_match_the_mpi_ends_the_job_with_the_flag_that_
 @pytest.mark.parametrize("kind", ["pmix", "none"])
 def test_each_task_of_a_step_can_run_its_own_commands(kind):
     def step(script):
-        return output_of("srun", f"--mpi={kind}", "--ntasks=2", "bash", "-c", script)
+        return output_of("env", "SLURM_PMIX_FENCE=ring", "srun", f"--mpi={kind}", "--ntasks=2", "bash", "-c", script)
 
     assert step("tapcut verify nothing.h5; echo $?").split() == ["2", "2"]
     twice = f"tapcut run {DAY} -o a$SLURM_PROCID.h5; tapcut run {DAY} -o b$SLURM_PROCID.h5"
