@@ -8,8 +8,6 @@
 /* Rows are gathered, so that each variable goes out in long writes. */
 enum { BYTES_AT_ONCE = 1 << 22, VIOLATIONS_AT_ONCE = 1 << 14 };
 
-static const size_t cell_bytes[] = {[TC_INT8] = 1, [TC_INT64] = 8, [TC_FLOAT32] = 4, [TC_FLOAT64] = 8};
-
 /* clang-format off */
 const tc_variable_info tc_violation_columns[TC_VIOLATION_COLUMNS] = {
     {"violation", NULL, NULL, TC_AS_COUNT, TC_NO_AXIS},
@@ -48,14 +46,8 @@ struct tc_filler {
     tc_setbacks setbacks;
 };
 
-tc_cell_type tc_cell_type_of(const tc_layout *layout, const tc_variable_info *info) {
-    if (info->kind != TC_AS_REAL)
-        return info->kind == TC_AS_FLAG ? TC_INT8 : TC_INT64;
-    return info->axis == TC_NODE_AXIS && layout->voltages == TC_VOLTAGES_SINGLE ? TC_FLOAT32 : TC_FLOAT64;
-}
-
 static void add_column(tc_arena *arena, table *to, column added, long rows_before) {
-    size_t row_bytes = (size_t)added.size * cell_bytes[added.type];
+    size_t row_bytes = (size_t)added.size * tc_cell_bytes[added.type];
     added.offset += rows_before * (int64_t)row_bytes;
     added.cells = tc_alloc(arena, (size_t)to->capacity, row_bytes);
     *TC_PUSH(arena, to->columns, to->column_count) = added;
@@ -93,7 +85,7 @@ tc_filler *tc_filler_open(tc_arena *arena, tc_draft_names names, tc_study *study
 
 static void flush(const tc_filler *filler, table *from) {
     for (column *at = from->columns; at < from->columns + from->column_count; at++) {
-        size_t bytes = (size_t)from->count * (size_t)at->size * cell_bytes[at->type];
+        size_t bytes = (size_t)from->count * (size_t)at->size * tc_cell_bytes[at->type];
         tc_disk_write_at(filler->file, filler->path, at->offset, at->cells, bytes);
         at->offset += (int64_t)bytes;
     }

@@ -13,10 +13,6 @@ typedef struct {
     int64_t variables[TC_VARIABLE_COUNT], violations[TC_VIOLATION_COLUMNS]; /* Offsets. */
 } tc_draft;
 
-typedef enum { TC_INT8, TC_INT64, TC_FLOAT32, TC_FLOAT64 } tc_cell_type;
-
-tc_cell_type tc_cell_type_of(const tc_layout *layout, const tc_variable_info *info);
-
 extern const tc_variable_info tc_violation_columns[TC_VIOLATION_COLUMNS];
 
 typedef struct {

@@ -107,11 +107,17 @@ int tc_layout_sweep_position(const tc_layout *layout, long point, int key) {
     return (int)(point % layout->sweep_values[key].count);
 }
 
+const size_t tc_cell_bytes[] = {[TC_INT8] = 1, [TC_INT64] = 8, [TC_FLOAT32] = 4, [TC_FLOAT64] = 8};
+
+tc_cell_type tc_cell_type_of(const tc_layout *layout, const tc_variable_info *info) {
+    if (info->kind != TC_AS_REAL)
+        return info->kind == TC_AS_FLAG ? TC_INT8 : TC_INT64;
+    return info->axis == TC_NODE_AXIS && layout->voltages == TC_VOLTAGES_SINGLE ? TC_FLOAT32 : TC_FLOAT64;
+}
+
 double tc_layout_stored_bytes(const tc_layout *layout) {
     double bytes = 0;
-    for (int v = 0; v < TC_VARIABLE_COUNT; v++) {
-        bool is_single = tc_variables[v].axis == TC_NODE_AXIS && layout->voltages == TC_VOLTAGES_SINGLE;
-        bytes += layout->sizes[v] * (tc_variables[v].kind == TC_AS_FLAG ? 1 : is_single ? 4 : 8);
-    }
+    for (int v = 0; v < TC_VARIABLE_COUNT; v++)
+        bytes += layout->sizes[v] * (double)tc_cell_bytes[tc_cell_type_of(layout, &tc_variables[v])];
     return bytes;
 }

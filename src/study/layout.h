@@ -128,6 +128,13 @@ void tc_layout_clear_row(const tc_layout *layout, double *row);
 /* The position, among its values, of the value that a key has at a sweep point. */
 int tc_layout_sweep_position(const tc_layout *layout, long point, int key);
 
+/* How a results file stores a variable. */
+typedef enum { TC_INT8, TC_INT64, TC_FLOAT32, TC_FLOAT64 } tc_cell_type;
+
+extern const size_t tc_cell_bytes[];
+
+tc_cell_type tc_cell_type_of(const tc_layout *layout, const tc_variable_info *info);
+
 /* About how many bytes one period takes in a results file. */
 double tc_layout_stored_bytes(const tc_layout *layout);
 
