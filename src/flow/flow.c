@@ -5,7 +5,6 @@
 enum { MOST_ITERATIONS = 40, MOST_SETBACKS = 4, PATIENCE_WITH_KINKS = 3, MOST_BISECTIONS = 20 };
 
 #define TOLERANCE 2e-11      /* pu: the estimated error of the voltages that are returned */
-#define NOISE_CEILING 3e-7   /* pu: a section that only stray admittance grounds does not settle below this */
 #define SLOW_CONTRACTION 0.1 /* Steps that shrink more slowly than this earn a new factorisation. */
 #define QUADRATIC_FACTOR 3.0 /* With new factors, what is left is at most this times the step's square. */
 #define LARGEST_STEP 0.25    /* pu: longer steps are cut, or they may reach the low-voltage solution */
@@ -20,9 +19,8 @@ tc_flow *tc_flow_create(tc_arena *arena, const tc_network *network, const tc_lu_
     flow->next_step = TC_NEW(arena, double complex, network->has_kinks ? network->node_count : 0);
     flow->confirmed = TC_NEW(arena, double, network->node_count);
     flow->lu = backend ? backend : &tc_lu_tree;
-    for (int f = 0; f < network->follower_count; f++)
-        if (tc_follower_regulates(&network->followers[f])) /* Its equation needs a search for pivots. */
-            flow->lu = &tc_lu_klu;
+    if (tc_has_regulating_units(network)) /* Their equations need a search for pivots. */
+        flow->lu = &tc_lu_klu;
     flow->lu_state = flow->lu->create(arena, &flow->equations.pattern);
     if (!flow->lu_state) {
         flow->lu = &tc_lu_klu;
@@ -106,10 +104,8 @@ static double share_left(tc_flow *flow) {
     return along / whole;
 }
 
-/* Whole steps can jump to and fro over the steep part of a curve for ever. One that has overshot
- * is bisected. */
-static void undo_overshoot(tc_flow *flow, double size) {
-    if (!flow->equations.network->has_kinks || size <= NOISE_CEILING)
+void tc_flow_undo_overshoot(tc_flow *flow, double size) {
+    if (!flow->equations.network->has_kinks || size <= TC_FLOW_NOISE)
         return;
     double taken = share_taken(size);
     double left = share_left(flow);
@@ -154,7 +150,7 @@ static bool iterate(tc_flow *flow, bool refactor) {
         double size = tc_flow_take_step(flow);
         if (!isfinite(size))
             return false;
-        undo_overshoot(flow, size);
+        tc_flow_undo_overshoot(flow, size);
         if (tc_flow_switch_limits(flow, size)) {
             refactor = true;
             previous = INFINITY;
@@ -168,7 +164,7 @@ static bool iterate(tc_flow *flow, bool refactor) {
         if (size * tc_min(next_share, 1) < TOLERANCE)
             return true;
         bool has_stalled = refactor && isfinite(previous) && contraction > 0.5;
-        if (has_stalled && size < NOISE_CEILING)
+        if (has_stalled && size < TC_FLOW_NOISE)
             return true;
         setbacks += has_stalled && contraction > 1;
         if (setbacks > patience * MOST_SETBACKS)

@@ -8,6 +8,9 @@
 /* pu: a limit of Q is left only once the steps are this short. */
 #define TC_FLOW_SETTLED 1e-3
 
+/* pu: a section that only stray admittance grounds does not settle below this. */
+#define TC_FLOW_NOISE 3e-7
+
 typedef struct {
     tc_equations equations; /* equations.v holds the solution. */
     const tc_lu_backend *lu;
@@ -41,6 +44,10 @@ bool tc_flow_factor(tc_flow *flow);             /* Factors the Jacobian at the p
 void tc_flow_find_step(tc_flow *flow);          /* step = J^-1 F */
 double tc_flow_take_step(tc_flow *flow);        /* v -= step; returns the largest change. */
 void tc_flow_move(tc_flow *flow, double share); /* v -= share * step */
+
+/* Whole steps can jump to and fro over the steep part of a curve for ever. This bisects the one just taken,
+ * of that size, if it has overshot. */
+void tc_flow_undo_overshoot(tc_flow *flow, double size);
 
 /* After a step of this size, moves the regulators onto or off their limits. Returns whether any changed. */
 bool tc_flow_switch_limits(tc_flow *flow, double step);

@@ -6,13 +6,14 @@
 
 enum { MOST_ITERATIONS = 60 };
 
-#define TOLERANCE 1e-10 /* pu */
+#define RELEASE_MARGIN 1e-9 /* pu */
 
 struct tc_hold {
     tc_sensitivity *sensitivity;
     int *holding; /* The units that are not at a limit. */
     int *pivots;
-    int *limit_side; /* Per unit: -1 or 1 at a limit, else 0. */
+    int *limit_side;      /* Per unit: -1 or 1 at a limit, else 0. */
+    bool has_stopped_one; /* In this iteration. */
     double *matrix, *change, *gradient;
 };
 
@@ -65,6 +66,20 @@ static double linearise_voltage(tc_hold *hold, int unit) {
     return voltage;
 }
 
+/* Moves the unit's Q in x, and stops it at a limit: no Q at all may reach its target. Returns the move. */
+static double move_within_limits(tc_hold *hold, int unit, double change, double *x) {
+    const tc_equations *equations = &hold->sensitivity->flow->equations;
+    double *q = &x[equations->network->units[unit].q_control];
+    double lower;
+    double upper;
+    tc_unit_q_range(equations->network, equations->conditions, unit, x, &lower, &upper);
+    double before = *q;
+    *q = tc_clamp(before + change, lower, upper);
+    hold->limit_side[unit] = (before + change > upper) - (before + change < lower);
+    hold->has_stopped_one |= hold->limit_side[unit] != 0;
+    return *q - before;
+}
+
 /* Moves the Q of the holding units in x, and adds what that does to the voltages to the flow's step. */
 static bool correct_reactive_power(tc_hold *hold, const double *targets, double *x) {
     tc_flow *flow = hold->sensitivity->flow;
@@ -88,38 +103,27 @@ static bool correct_reactive_power(tc_hold *hold, const double *targets, double 
         dgesv_(&count, &one, hold->matrix, &count, hold->pivots, hold->change, &count, &singular);
     for (int j = 0; j < count && !singular; j++) {
         int control = network->units[hold->holding[j]].q_control;
-        x[control] += hold->change[j];
+        double move = move_within_limits(hold, hold->holding[j], hold->change[j], x);
         for (int node = 1; node < network->node_count; node++) {
             const double *dv = TC_ROW(hold->sensitivity->dv, node, 2 * stride);
-            flow->step[node] -=
-                hold->change[j] * CMPLX(dv[columns[control].index], dv[stride + columns[control].index]);
+            flow->step[node] -= move * CMPLX(dv[columns[control].index], dv[stride + columns[control].index]);
         }
     }
     return !singular;
 }
 
-/* Stops the units that have passed a limit of Q, and frees those that no longer press against theirs. */
-static bool switch_limits(tc_hold *hold, const double *targets, double *x) {
+/* Frees the units that no longer press against their limit, and returns whether there were any. */
+static bool release(tc_hold *hold, const double *targets) {
     const tc_flow *flow = hold->sensitivity->flow;
-    const tc_network *network = flow->equations.network;
-    bool switched = false;
-    for (int u = 0; u < network->unit_count; u++) {
-        if (isnan(targets[u]))
-            continue;
-        double *q = &x[network->units[u].q_control];
-        double lower;
-        double upper;
-        tc_unit_q_range(network, flow->equations.conditions, u, x, &lower, &upper);
-        if (*q < lower || *q > upper) {
-            hold->limit_side[u] = *q < lower ? -1 : 1;
-            *q = tc_clamp(*q, lower, upper);
-            switched = true;
-        } else if (hold->limit_side[u] * (tc_flow_unit_voltage(flow, u) - targets[u]) > 10 * TOLERANCE) {
+    bool any = false;
+    for (int u = 0; u < flow->equations.network->unit_count; u++) {
+        int side = hold->limit_side[u];
+        if (side != 0 && side * (tc_flow_unit_voltage(flow, u) - targets[u]) > RELEASE_MARGIN) {
             hold->limit_side[u] = 0;
-            switched = true;
+            any = true;
         }
     }
-    return switched;
+    return any;
 }
 
 bool tc_hold_solve(tc_hold *hold, const double *targets, double *x) {
@@ -133,15 +137,17 @@ bool tc_hold_solve(tc_hold *hold, const double *targets, double *x) {
         if (!tc_sensitivity_update(hold->sensitivity))
             return false;
         tc_flow_find_step(flow);
+        hold->has_stopped_one = false;
         if (!correct_reactive_power(hold, targets, x))
             return false;
         double size = tc_flow_take_step(flow);
         if (!isfinite(size))
             return false;
-        bool switched = size < TC_FLOW_SETTLED && switch_limits(hold, targets, x);
-        switched |= tc_flow_switch_limits(flow, size);
         tc_equations_set_controls(&flow->equations, x);
-        if (!switched && size < sqrt(TOLERANCE) / 100) {
+        tc_flow_undo_overshoot(flow, size);
+        bool switched = hold->has_stopped_one || (size < TC_FLOW_SETTLED && release(hold, targets));
+        switched |= tc_flow_switch_limits(flow, size);
+        if (!switched && size < TC_FLOW_NOISE) {
             flow->solved = true;
             return tc_flow_solve(flow, x);
         }

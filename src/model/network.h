@@ -205,4 +205,11 @@ static inline double tc_control_mw(const tc_network *network, int control) {
     return network->controls[control].scale / 1000;
 }
 
+static inline bool tc_has_regulating_units(const tc_network *network) {
+    for (int f = 0; f < network->follower_count; f++)
+        if (tc_follower_regulates(&network->followers[f]))
+            return true;
+    return false;
+}
+
 #endif
