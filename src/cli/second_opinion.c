@@ -73,8 +73,7 @@ static void compare_violation(tc_verifier *work, tc_fallback rule) {
         limits.lower[m] = own_stage > stage ? -INFINITY : own->lower[m];
         limits.upper[m] = own_stage > stage ? INFINITY : own->upper[m];
     }
-    tc_request request = {rule == TC_FALLBACK_WORST ? TC_GOAL_WORST_VIOLATION : TC_GOAL_TOTAL_VIOLATION,
-                          limits, soft};
+    tc_request request = {tc_fallback_goal(rule), limits, soft};
     double stored = stored_violation(work, &request);
     double least = enumerate(work, request);
     if (stored > (least + 2 * TC_VIOLATION_GAP * tc_cost_scale(least)) * TC_VIOLATION_UNIT)

@@ -234,7 +234,7 @@ static void add_follower(const assembly *work, const tc_following *own, double w
 }
 
 static double follower_weight(const tc_weighting *weighting, int follower) {
-    return weighting->terms ? weighting->terms->follower_prices[follower] - weighting->terms->drawn : 0;
+    return weighting->terms ? tc_follower_price(weighting->terms, follower) : 0;
 }
 
 TC_INLINE void add_power_control(const assembly *work, int control, double complex per_mw, const double *du) {

@@ -31,7 +31,6 @@ typedef struct {
 } tc_pattern;
 
 typedef struct {
-    const char *name;
     /* Borrows the pattern. Returns NULL if the back end does not suit it. */
     void *(*create)(tc_arena *arena, const tc_pattern *pattern);
     /* Takes one block per entry of the pattern. Returns false if the matrix is singular or not finite. */

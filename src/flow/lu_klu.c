@@ -75,6 +75,8 @@ static bool factor(void *state, const tc_block *blocks) {
         return true;
     klu_free_numeric(&lu->numeric, &lu->common);
     lu->numeric = klu_factor(lu->start, lu->rows, lu->values, lu->symbolic, &lu->common);
+    if (lu->common.status == KLU_OUT_OF_MEMORY || lu->common.status == KLU_TOO_LARGE)
+        tc_raise(TC_ERR_MEMORY, "out of memory");
     if (!lu->numeric || !klu_rcond(lu->symbolic, lu->numeric, &lu->common))
         return false;
     lu->fresh_condition = lu->common.rcond;
@@ -107,7 +109,7 @@ static void forget(void *state) {
     klu_free_numeric(&lu->numeric, &lu->common);
 }
 
-const tc_lu_backend tc_lu_klu = {"klu", create, factor, solve, solve_transposed, solve_many, forget};
+const tc_lu_backend tc_lu_klu = {create, factor, solve, solve_transposed, solve_many, forget};
 
 #define TEXT_OF(major, minor, patch) #major "." #minor "." #patch
 #define VERSION_OF(major, minor, patch) TEXT_OF(major, minor, patch)

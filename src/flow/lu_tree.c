@@ -165,4 +165,4 @@ static void forget(void *state) {
     (void)state; /* The pattern alone decides the order. */
 }
 
-const tc_lu_backend tc_lu_tree = {"tree", create, factor, solve, solve_transposed, solve_many, forget};
+const tc_lu_backend tc_lu_tree = {create, factor, solve, solve_transposed, solve_many, forget};

@@ -228,7 +228,7 @@ TC_VECTORISED void tc_sensitivity_add_draws(const tc_sensitivity *sensitivity, c
     }
     for (int f = 0; f < equations->network->follower_count; f++) {
         const tc_following *own = &equations->followings[f];
-        double slope = (terms->follower_prices[f] - terms->drawn) * creal(own->output.slope);
+        double slope = tc_follower_price(terms, f) * creal(own->output.slope);
         for (int k = 0; k < own->follower->sensor_count && slope != 0; k++) {
             const tc_leg *sensor = &own->follower->sensors[k];
             tc_add_projection(

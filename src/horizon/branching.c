@@ -139,7 +139,9 @@ static bool relax(tree *nodes, double low_enough) {
     double tolerance = tc_max(share * search->gap, nodes->is_root ? BEYOND_TOLERANCE * beyond : 0);
     if (!tc_relax(search, nodes->box, (tc_aim){tolerance, low_enough, search->cutoff}, &nodes->bound))
         return false;
-    if (search->mixture.is_short && !tc_must_end(search) && tc_programme_is_stiffest(search))
+    /* A fleet's plan is a heuristic, so its lack of energy proves nothing. */
+    bool is_proof = search->mixture.is_short && !(search->fleet && search->mixture.lacks_energy);
+    if (is_proof && !tc_must_end(search) && tc_programme_is_stiffest(search))
         nodes->bound.value = INFINITY;
     return nodes->bound.value < search->cutoff && !search->mixture.is_short;
 }

@@ -67,6 +67,15 @@ static inline double tc_move_cost(const tc_day_search *search, int track) {
     return search->stage == TC_COST_STAGE ? search->coupling->tracks[track].move_cost : 0;
 }
 
+/* Only a violation marks a collapse by its size. A cost may be as large in some currency. */
+static inline bool tc_is_collapse(const tc_day_search *search, double value) {
+    return search->stage != TC_COST_STAGE && value > TC_COLLAPSE_VIOLATION / 2;
+}
+
+static inline double tc_without_collapses(const tc_day_search *search, double value) {
+    return search->stage == TC_COST_STAGE ? value : fmod(value, TC_COLLAPSE_VIOLATION);
+}
+
 static inline int tc_price_count(const tc_coupling *coupling) {
     return coupling->width + coupling->store_count;
 }

@@ -140,9 +140,8 @@ static tc_solution search(tc_runner *runner, const tc_question *question, tc_ans
     tc_expander *expander = solver->expander;
     const tc_problem *problem = expander->problem;
     const double *start = tc_search_variables(solver, solver->result);
-    bool is_bent =
-        problem->is_concave || problem->network->has_kinks || problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
-    if (problem->whole_count == 0 && !(problem->has_continuous_choice && is_bent)) {
+    if (problem->whole_count == 0 &&
+        !(problem->has_continuous_choice && tc_problem_may_be_concave(problem))) {
         expander->trusts_model = false;
         double value = tc_expander_try_setting(expander, start);
         if (isfinite(expander->tree->cost) || question->stage == TC_COST_STAGE) {
@@ -198,7 +197,8 @@ static void solve(tc_runner *runner, const tc_question *question, tc_question_pa
         tc_copy(answer->numbers, found.x, controls);
         answer->bound = tc_min(found.tally.bound, found.value) + runner->unpriced;
         answer->value = found.value - steered_at(runner, found.x);
-    } else if (question->is_left_out || (question->stage != TC_COST_STAGE && question->stage <= 1)) {
+    } else if (question->is_left_out || (question->stage != TC_COST_STAGE &&
+                                         question->stage <= tc_fallback_stage_of(TC_METER_VOLTAGE))) {
         follow_prices(runner, parts, answer->numbers);
         answer->value = question->is_left_out ? 0 : TC_COLLAPSE_VIOLATION;
         answer->bound = answer->value + tc_priced(coupling, parts.prices, answer->numbers);
@@ -252,8 +252,8 @@ void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_sol
     if (options->screen ==
         TC_SCREEN_ADAPTIVE) /* It would spend every short search learning whether it pays. */
         runner->options.screen = TC_SCREEN_OFF;
-    size_t bytes =
-        sizeof(tc_answer) + (size_t)numbers_in_answer(runner->coupling, question, parts) * sizeof(double);
+    int count = numbers_in_answer(runner->coupling, question, parts);
+    size_t bytes = sizeof(tc_answer) + (size_t)count * sizeof(double);
     tc_answer *answer = memset(tc_buffer_extend(buffer, bytes), 0, bytes);
     steer(runner, conditions, question, parts);
     tc_solve_begin(runner->solver, conditions, &runner->options, team);
@@ -265,7 +265,7 @@ void tc_runner_answer(tc_runner *runner, tc_conditions *conditions, const tc_sol
     else if (question->kind == TC_ERRAND_WIDEN && !question->is_left_out)
         widen(runner, answer);
     else if (question->kind == TC_ERRAND_SURVEY && !question->is_left_out)
-        answer->tally = tc_survey(runner->solver, runner->coupling, question->phase, answer->numbers);
+        answer->tally = tc_survey(runner->solver, runner->coupling, question->phase, count, answer->numbers);
     if (answer->tally.stopped)
         buffer->length -= bytes;
 }

@@ -151,7 +151,7 @@ static void take_estimates(walk *at, int t, const double *estimates) {
     double *values = TC_ROW(at->grid.values, t, at->grid.cell_count);
     int centre = cell_of(at, t);
     double shift = 0;
-    if (at->offers[t] != TC_NONE && at->search->offers[at->offers[t]].value < TC_COLLAPSE_VIOLATION / 2) {
+    if (at->offers[t] != TC_NONE && !tc_is_collapse(at->search, at->search->offers[at->offers[t]].value)) {
         shift = at->search->offers[at->offers[t]].value - estimates[centre];
         shift = fabs(shift) < tc_cost_scale(estimates[centre]) / 4 ? shift : 0;
     }

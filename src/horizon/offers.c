@@ -86,7 +86,7 @@ double tc_propose(tc_day_search *search, const int *offers) {
     if (cost < search->cost) {
         memcpy(search->best, offers, (size_t)search->window->count * sizeof *offers);
         search->cost = cost;
-        search->scale = tc_cost_scale(fmod(cost, TC_COLLAPSE_VIOLATION));
+        search->scale = tc_cost_scale(tc_without_collapses(search, cost));
         search->cutoff = cost - USED_GAP_SHARE * search->gap * search->scale;
         TC_LOG(search->window->log, "window: schedule %.10g after %.3f of work", cost, search->work);
     }

@@ -101,7 +101,7 @@ bool tc_begin_pricing(tc_day_search *search, tc_box box, tc_bound *bound) {
     tc_cheapest_offers(search, box, NULL, offers);
     double sum = 0;
     for (int t = 0; t < search->window->count; t++)
-        sum += fmod(search->offers[offers[t]].value, TC_COLLAPSE_VIOLATION);
+        sum += tc_without_collapses(search, search->offers[offers[t]].value);
     if (isinf(search->cost) && !search->fleet)
         search->scale = tc_cost_scale(sum);
     *bound = (tc_bound){first.sum, first.is_proven, first.sum, blend(search, search->arena, none, none, 0)};

@@ -6,12 +6,13 @@
 
 #define PERIOD_GAP_SHARE 0.15 /* Of the window's gap: what its periods' own searches may leave open. */
 
-/* Fitted to the 33-bus and IEEE feeders. The size of a period is its nodes times its padded decisions. */
+/* Fitted to the 33-bus and IEEE feeders. The size of a period is its network nodes times its padded
+ * decisions. */
 #define SECONDS_PER_SIZE 1e-7
 #define SIZE_PER_NODE 25
 #define MOST_DECISIONS 200 /* The sparse route takes about as long as so many. */
 
-/* On a smaller network an exact solve costs too few nodes for scouts to pay. */
+/* On a smaller network an exact solve costs too few tree nodes for scouts to pay. */
 enum { LEAST_NODES_FOR_SCOUTS = 1000, LEAST_DECISIONS_FOR_SCOUTS = 80 };
 
 bool tc_must_end(const tc_day_search *search) {

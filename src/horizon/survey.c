@@ -229,15 +229,10 @@ static void survey_from_anchor(survey *work, const tc_coupling *coupling, int ph
     visit(work, work->count - 1);
 }
 
-tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, double *estimates) {
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, int size, double *estimates) {
     tc_expander *expander = solver->expander;
     const tc_problem *problem = expander->problem;
     survey work = {tc_arena_create(expander->tree->arena), expander, .estimate = estimates};
-    int size = 1;
-    for (int k = 0; k < coupling->track_count; k++) {
-        int d = problem->network->controls[coupling->tracks[k].control].decision;
-        size *= (int)(problem->upper[d] - problem->lower[d]) + 1;
-    }
     work.uses_programmes = problem->has_continuous_choice && problem->request.goal == TC_GOAL_COST;
     tc_zero(estimates, size); /* Without a power flow, any of them is worth a try. */
     if (!expander->surrogate)

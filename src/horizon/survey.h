@@ -15,7 +15,7 @@ bool tc_survey_needs_programmes(const tc_coupling *coupling);
 /* Surveys the problem that the solver has posed, from the settings solver->result. A position that seems to
  * break a limit is dearer by at least its period's whole objective. Each estimate is the best over some moves
  * of the other taps and steps that act on `phase`, or on any if that is 0. */
-tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, double *estimates);
+tc_tally tc_survey(tc_solver *solver, const tc_coupling *coupling, int phase, int size, double *estimates);
 
 /* For survey_sparse.c: */
 

@@ -72,7 +72,7 @@ static bool keep_schedule(window_solve *solve, const tc_day_search *search) {
         solve->schedule.kept_cost += t < solve->window.kept_count ? offer->value : 0;
         tc_copy(TC_ROW(solve->schedule.x, t, controls), offer->x, controls);
         tc_copy(TC_ROW(solve->path, t, coupling->width), offer->coordinates, coupling->width);
-        solve->schedule.collapses[t] |= offer->value > TC_COLLAPSE_VIOLATION / 2;
+        solve->schedule.collapses[t] |= tc_is_collapse(search, offer->value);
     }
     return true;
 }

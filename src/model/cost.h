@@ -17,6 +17,11 @@ typedef struct {
     double constant;
 } tc_cost_terms;
 
+/* Of one more MW from a follower, which is that much less drawn. */
+static inline double tc_follower_price(const tc_cost_terms *terms, int follower) {
+    return terms->follower_prices[follower] - terms->drawn;
+}
+
 void tc_cost_terms_init(tc_cost_terms *terms, tc_arena *arena, const tc_network *network);
 void tc_cost_terms_clear(tc_cost_terms *terms, const tc_network *network);
 void tc_cost_terms_set(tc_cost_terms *terms, const tc_network *network, const tc_conditions *conditions);

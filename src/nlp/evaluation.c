@@ -19,10 +19,6 @@ static double evaluate_row(const tc_problem *problem, const tc_row *row, const t
                                       : row->sign * cimag(output) - unit->tan_angle * creal(output);
 }
 
-static double excess_of(const tc_problem *problem, const double *rows, int row) {
-    return tc_max(problem->row_lower[row] - rows[row], rows[row] - problem->row_upper[row]);
-}
-
 /* Returns the worst violation of a soft meter. */
 static double weigh_violations(const tc_problem *problem, tc_point *point) {
     const tc_request *request = &problem->request;
@@ -30,7 +26,7 @@ static double weigh_violations(const tc_problem *problem, tc_point *point) {
     double total = 0;
     for (int m = 0; m < problem->network->meter_count; m++) {
         if (!request->soft[m]) {
-            point->excess = tc_max(excess_of(problem, point->rows, m), point->excess);
+            point->excess = tc_max(tc_row_excess(problem, point->rows, m), point->excess);
             continue;
         }
         double excess = tc_limit_excess(&request->limits, m, point->rows[m]);
@@ -55,7 +51,7 @@ static void judge_limits(const tc_problem *problem, tc_point *point) {
     }
     double excess = 0;
     for (int m = 0; m < problem->network->meter_count; m++)
-        excess = tc_max(excess_of(problem, point->rows, m), excess);
+        excess = tc_max(tc_row_excess(problem, point->rows, m), excess);
     point->excess = excess;
     if (problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q)
         *auxiliary = fabs(cimag(point->source_power)) / TC_REACTIVE_UNIT;

@@ -137,10 +137,7 @@ static double least_move(double slope, double curvature, double low, double high
  * of the Lagrangian. By Gershgorin's circles that is at least a sum with one term for each variable. */
 TC_VECTORISED double tc_locality_bound(const tc_qp *qp, const tc_qp_solution *solution, const bool *discrete,
                                        double *step) {
-    tc_copy(step, qp->gradient, qp->stride);
-    for (int k = 0; k < solution->active_count; k++)
-        tc_axpy(step, solution->multipliers[k], TC_ROW(qp->rows, solution->active[k], qp->stride),
-                qp->stride);
+    tc_qp_weighted_gradient(qp, solution, step);
     double bound = solution->value;
     for (int j = 0; j < qp->size; j++) {
         const double *row = TC_ROW(qp->hessian, j, qp->stride);

@@ -315,8 +315,7 @@ double tc_surrogate_infeasibility(tc_surrogate *surrogate, const tc_point *point
     const tc_problem *problem = surrogate->problem;
     double worst = 0;
     for (int row = 0; row < problem->network->meter_count && point->excess > 0; row++) {
-        double excess =
-            tc_max(problem->row_lower[row] - point->rows[row], point->rows[row] - problem->row_upper[row]);
+        double excess = tc_row_excess(problem, point->rows, row);
         /* Rounding errors, which a weak row's weight would magnify, do not count. */
         excess -= TC_FEASIBILITY_TOLERANCE / 2;
         if (excess > 0 && problem->elasticities[row] == 0)

@@ -213,3 +213,20 @@ void tc_gradients_init(tc_gradients *gradients, tc_arena *arena, tc_problem *pro
     gradients->rows = TC_NEW(arena, double, stride *(size_t)problem->row_capacity);
     gradients->turns = TC_NEW(arena, double, stride *(size_t)problem->turn_capacity);
 }
+
+bool tc_has_whole_choice(const tc_problem *problem, const double *lower, const double *upper) {
+    for (int j = 0; j < problem->decision_count; j++)
+        if (problem->discrete[j] && lower[j] < upper[j])
+            return true;
+    return false;
+}
+
+void tc_spare_start(const tc_problem *problem, const double *lower, const double *upper, int spare,
+                    double *x) {
+    static const double tap_shares[TC_SPARE_STARTS] = {0.5, 0.5, 0, 1};
+    for (int j = 0; j < problem->decision_count; j++) {
+        bool is_tap = problem->network->controls[problem->decisions->leader[j]].kind == TC_CONTROL_TAP;
+        double share = is_tap || spare < TC_FIRST_SUPPORTED_START ? tap_shares[spare] : 1;
+        x[j] = lower[j] + share * (upper[j] - lower[j]);
+    }
+}

@@ -138,6 +138,26 @@ tc_problem *tc_problem_create(tc_arena *arena, const tc_network *network, const 
 /* Borrows the conditions, and what the request points to. */
 void tc_problem_pose(tc_problem *problem, const tc_conditions *conditions, tc_request request);
 
+/* Whether the box leaves some tap or step free. */
+bool tc_has_whole_choice(const tc_problem *problem, const double *lower, const double *upper);
+
+/* For a box whose own start has no power flow. The first is the middle of every range. The others give all
+ * the support to the voltage that there is, with the taps in the middle and at either end. */
+enum { TC_FIRST_SUPPORTED_START = 1, TC_SPARE_STARTS = 4 };
+
+void tc_spare_start(const tc_problem *problem, const double *lower, const double *upper, int spare,
+                    double *x);
+
+static inline bool tc_problem_may_be_concave(const tc_problem *problem) {
+    return problem->is_concave || problem->network->has_kinks ||
+           problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
+}
+
+/* By how much a row passes its range; negative inside it. */
+static inline double tc_row_excess(const tc_problem *problem, const double *rows, int row) {
+    return tc_max(problem->row_lower[row] - rows[row], rows[row] - problem->row_upper[row]);
+}
+
 /* Where |Q| is charged and the feeder exports Q, reactive losses earn money too. */
 bool tc_problem_is_concave_at(const tc_problem *problem, const tc_point *point);
 

@@ -24,9 +24,10 @@ typedef struct {
     double *spans;     /* Per row: no slack larger than this is of interest. */
     bool has_soft_rows;
     double *lower, *upper, *start;
-    double tolerance; /* A slope of the objective that may be taken for none. */
-    double ceiling;   /* A back end may stop once its Lagrangian has reached this. */
-    double deadline;  /* On tc_now's clock. A slow back end fails once it has passed. */
+    double tolerance;        /* A slope of the objective that may be taken for none. */
+    double ceiling;          /* A back end may stop once its Lagrangian has reached this. */
+    double deadline;         /* On tc_now's clock. A slow back end fails once it has passed. */
+    bool is_ipopt_asked_for; /* By the study, and not only as a fallback. */
 } tc_qp;
 
 typedef enum { TC_QP_SOLVED, TC_QP_ABOVE_CEILING, TC_QP_INFEASIBLE, TC_QP_FAILED } tc_qp_status;
@@ -48,7 +49,6 @@ typedef struct {
 } tc_qp_solution;
 
 typedef struct {
-    const char *name;
     void *(*create)(tc_arena *arena, int stride, int most_rows);
     void (*solve)(void *state, const tc_qp *qp, tc_qp_solution *solution);
     void (*forget)(void *state); /* Drops what it kept for a warm start. */
@@ -64,6 +64,14 @@ void tc_qp_solution_init(tc_qp_solution *solution, tc_arena *arena, int stride, 
 TC_INLINE double tc_qp_quadratic(const tc_qp *qp, const double *step) {
     return tc_dot(qp->gradient, step, qp->stride) +
            0.5 * tc_quadratic_form(qp->hessian, step, qp->size, qp->stride);
+}
+
+/* g + A'y, with the solution's multipliers y. */
+TC_INLINE void tc_qp_weighted_gradient(const tc_qp *qp, const tc_qp_solution *solution, double *gradient) {
+    tc_copy(gradient, qp->gradient, qp->stride);
+    for (int k = 0; k < solution->active_count; k++)
+        tc_axpy(gradient, solution->multipliers[k], TC_ROW(qp->rows, solution->active[k], qp->stride),
+                qp->stride);
 }
 
 double tc_qp_penalty(const tc_qp *qp, const double *step);

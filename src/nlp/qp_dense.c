@@ -122,4 +122,4 @@ TC_VECTORISED static void solve(void *state, const tc_qp *qp, tc_qp_solution *so
     solution->value = tc_qp_objective(qp, solution->step);
 }
 
-const tc_qp_backend tc_qp_dense = {"dense", create, solve, forget};
+const tc_qp_backend tc_qp_dense = {create, solve, forget};

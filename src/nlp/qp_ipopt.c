@@ -107,10 +107,11 @@ static void *create(tc_arena *arena, int stride, int most_rows) {
 static tc_ipopt_status run(ipopt *solver) {
     int n = solver->qp->size;
     int m = solver->qp->row_count;
-    return tc_ipopt_solve(&(tc_ipopt_problem){
-        n + solver->slack_count, m, n * m + solver->slack_count, n * (n + 1) / 2, solver->variables,
-        solver->lower, solver->upper, solver->row_lower, solver->row_upper, solver->row_multipliers,
-        objective, gradient, rows, jacobian, hessian, solver, true, solver->qp->deadline, true});
+    return tc_ipopt_solve(
+        &(tc_ipopt_problem){n + solver->slack_count, m, n * m + solver->slack_count, n * (n + 1) / 2,
+                            solver->variables, solver->lower, solver->upper, solver->row_lower,
+                            solver->row_upper, solver->row_multipliers, objective, gradient, rows, jacobian,
+                            hessian, solver, true, solver->qp->deadline, solver->qp->is_ipopt_asked_for});
 }
 
 /* Returns whether any variable is free. */
@@ -169,4 +170,4 @@ static void forget(void *state) {
     (void)state; /* Ipopt starts every solve afresh. */
 }
 
-const tc_qp_backend tc_qp_ipopt = {"ipopt", create, solve, forget};
+const tc_qp_backend tc_qp_ipopt = {create, solve, forget};

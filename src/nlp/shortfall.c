@@ -57,10 +57,7 @@ TC_INLINE double load_hessian(tc_shortfall_work *work, const tc_qp *qp, const do
  * most that the other slopes can take off; at a solution they are 0, but for the back end's tolerance. */
 TC_INLINE double load_slopes(tc_shortfall_work *work, const tc_qp *qp, const tc_qp_solution *solution) {
     const double *x = solution->step;
-    tc_copy(work->gradient, qp->gradient, qp->stride);
-    for (int k = 0; k < solution->active_count; k++)
-        tc_axpy(work->gradient, solution->multipliers[k], TC_ROW(qp->rows, solution->active[k], qp->stride),
-                qp->stride);
+    tc_qp_weighted_gradient(qp, solution, work->gradient);
     double drop = 0;
     for (int a = 0; a < work->count; a++) {
         int j = work->variables[a];

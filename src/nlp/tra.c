@@ -9,7 +9,7 @@
 #include "base/clock.h"
 #include "nlp/vertical.h"
 
-enum { MOST_ITERATIONS = 60, BACKENDS = 2, SPARE_STARTS = 3, CEILINGS = 4, MOST_COMPROMISES = 2 };
+enum { MOST_ITERATIONS = 60, BACKENDS = 2, CEILINGS = 4, MOST_COMPROMISES = 2 };
 
 #define FIRST_ROOM 1e-3 /* of the anchor's scale */
 #define ROOM_GROWTH 6
@@ -144,23 +144,15 @@ static bool is_single_point(const tc_tra *tra) {
     return true;
 }
 
-/* Where the power flow has no solution at the task's start, the feeder is short of voltage. The spare starts
- * give it all the support there is, with the taps in the middle and at either end. */
 static bool find_start(tc_tra *tra) {
-    static const double tap_shares[SPARE_STARTS] = {0.5, 0, 1};
     const tc_nlp_task *task = tra->task;
     const tc_problem *problem = tra->problem;
     for (int j = 0; j < problem->decision_count; j++)
         tra->point.x[j] = tc_clamp(task->start[j], task->lower[j], task->upper[j]);
-    for (int spare = 0; !evaluate(tra, &tra->point); spare++) {
-        if (spare == SPARE_STARTS || is_single_point(tra) || tc_now() > task->deadline)
+    for (int spare = TC_FIRST_SUPPORTED_START; !evaluate(tra, &tra->point); spare++) {
+        if (spare == TC_SPARE_STARTS || is_single_point(tra) || tc_now() > task->deadline)
             return false;
-        for (int j = 0; j < problem->decision_count; j++) {
-            double share = problem->network->controls[problem->decisions->leader[j]].kind == TC_CONTROL_TAP
-                               ? tap_shares[spare]
-                               : 1;
-            tra->point.x[j] = task->lower[j] + share * (task->upper[j] - task->lower[j]);
-        }
+        tc_spare_start(problem, task->lower, task->upper, spare, tra->point.x);
     }
     return true;
 }
@@ -357,7 +349,7 @@ static bool advance(tc_tra *tra) {
  * model is needed. */
 static bool meets_estimate(const tc_tra *tra) {
     const tc_estimate *estimate = &tra->estimate;
-    return tra->task->trusts_model && !tra->restoring && tra->planned_violation == 0 &&
+    return tra->task->trusts_model && estimate->solved && !tra->restoring && tra->planned_violation == 0 &&
            tra->point.excess <= TC_FEASIBILITY_TOLERANCE && estimate->error <= tra->tolerance &&
            tra->point.objective <= estimate->value + tra->tolerance;
 }
@@ -370,10 +362,9 @@ static bool is_at_floor(const tc_tra *tra) {
 /* A start that is optimal at once has a Hessian of other multipliers than its own, which may
  * hide concavity. */
 static bool needs_new_hessian(const tc_tra *tra) {
-    bool has_whole_choice = false;
-    for (int j = 0; j < tra->problem->decision_count; j++)
-        has_whole_choice |= tra->problem->discrete[j] && tra->task->lower[j] < tra->task->upper[j];
-    return tra->task->trusts_model && has_whole_choice && tc_surrogate_is_stale(tra->surrogate);
+    const tc_nlp_task *task = tra->task;
+    return task->trusts_model && tc_has_whole_choice(tra->problem, task->lower, task->upper) &&
+           tc_surrogate_is_stale(tra->surrogate);
 }
 
 static tc_nlp_status iterate(tc_tra *tra) {
@@ -439,10 +430,11 @@ static tc_nlp_result solve(void *state, const tc_qp_backend *backend, const tc_n
                                                                              : TC_NLP_INFEASIBLE,
                                &tra->point, NULL};
     tra->surrogate->qp.deadline = task->deadline;
+    tra->surrogate->qp.is_ipopt_asked_for = backend == &tc_qp_ipopt;
     tc_nlp_status status = iterate(tra);
     if (status == TC_NLP_FAILED && tc_now() <= task->deadline && evaluate(tra, &tra->point)) {
-        if (!tra->problem->network
-                 ->has_kinks) /* There it is the region that shrinks, and no QP that fails. */
+        /* With kinks it is the region that shrinks, and no QP that fails. */
+        if (!tra->problem->network->has_kinks)
             tra->backend = 1 - tra->backend;
         status = iterate(tra);
     }

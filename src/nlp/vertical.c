@@ -35,6 +35,7 @@ static void pose(tc_vertical *vertical, double violation, double radius) {
     qp->row_count = model->row_count;
     qp->version++;
     qp->deadline = model->deadline;
+    qp->is_ipopt_asked_for = model->is_ipopt_asked_for;
     qp->tolerance = 1e-4 * violation;
     tc_zero(qp->gradient, qp->stride);
     tc_zero(qp->hessian, qp->size * qp->stride);

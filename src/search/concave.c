@@ -55,13 +55,10 @@ static void improve_locally(tc_solver *solver) {
 /* Returns whether the incumbent is known to be the best. */
 static bool search_concave(tc_solver *solver) {
     const tc_problem *problem = solver->expander->problem;
-    const tc_tally *tally = &solver->expander->tree->tally;
     /* Which local minimum a start leads to must not depend on the periods that came before. */
     tc_expander_forget(solver->expander);
-    if (tc_is_enumerable(problem)) {
-        tc_try_every_setting(solver);
-        return !tally->cut_short && !solver->expander->tree->gave_up;
-    }
+    if (tc_is_enumerable(problem))
+        return tc_try_every_setting(solver) && !solver->expander->tree->gave_up;
     tc_search_from_corners(solver, CONCAVE_CORNERS);
     improve_locally(solver);
     return false;

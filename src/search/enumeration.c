@@ -17,8 +17,7 @@ static bool try_thoroughly(tc_solver *solver) {
         if (!problem->discrete[d])
             y[d] = solver->expander->solution[d];
     bool concluded = !isnan(tc_expander_try_setting(solver->expander, y));
-    bool may_be_concave =
-        problem->is_concave || problem->network->has_kinks || problem->auxiliary == TC_AUXILIARY_ABSOLUTE_Q;
+    bool may_be_concave = tc_problem_may_be_concave(problem);
     for (int corner = 0; corner < CORNERS && problem->has_continuous_choice && (may_be_concave || !concluded);
          corner++) {
         for (int d = 0; d < problem->decision_count; d++)
@@ -51,7 +50,7 @@ bool tc_is_enumerable(const tc_problem *problem) {
     return count <= most;
 }
 
-long tc_try_every_setting(tc_solver *solver) {
+static long try_every_setting(tc_solver *solver) {
     const tc_problem *problem = solver->expander->problem;
     long failures = 0;
     solver->expander->trusts_model = false;
@@ -61,12 +60,19 @@ long tc_try_every_setting(tc_solver *solver) {
     return failures;
 }
 
+/* Without a continuous choice, a failure is a setting that has no power flow. */
+bool tc_try_every_setting(tc_solver *solver) {
+    const tc_expander *expander = solver->expander;
+    long failures = try_every_setting(solver);
+    return !expander->tree->tally.cut_short && (failures == 0 || !expander->problem->has_continuous_choice);
+}
+
 tc_enumeration tc_enumerate(tc_solver *solver, const tc_conditions *conditions, tc_request request) {
     static const tc_solver_options unlimited = {
         .gap = 1e-6, .time_limit_s = INFINITY, .node_limit = INFINITY, .subproblem = &tc_qp_dense};
     tc_solve_begin(solver, conditions, &unlimited, NULL);
     tc_search_begin(solver, request, unlimited.gap, 1, false);
-    long failures = tc_try_every_setting(solver);
+    long failures = try_every_setting(solver);
     tc_solution best = tc_search_end(solver);
     return (tc_enumeration){best.value, best.x, (long)best.tally.effort[TC_EFFORT_NODES], failures};
 }

@@ -116,8 +116,7 @@ static double least_violation(tc_solver *solver) {
     const tc_problem *problem = solver->expander->problem;
     if (problem->network->has_kinks && tc_is_enumerable(problem)) {
         tc_tree_reset(tree, SEARCH_GAP, solver->deadline, INFINITY);
-        tc_try_every_setting(solver);
-        return tree->tally.cut_short ? 0 : tree->cost;
+        return tc_try_every_setting(solver) ? tree->cost : 0;
     }
     /* On the sparse route, the root and its rounding are all that is worth the time. */
     tc_tree_reset(tree, SEARCH_GAP, solver->deadline, solver->expander->surrogate ? NODES_PER_SEARCH : 1);

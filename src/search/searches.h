@@ -43,7 +43,7 @@ tc_solution tc_search_cost(tc_solver *solver, const double *start);
 /* Whether a problem that is not convex has so few settings that a search should try them all. */
 bool tc_is_enumerable(const tc_problem *problem);
 
-/* Returns the number of settings whose solve failed. */
-long tc_try_every_setting(tc_solver *solver);
+/* Returns whether it came to a conclusion about each. */
+bool tc_try_every_setting(tc_solver *solver);
 
 #endif

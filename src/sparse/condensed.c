@@ -127,6 +127,7 @@ static anchor *take_anchor(tc_condensed *model) {
     tc_qp_dense.forget(taken->solver);
     taken->qp.size = taken->qp.row_count = 0;
     tc_zero(taken->qp.gradient, model->stride);
+    tc_zero(taken->qp.start, model->stride);
     tc_zero(taken->qp.lower, model->stride);
     tc_zero(taken->qp.upper, model->stride);
     return taken;

@@ -22,7 +22,7 @@ typedef enum {
  * found infeasible. */
 tc_interior_end tc_interior_solve(tc_newton *newton, const tc_nlp_task *task, const double *kept);
 
-/* In whole_ipopt.c: the same by Ipopt, for a system with its objective. */
+/* In whole_ipopt.c: the same by Ipopt, for a system with its objective, which it can find infeasible. */
 tc_interior_end tc_whole_ipopt_solve(tc_system *system, double deadline, bool is_asked_for);
 
 /* In start.c: */

@@ -46,10 +46,6 @@ void tc_system_add_source_curvature(tc_system *system, double complex weight) {
     }
 }
 
-static double follower_price(const tc_system *system, int follower) {
-    return system->problem->terms.follower_prices[follower] - system->problem->terms.drawn;
-}
-
 static tc_form sensed_voltage(tc_form form, const tc_following *own, const double complex *v) {
     for (int k = 0; k < own->follower->sensor_count; k++) {
         const tc_leg *sensor = &own->follower->sensors[k];
@@ -78,7 +74,8 @@ void tc_system_differentiate_objective(tc_system *system, double weight) {
     for (int f = 0; f < problem->network->follower_count; f++) {
         const tc_following *own = &equations->followings[f];
         tc_form_scatter(sensed_voltage(system->spare[0], own, equations->v),
-                        weight * follower_price(system, f) * creal(own->output.slope), system->gradient);
+                        weight * tc_follower_price(&system->problem->terms, f) * creal(own->output.slope),
+                        system->gradient);
     }
 }
 
@@ -256,7 +253,8 @@ TC_VECTORISED void tc_system_assemble(tc_system *system, double weight) {
     }
     for (int f = 0; f < network->follower_count; f++)
         if (equations->followings[f].output.slope != 0)
-            add_follower(system, &equations->followings[f], weight * follower_price(system, f));
+            add_follower(system, &equations->followings[f],
+                         weight * tc_follower_price(&system->problem->terms, f));
     for (int l = 0; l < network->unit_leg_count; l++)
         add_unit_leg(system, &network->unit_legs[l]);
     for (int t = 0; t < equations->tapped_count; t++)

@@ -75,13 +75,6 @@ TC_VECTORISED static bool is_definite(const tc_newton *newton, tc_shifts shifts)
     return tc_system_factor(system);
 }
 
-static bool has_whole_choice(const tc_system *system) {
-    for (int j = 0; j < system->problem->decision_count; j++)
-        if (system->problem->discrete[j] && tc_system_is_free(system, j))
-            return true;
-    return false;
-}
-
 static double lowered(double shift, double first) {
     return shift > first ? shift / SHIFT_GROWTH : 0;
 }
@@ -90,7 +83,8 @@ static double lowered(double shift, double first) {
  * help would stop the taps. So the units' is found first, with the taps held. */
 static bool raise_shifts(tc_newton *newton) {
     tc_shifts *shifts = &newton->shifts;
-    bool has_taps = has_whole_choice(newton->system);
+    bool has_taps =
+        tc_has_whole_choice(newton->system->problem, newton->system->lower, newton->system->upper);
     while (!has_taps || !is_definite(newton, (tc_shifts){LARGEST_SHIFT, shifts->continuous})) {
         shifts->continuous = tc_max(SHIFT_GROWTH * shifts->continuous, FIRST_CONTINUOUS_SHIFT);
         if (shifts->continuous > LARGEST_SHIFT)

@@ -3,8 +3,6 @@
 
 #include "base/clock.h"
 
-enum { SPARE_STARTS = 4 };
-
 /* The products together start at this times what there may be to gain, plus a share of the
  * objective's scale. */
 #define OPEN_GROWTH 4.0
@@ -28,22 +26,15 @@ void tc_keep_multipliers(const tc_system *system, double *kept) {
         *TC_ROW(kept, system->circles[k].row, 2) = tc_magnitude(system->circles[k].multiplier);
 }
 
-/* Where the power flow has no solution at the task's start, the spare starts try the middle of every range,
- * and then all the support there is, with the taps in the middle and at either end. */
 bool tc_find_start(tc_system *system, const double *start, double deadline) {
-    static const double tap_shares[SPARE_STARTS] = {0.5, 0.5, 0, 1};
     const tc_problem *problem = system->problem;
     for (int j = 0; j < problem->decision_count; j++)
         system->x[j] = tc_clamp(start[j], system->lower[j], system->upper[j]);
     system->x[problem->decision_count] = 0;
     for (int spare = 0; !tc_system_evaluate(system); spare++) {
-        if (spare == SPARE_STARTS || tc_now() > deadline)
+        if (spare == TC_SPARE_STARTS || tc_now() > deadline)
             return false;
-        for (int j = 0; j < problem->decision_count; j++) {
-            bool is_tap = problem->network->controls[problem->decisions->leader[j]].kind == TC_CONTROL_TAP;
-            double share = is_tap || spare == 0 ? tap_shares[spare] : 1;
-            system->x[j] = system->lower[j] + share * (system->upper[j] - system->lower[j]);
-        }
+        tc_spare_start(problem, system->lower, system->upper, spare, system->x);
         tc_decisions_clip(problem->decisions, system->x, problem->settings);
     }
     system->x[problem->decision_count] = system->point.x[problem->decision_count];

@@ -293,7 +293,9 @@ tc_interior_end tc_whole_ipopt_solve(tc_system *system, double deadline, bool is
     tc_arena_destroy(scratch);
     if (status != TC_IPOPT_SOLVED) {
         tc_flow_forget(system->problem->flow);
-        return status == TC_IPOPT_INFEASIBLE ? TC_INTERIOR_INFEASIBLE : TC_INTERIOR_FAILED;
+        /* Ipopt keeps a regulating unit at the limit where it started, or off it. */
+        bool is_proof = status == TC_IPOPT_INFEASIBLE && !tc_has_regulating_units(system->problem->network);
+        return is_proof ? TC_INTERIOR_INFEASIBLE : TC_INTERIOR_FAILED;
     }
     return tc_system_evaluate(system) && tc_system_reduce(system) ? TC_INTERIOR_CONVERGED
                                                                   : TC_INTERIOR_FAILED;

@@ -26,6 +26,7 @@ static bool solves_at(scaling *work, double share) {
         const tc_control *control = &network->controls[c];
         double factor = tc_control_is_discrete(control) ? 1 : share;
         work->scaled.lower[c] = factor * work->whole->lower[c];
+        work->scaled.upper[c] = factor * work->whole->upper[c];
         work->scaled.initial[c] = factor * work->whole->initial[c];
         work->scaled_setpoints[c] = work->setpoints && c < network->setpoint_count ? work->setpoints[c] : NAN;
         if (!tc_control_states_voltage(network, control))
@@ -83,6 +84,7 @@ void tc_operation_record_collapse(tc_operation *operation, const tc_conditions *
     work.scaled.followers = tc_clone(scratch, conditions->followers, (size_t)network->follower_count,
                                      sizeof *conditions->followers);
     work.scaled.lower = TC_NEW(scratch, double, controls);
+    work.scaled.upper = TC_NEW(scratch, double, controls);
     work.scaled.initial = TC_NEW(scratch, double, controls);
     double nose = find_nose(&work);
     row[TC_COLLAPSE_NODE] = find_fastest_fall(&work, scratch, nose);

@@ -15,7 +15,7 @@ static bool is_on(const tc_inverter *inverter, long period, double input) {
 }
 
 static double converted(const tc_inverter *inverter, long period, double input) {
-    if (inverter->cut_in > 0 && !is_on(inverter, period, input))
+    if (!is_on(inverter, period, input))
         return 0;
     if (inverter->efficiency.count > 0)
         input *= tc_polyline_at(&inverter->efficiency, input / inverter->response.base);

@@ -177,3 +177,17 @@ def test_a_fleet_that_holds_a_voltage_gets_the_taps_of_one_large_battery():
         assert set(table.status) <= {"optimal", "feasible"}
         costs.append(table.cost.sum())
     assert costs[1] == pytest.approx(costs[0], rel=3e-4)
+
+
+def test_ipopt_does_not_prove_infeasibility_with_a_regulating_unit_kept_off_its_limit():
+    small = "".join(f"- {{name: v{k}, type: var_compensator, bus: c, q_kvar: 1.5}}\n" for k in range(17))
+    Path("network.yaml").write_text(
+        "kv: 0.4\nbuses: [a, b, {name: c, v_min_pu: 1.03, v_max_pu: 1.1}]\nsources: [{bus: a}]\n"
+        "lines: [{from: a, to: b, r_ohm: 0.05, x_ohm: 0.3}, {from: b, to: c, r_ohm: 0.02, x_ohm: 0.05}]\n"
+        "loads: [{bus: b, p_kw: 2}]\n"
+        f"devices:\n- {{name: g, type: var_compensator, bus: b, q_kvar: 3, held: true, regulates_v_pu: 1}}\n{small}"
+    )
+    Path("study.yaml").write_text("network: network.yaml\nprices: {energy: 50}\nlimits: {from_network: true}\n")
+    log = tapcut("run", "study.yaml", "--set", "solver.subproblem=ipopt", "--log-search").stderr
+    assert "Ipopt solves" in log and "bound inf" not in log
+    assert load().violation_count.item() == 0

@@ -285,3 +285,16 @@ def test_an_imported_battery_keeps_its_ratings_and_its_schedule_is_exported():
     assert "storage.b" in tapcut("export", "results.h5", "--dss", "--period", 20).stdout.lower()
     tapcut("report", "results.h5", "-o", "report.html")
     assert "Batteries" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("factor", [3e4, 3e5, 1e7])
+def test_a_day_in_a_small_currency_costs_the_same(factor):
+    keys = [
+        "prices={energy: price}",
+        "devices=[{name: cb, type: capacitor, bus: 33, q_kvar: 900, steps: 9, max_moves_per_day: 2}]",
+    ]
+    keys += ["limits.v_min_pu=0.85"]
+    day = pd.read_csv(DAY.parent / "day.csv")
+    day.assign(price=factor * day.price).to_csv("dear.csv", index=False)
+    usual, dear = solve(DAY, *keys), solve(DAY, *keys, f"profile={Path('dear.csv').resolve()}")
+    assert set(dear.status) == {"optimal"} and dear.cost.sum() == pytest.approx(factor * usual.cost.sum(), rel=1e-4)
