@@ -43,8 +43,8 @@ static void estimate_thevenin(tc_arena *arena, const char *path, bool as_csv) {
         tc_reject(tc_table_place(table, 0), "%s", refusal);
     if (fit.has_rival)
         fprintf(stderr,
-                "tapcut: warning: %s: a second impedance fits these three measurements too; a fourth "
-                "measurement would decide\n",
+                "tapcut: warning: %s: a second impedance fits these measurements too; one at another "
+                "operating point would decide\n",
                 path);
     if (fit.x < -1e-9 && !(fit.x > -3 * fit.x_error))
         fprintf(stderr,

@@ -6,6 +6,8 @@
 
 enum { MOST_ITERATIONS = 50 };
 
+#define ROUNDING 1e-8 /* pu */
+
 /* The least spread of the operating points across their main direction, as a share of the power. */
 #define LEAST_SPREAD 1e-5
 
@@ -117,13 +119,19 @@ static bool are_rivals(const tc_primary_sample *samples, int count, const double
            tc_magnitude(roots[1] - roots[0]) > 1e-6;
 }
 
+/* Misfits of rounding alone decide nothing, as where one of three measurements is repeated. */
+static bool do_misfits_decide(int count, const double misfits[2]) {
+    double larger = tc_max(misfits[0], misfits[1]);
+    return count > 3 && larger > count * tc_square(ROUNDING) && tc_min(misfits[0], misfits[1]) < larger / 4;
+}
+
 /* Between rivals, further measurements decide; failing those, an upstream grid is the much stiffer one, or
  * else the more inductive. */
 static int choose_root(const tc_primary_sample *samples, int count, const double complex roots[2],
                        const double misfits[2]) {
     if (!isfinite(misfits[1]) || !is_physical(roots[1], samples, count))
         return 0;
-    if (count > 3 && isfinite(misfits[0]) && (misfits[0] < misfits[1] / 4 || misfits[1] < misfits[0] / 4))
+    if (isfinite(misfits[0]) && do_misfits_decide(count, misfits))
         return misfits[1] < misfits[0];
     if (!are_rivals(samples, count, roots))
         return !is_physical(roots[0], samples, count);
@@ -155,7 +163,7 @@ const char *tc_estimate_thevenin(const tc_primary_sample *samples, int count, do
                             sqrt(scale * fit.bb),
                             sqrt(scale * fit.aa),
                             residual};
-    result->has_rival = count == 3 && are_rivals(samples, count, roots);
+    result->has_rival = are_rivals(samples, count, roots) && !do_misfits_decide(count, misfits);
     /* A stiff grid may be measured well and still have an error as large as its impedance; its drop is then
      * small. */
     double error = hypot(result->r_error, result->x_error);

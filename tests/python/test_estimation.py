@@ -94,3 +94,10 @@ def test_updating_pays_on_the_drifting_plant_on_any_number_of_ranks():
     costs, broken = table.groupby("scenario").cost.sum(), (table.status == "infeasible").groupby(table.scenario).mean()
     assert costs[0] < 0.97 * costs[1] and broken[0] < 0.1 < broken[1]
     assert_same_costs(solve(study, ranks=3).cost, table.cost)
+
+
+@pytest.mark.parametrize("repeats", [0, 1])
+def test_a_repeated_measurement_does_not_decide_between_two_impedances(repeats):
+    rows = ["0.976002,0.267721,-49.8311", "0.951959,0.536101,-49.4031", "0.934454,0.72971,-49.3671"]
+    Path("primary.csv").write_text("\n".join(["v_pu,i_pu,phi_deg", *rows, *rows[:repeats]]))
+    assert "a second impedance fits" in tapcut("estimate", "thevenin", "primary.csv").stderr
