@@ -1,6 +1,6 @@
 /* The state and the helpers that the files of this folder share. Nothing outside it includes this. */
-#ifndef TC_INPUT_BUILDER_H
-#define TC_INPUT_BUILDER_H
+#ifndef TC_FEEDER_BUILDER_H
+#define TC_FEEDER_BUILDER_H
 
 #include "feeder/feeder.h"
 
@@ -60,15 +60,21 @@ typedef struct {
     double load_mva; /* Summed over the loads and fixed generators so far. */
     int placed_count;
     const tc_device **placed_regulators; /* Those that are given by `from` and `to`. */
+    int *regulator_outputs;              /* For each of those: the bus between it and its line, or TC_NONE. */
 
     bool uses_own_limits, uses_own_reactive_limits; /* The network's. */
     double loading_limit;                           /* The study's, as a share of the ratings. */
     tc_tighter_limits tighter_buses, tighter_branches;
     bool from_opendss;
+    bool has_warned_of_law;
     tc_element element;
     tc_names element_labels;
     double *loading_limits; /* Per ammeter. */
 } tc_builder;
+
+static inline bool tc_reads_by_first_rules(const tc_builder *builder) {
+    return builder->options->warnings->rules == TC_FIRST_RULES;
+}
 
 /* buses.c */
 int tc_build_bus(tc_builder *builder, const char *name, tc_place place, double base_kv);
@@ -83,6 +89,15 @@ tc_terminal tc_read_terminal(const tc_builder *builder, int bus, const tc_doc *p
 tc_legs tc_read_legs(tc_builder *builder, const tc_doc *element);
 tc_legs tc_connect(const tc_builder *builder, const tc_terminal *terminal, bool delta, int neutral,
                    tc_place place);
+
+void tc_add_consumer(tc_builder *builder, const tc_doc *doc, const tc_legs *legs, int leg);
+
+/* Reads `angle_deg`, which is a list of `count`, or the first of phases that lag by 120 degrees each. */
+double complex tc_read_phasor(const tc_doc *element, int index, int count);
+
+/* Warns if the element has both keys. */
+void tc_warn_if_overruled(const tc_builder *builder, const tc_doc *element, const char *unused,
+                          const char *used);
 
 /* Checks that the element's name is new among those of its list, and returns it. */
 const char *tc_read_name(tc_builder *builder, const tc_doc *element, const char *fallback);

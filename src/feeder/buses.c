@@ -171,6 +171,9 @@ tc_legs tc_read_legs(tc_builder *builder, const tc_doc *element) {
     tc_legs legs;
     if (tc_doc_get(element, "legs")) {
         legs = read_pairs(builder, bus, tc_field_list(element, "legs"));
+        tc_warn_if_overruled(builder, element, "phases", "legs");
+        tc_warn_if_overruled(builder, element, "connection", "legs");
+        tc_warn_if_overruled(builder, element, "neutral", "legs");
     } else {
         tc_terminal terminal = tc_read_terminal(builder, bus, tc_doc_get(element, "phases"));
         legs = tc_connect(builder, &terminal, tc_field_choice(element, "connection", "wye delta"),
@@ -185,6 +188,27 @@ tc_legs tc_read_legs(tc_builder *builder, const tc_doc *element) {
             legs.v_rated[l] = rated_kv / builder->feeder->buses[bus].base_kv;
     }
     return legs;
+}
+
+void tc_add_consumer(tc_builder *builder, const tc_doc *doc, const tc_legs *legs, int leg) {
+    *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
+        (tc_consumer){doc, legs->plus[leg], legs->minus[leg]};
+}
+
+double complex tc_read_phasor(const tc_doc *element, int index, int count) {
+    const tc_doc *angle = tc_doc_get(element, "angle_deg");
+    double degrees =
+        angle && angle->kind == TC_DOC_LIST
+            ? tc_doc_number(tc_field_tuple(element, "angle_deg", count)->items[index], TC_ANY_NUMBER)
+            : tc_field_number(element, "angle_deg", 0, TC_ANY_NUMBER) - 120 * index;
+    return cexp(I * degrees * TC_DEGREE);
+}
+
+void tc_warn_if_overruled(const tc_builder *builder, const tc_doc *element, const char *unused,
+                          const char *used) {
+    if (tc_doc_get(element, unused) && tc_doc_get(element, used))
+        tc_files_warn(builder->options->warnings, tc_doc_get(element, unused)->place,
+                      "%s is not used, since there is %s too", unused, used);
 }
 
 const char *tc_read_name(tc_builder *builder, const tc_doc *element, const char *fallback) {

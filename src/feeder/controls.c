@@ -148,12 +148,19 @@ void tc_attach_control(tc_builder *builder, const tc_device *device, int phase, 
     read_wear(doc, &rule);
     if (branch->positions)
         check_table(device, branch->positions, &rule);
+    tc_warn_if_overruled(builder, tc_doc_get(doc, "initial"), "ratio", "tap");
     if (device->is_held) {
         const tc_doc *initial = tc_doc_get(tc_doc_get(doc, "initial"), control.name);
         hold(builder, branch,
              initial ? tc_doc_number(initial, range_of(builder->scratch, &rule, true)) : rule.initial);
         return;
     }
+    bool is_within = rint(rule.initial) >= rule.lower && rint(rule.initial) <= rule.upper;
+    if (!is_within && !tc_doc_get(tc_doc_get(doc, "initial"), "tap"))
+        tc_files_warn(
+            builder->options->warnings, doc->place,
+            "the taps of \"%s\" run from %g to %g, which excludes its initial ratio, that of tap %.4g",
+            device->name, rule.lower, rule.upper, rule.initial);
     if (tc_field_flag(doc, "per_phase", false) && copies == 1 && branch->size > 2)
         tc_files_warn(builder->options->warnings, tc_doc_get(doc, "per_phase")->place,
                       "per_phase changes nothing for a device whose phases share one admittance matrix; "

@@ -227,8 +227,10 @@ static void settle(tc_builder *builder, tc_device *device) {
         warn_of_idle_keys(builder, device);
         device->team = TC_NONE;
     }
-    if (device->type == TC_REGULATOR && !tc_states_admittance(device))
+    if (device->type == TC_REGULATOR && !tc_states_admittance(device)) {
+        builder->regulator_outputs[builder->placed_count] = TC_NONE;
         builder->placed_regulators[builder->placed_count++] = device;
+    }
 }
 
 void tc_list_devices(tc_builder *builder) {
@@ -251,6 +253,7 @@ void tc_list_devices(tc_builder *builder) {
         apply(&list, entries->items[i], i);
     if (builder->options->locally_driven)
         give_back_to_local_controls(&list, builder->options->locally_driven);
+    builder->regulator_outputs = TC_NEW(builder->scratch, int, builder->feeder->device_count);
     builder->placed_regulators = TC_NEW(builder->scratch, const tc_device *, builder->feeder->device_count);
     for (int d = 0; d < builder->feeder->device_count; d++)
         settle(builder, &builder->feeder->devices[d]);

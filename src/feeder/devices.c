@@ -86,8 +86,7 @@ static void build_bank(tc_builder *builder, const tc_device *device) {
         tc_build_leg_admittances(builder, &legs, l, 1, I * (device->type == TC_REACTOR ? mvar : -mvar));
         builder->network->branches[builder->network->branch_count - 1].law.power[0] = 1;
         tc_attach_control(builder, device, l, legs.count);
-        *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
-            (tc_consumer){device->doc, legs.plus[l], legs.minus[l]};
+        tc_add_consumer(builder, device->doc, &legs, l);
     }
 }
 
@@ -154,13 +153,31 @@ int tc_bus_after_regulator(tc_builder *builder, int from, int to) {
     for (int k = 0; k < builder->placed_count; k++) {
         const tc_device *device = builder->placed_regulators[k];
         if (stands_between(builder, device, from, to)) {
+            if (builder->regulator_outputs[k] != TC_NONE) /* Of a parallel line. */
+                return builder->regulator_outputs[k];
             int bus =
                 tc_build_twin_bus(builder, to, output_bus_name(builder, device), device->doc->place, false);
+            builder->regulator_outputs[k] = bus;
             builder->feeder->buses[bus].base_kv = builder->feeder->buses[from].base_kv;
             return bus;
         }
     }
     return from;
+}
+
+static void warn_of_bypass(const tc_builder *builder, const tc_device *device, int from, int to) {
+    const tc_doc *transformers = tc_doc_get(builder->doc, "transformers");
+    for (int k = 0; transformers && k < transformers->count; k++) {
+        const tc_doc *ends[2] = {tc_doc_get(transformers->items[k], "from"),
+                                 tc_doc_get(transformers->items[k], "to")};
+        int near = ends[0] ? tc_find_bus(builder, ends[0]) : TC_NONE;
+        int far = ends[1] ? tc_find_bus(builder, ends[1]) : TC_NONE;
+        if ((near == from && far == to) || (near == to && far == from))
+            tc_files_warn(builder->options->warnings, device->doc->place,
+                          "\"%s\" is in parallel with a transformer, and takes nearly all its current; to "
+                          "give that one taps, remove it and give the regulator its s_mva, r_pu and x_pu",
+                          device->name);
+    }
 }
 
 /* With the tap t on the output winding, Y = y [1, -1/t; -1/t, 1/t^2]. */
@@ -176,6 +193,7 @@ static void build_regulator(tc_builder *builder, const tc_device *device) {
     if (to >= 0 && output.count < builder->feeder->buses[to].phase_count)
         tc_reject(doc->place, "at the head of a line, \"%s\" must have all of the line's phases",
                   device->name);
+    warn_of_bypass(builder, device, from, output.bus);
     double mva = tc_field_number(doc, "s_mva", 10, TC_POSITIVE) / output.count;
     bool is_rated = tc_doc_get(doc, "s_mva") || tc_doc_get(doc, "max_loading_pct");
     begin_sized_element(builder, device);

@@ -1,11 +1,13 @@
 /* A network file and a study's devices, built into a network and the rules that give its conditions by
  * period. */
-#ifndef TC_INPUT_FEEDER_H
-#define TC_INPUT_FEEDER_H
+#ifndef TC_FEEDER_FEEDER_H
+#define TC_FEEDER_FEEDER_H
 
 #include "base/names.h"
 #include "input/table.h"
 #include "model/conditions.h"
+
+#define TC_ZIP_SUM_TOLERANCE 0.05 /* Published shares are rounded. */
 
 enum { TC_MOST_NODES = 5000000, TC_MOST_CONTROLS = 100000 };
 

@@ -40,8 +40,7 @@ static void add_sensors(tc_builder *builder, const tc_doc *senses, tc_legs legs,
     for (int l = 0; l < legs.count; l++) {
         sensors[l] = (tc_leg){legs.plus[l], legs.minus[l], follower->load, 1.0 / legs.count, legs.v_rated[l]};
         if (senses)
-            *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
-                (tc_consumer){senses, legs.plus[l], legs.minus[l]};
+            tc_add_consumer(builder, senses, &legs, l);
     }
     follower->sensors = sensors;
     follower->sensor_count = legs.count;
@@ -80,11 +79,22 @@ static void leave_unclipped(tc_inverter *inverter, bool regulates) {
     }
 }
 
+/* Such a unit takes from `fixed` only the voltage that it regulates. */
+static void warn_of_idle_setting(const tc_builder *builder, const tc_device *device) {
+    const tc_doc *fixed = tc_doc_get(device->doc, "fixed");
+    for (int k = 0; fixed && fixed->kind == TC_DOC_MAP && k < fixed->count; k++)
+        if (fixed->items[k] != regulated_voltage(builder, device))
+            tc_files_warn(builder->options->warnings, fixed->place,
+                          "\"%s\" takes no schedule, so its fixed %s is not used", device->name,
+                          fixed->items[k]->key);
+}
+
 void tc_build_held_unit(tc_builder *builder, int device_index, tc_inverter *inverter) {
     const tc_device *device = &builder->feeder->devices[device_index];
     const tc_doc *doc = device->doc;
     bool follows = tc_unit_follows_voltage(builder, device);
     tc_doc_allow(tc_doc_get(doc, "initial"), "p_kw q_kvar");
+    warn_of_idle_setting(builder, device);
     if (tc_field_flag(doc, "held_unclipped", false))
         leave_unclipped(inverter, regulated_voltage(builder, device));
     tc_legs legs = tc_read_legs(builder, doc);

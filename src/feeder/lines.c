@@ -24,7 +24,10 @@ static double complex *read_impedance(tc_builder *builder, const tc_doc *element
         (z0_over_z1 == 1 && !tc_doc_get(element, "r0_ohm") && !tc_doc_get(element, "x0_ohm")))
         return z;
     const tc_doc *r = tc_doc_get(element, r_key);
-    if (r && (r->kind != TC_DOC_SCALAR || tc_text_equal(r_key, "r_pu")) && !builder->expanding)
+    /* By the first rules, a matrix of reactances gave way to r0_ohm. */
+    const tc_doc *x = tc_reads_by_first_rules(builder) ? NULL : tc_doc_get(element, x_key);
+    bool is_matrix = (r && r->kind != TC_DOC_SCALAR) || (x && x->kind != TC_DOC_SCALAR);
+    if ((is_matrix || ((r || x) && tc_text_equal(r_key, "r_pu"))) && !builder->expanding)
         tc_reject(element->place, "r0_ohm and x0_ohm go with single values of r_ohm and x_ohm");
     double complex z1 = z[0];
     double complex z0 = CMPLX(tc_field_number(element, "r0_ohm", z0_over_z1 * creal(z1), TC_ANY_NUMBER),
@@ -98,6 +101,8 @@ static const char *label_of(const tc_builder *builder, const char *name) {
 static void measure_currents(tc_builder *builder, const tc_doc *element, const line_model *line) {
     double amperes = tc_field_number(element, "rating_a", 0, TC_NOT_NEGATIVE);
     double mva = tc_field_number(element, "rating_mva", 0, TC_NOT_NEGATIVE);
+    if (amperes > 0 && mva > 0)
+        tc_warn_if_overruled(builder, element, "rating_a", "rating_mva");
     double limit = tc_loading_limit(builder, element, line->name, amperes + mva > 0);
     if (amperes + mva == 0 && !builder->options->reports_flows)
         return;
@@ -150,10 +155,13 @@ void tc_build_line(tc_builder *builder, const tc_doc *element) {
     const tc_doc *to_phases = tc_doc_get(element, "to_phases");
     if (from == to && !to_phases)
         tc_reject(element->place, "line \"%s\" starts and ends at the same bus", line.name);
-    if (tc_field_flag(element, "open", false))
+    bool is_open = tc_field_flag(element, "open", false);
+    if (is_open && tc_reads_by_first_rules(builder)) /* By those, a regulator bridged it. */
         return;
     from = tc_bus_after_regulator(builder, from, to);
     to = tc_bus_after_regulator(builder, to, from);
+    if (is_open)
+        return;
     line.from = tc_read_terminal(builder, from, phases);
     line.to = tc_read_terminal(builder, to, to_phases ? to_phases : phases);
     bool alike = line.from.count == line.to.count;
@@ -186,17 +194,12 @@ void tc_build_source(tc_builder *builder, const tc_doc *element) {
 
     tc_source source = {size, tc_clone(builder->arena, terminal.nodes, (size_t)size, sizeof(int)),
                         TC_NEW(builder->arena, double complex, size)};
-    const tc_doc *angle = tc_doc_get(element, "angle_deg");
-    const tc_doc *angles =
-        angle && angle->kind == TC_DOC_LIST ? tc_field_tuple(element, "angle_deg", size) : NULL;
     for (int i = 0; i < size; i++) {
         for (int j = 0; j <= i; j++)
             if (terminal.nodes[i] == (j < i ? terminal.nodes[j] : TC_GROUND))
                 tc_reject(element->place,
                           "the phases of a source must be different conductors, and not the ground");
-        double degrees = angles ? tc_doc_number(angles->items[i], TC_ANY_NUMBER)
-                                : tc_field_number(element, "angle_deg", 0, TC_ANY_NUMBER) - 120 * i;
-        source.phasors[i] = cexp(I * degrees * TC_DEGREE);
+        source.phasors[i] = tc_read_phasor(element, i, size);
     }
     tc_source_state state = {tc_field_number(element, "v_pu", 1, TC_VOLTAGE),
                              read_impedance(builder, element, "r_ohm", "x_ohm", size, 1)};

@@ -43,6 +43,32 @@ tc_value tc_read_shape(const tc_builder *builder, const tc_doc *name, tc_value f
         0, tc_table_column(profile, tc_table_need(profile, tc_doc_text(name), name->place), TC_ANY_NUMBER)};
 }
 
+static double sum_of_shares(const tc_doc *zip) {
+    double sum = 0;
+    for (int k = 0; k < zip->count; k++)
+        sum += tc_doc_number(zip->items[k], TC_ANY_NUMBER);
+    return sum;
+}
+
+/* OpenDSS allows such laws, so an imported one stands. Thousands of loads may share one. */
+static void warn_of_odd_law(tc_builder *builder, const tc_doc *element, const tc_load_law *law) {
+    static const char *const keys[] = {"zip_p", "zip_q"};
+    if (builder->from_opendss || builder->has_warned_of_law)
+        return;
+    tc_files *files = builder->options->warnings;
+    int before = files->warning_count;
+    for (int k = 0; k < TC_COUNT(keys); k++) {
+        const tc_doc *zip = tc_field_tuple(element, keys[k], 3);
+        if (zip && fabs(sum_of_shares(zip) - 1) > TC_ZIP_SUM_TOLERANCE)
+            tc_files_warn(files, zip->place,
+                          "the shares Z, I and P of %s add up to %g, which multiplies the power; expected 1",
+                          keys[k], sum_of_shares(zip));
+    }
+    if (law->v_min > law->v_max)
+        tc_files_warn(files, element->place, "the cutover's v_min_pu is above its v_max_pu");
+    builder->has_warned_of_law = files->warning_count > before;
+}
+
 void tc_add_load(tc_builder *builder, const tc_doc *element, const tc_legs *legs, tc_load load,
                  tc_load_rule rule) {
     tc_network *network = builder->network;
@@ -52,9 +78,9 @@ void tc_add_load(tc_builder *builder, const tc_doc *element, const tc_legs *legs
             builder->expanding && !load.generates && legs->count == 3 ? builder->shift * (1 - l) : 0;
         *TC_PUSH(builder->arena, network->load_legs, network->load_leg_count) =
             (tc_leg){legs->plus[l], legs->minus[l], index, (1 + moved) / legs->count, legs->v_rated[l]};
-        *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
-            (tc_consumer){element, legs->plus[l], legs->minus[l]};
+        tc_add_consumer(builder, element, legs, l);
     }
+    warn_of_odd_law(builder, element, &rule.law);
     builder->load_mva += tc_magnitude(rule.power);
     *TC_PUSH(builder->arena, builder->feeder->load_rules, index) = rule;
     *TC_PUSH(builder->arena, network->loads, network->load_count) = load;
@@ -90,16 +116,12 @@ void tc_build_current_source(tc_builder *builder, const tc_doc *element) {
     tc_network *network = builder->network;
     tc_legs legs = tc_read_legs(builder, element);
     const char *name = tc_read_name(builder, element, builder->feeder->buses[legs.bus].name);
-    const tc_doc *angle = tc_doc_get(element, "angle_deg");
-    const tc_doc *angles =
-        angle && angle->kind == TC_DOC_LIST ? tc_field_tuple(element, "angle_deg", legs.count) : NULL;
     double size = tc_field_number(element, "current_a", TC_REQUIRED, TC_ANY_NUMBER) /
                   tc_amperes_per_unit(builder, builder->feeder->buses[legs.bus].first_node);
     for (int l = 0; l < legs.count; l++) {
-        double degrees = angles ? tc_doc_number(angles->items[l], TC_ANY_NUMBER)
-                                : tc_field_number(element, "angle_deg", 0, TC_ANY_NUMBER) - 120 * l;
-        *TC_PUSH(builder->arena, network->forced_legs, network->forced_leg_count) = (tc_forced_leg){
-            network->load_leg_count + l, network->current_source_count, size * cexp(I * degrees * TC_DEGREE)};
+        *TC_PUSH(builder->arena, network->forced_legs, network->forced_leg_count) =
+            (tc_forced_leg){network->load_leg_count + l, network->current_source_count,
+                            size * tc_read_phasor(element, l, legs.count)};
     }
     *TC_PUSH(builder->arena, builder->feeder->current_shapes, network->current_source_count) =
         tc_read_shape(builder, tc_doc_get(element, "shape"), (tc_value){1, NULL});

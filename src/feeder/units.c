@@ -70,8 +70,7 @@ static void build_unit(tc_builder *builder, tc_unit_rule rule, const tc_legs *le
     for (int l = first; l < first + count; l++) {
         *TC_PUSH(builder->arena, network->unit_legs, network->unit_leg_count) =
             (tc_leg){legs->plus[l], legs->minus[l], index, 1.0 / count, legs->v_rated[l]};
-        *TC_PUSH(builder->arena, builder->consumers, builder->consumer_count) =
-            (tc_consumer){doc, legs->plus[l], legs->minus[l]};
+        tc_add_consumer(builder, doc, legs, l);
     }
     *TC_PUSH(builder->arena, builder->feeder->unit_rules, index) = rule;
     *TC_PUSH(builder->arena, network->units, network->unit_count) = unit;

@@ -12,7 +12,8 @@
 enum { TC_MOST_FILE_BYTES = 1 << 29 };
 
 /* Stored inputs are read by the rules of the run that stored them. By the first, every row of a profile is a
- * period, its times say nothing of its length, and a reference bus needs no generator. */
+ * period, its times say nothing of its length, and a reference bus needs no generator. A few misreadings
+ * stand too, each explained where it is kept. */
 typedef enum { TC_FIRST_RULES = 1, TC_PRESENT_RULES = 2 } tc_input_rules;
 
 typedef struct {

@@ -153,11 +153,11 @@ static void assign_part(tc_matlab *script, const char *name) {
     if (!tc_matlab_accept(script, "="))
         tc_matlab_reject(script, "=");
     tc_matrix value = tc_matlab_expression(script);
-    int count = selection.rows * selection.columns;
-    bool is_scalar = value.rows * value.columns == 1;
+    int count = tc_matrix_size(&selection);
+    bool is_scalar = tc_matrix_size(&value) == 1;
     bool is_vector = selection.rows == 1 || selection.columns == 1;
     if (value.is_text ||
-        !(is_scalar || (value.rows * value.columns == count && (is_vector || value.rows == selection.rows))))
+        !(is_scalar || (tc_matrix_size(&value) == count && (is_vector || value.rows == selection.rows))))
         tc_reject(place, "cannot assign %d by %d values to %d by %d places", value.rows, value.columns,
                   selection.rows, selection.columns);
     for (int i = 0; i < count; i++)
@@ -176,9 +176,33 @@ static bool is_end(const char *word) {
     return tc_text_equal(word, "end") || tc_text_equal(word, "endif") || tc_text_equal(word, "endfunction");
 }
 
-/* Passes over the lines of a branch that is not taken. Returns true if it stopped at the `else`. */
+/* A quote straight after a value transposes it. */
+static bool opens_text(const char *at) {
+    return *at == '"' || (*at == '\'' && !isalnum((unsigned char)at[-1]) && !strchr("_.)]}'", at[-1]));
+}
+
+/* Passes the next comma, semicolon or end of a line outside brackets and quotes. By the first rules, only the
+ * first word of a line could end a branch. */
+static void pass_statement(tc_matlab *script) {
+    int brackets = 0;
+    for (tc_matlab_skip_spaces(script); *script->next && script->rules != TC_FIRST_RULES;
+         tc_matlab_skip_spaces(script)) {
+        const char *at = script->next++;
+        script->line += *at == '\n';
+        if (opens_text(at)) {
+            script->next += strcspn(script->next, *at == '"' ? "\"\n" : "'\n");
+            script->next += *script->next == *at;
+        }
+        brackets += (strchr("([{", *at) != NULL) - (strchr(")]}", *at) != NULL);
+        if (brackets <= 0 && strchr(",;\n", *at))
+            return;
+    }
+    pass_line_end(script);
+}
+
+/* Passes over a branch that is not taken. Returns true if it stopped at the `else`. */
 static bool skip_branch(tc_matlab *script) {
-    for (int open = 1; *script->next; pass_line_end(script)) {
+    for (int open = 1; *script->next; pass_statement(script)) {
         const char *word = tc_matlab_name(script);
         if (!word)
             continue;
@@ -189,15 +213,15 @@ static bool skip_branch(tc_matlab *script) {
         if (open == 0 || (open == 1 && tc_text_equal(word, "else")))
             return open == 1;
     }
-    tc_matlab_reject(script, "the \"end\" of an \"if\", at the start of a line");
+    tc_matlab_reject(script, "the \"end\" of an \"if\"");
 }
 
 static const char *run_statements(tc_matlab *script);
 
 static void run_if(tc_matlab *script) {
     tc_matrix condition = tc_matlab_expression(script);
-    bool holds = condition.rows * condition.columns > 0;
-    for (int i = 0; i < condition.rows * condition.columns; i++)
+    bool holds = tc_matrix_size(&condition) > 0;
+    for (int i = 0; i < tc_matrix_size(&condition); i++)
         holds &= condition.cells[i] != 0;
     skip_separators(script);
     if (++script->depth > TC_MOST_NESTING)
@@ -250,9 +274,10 @@ static const char *run_statements(tc_matlab *script) {
     return NULL;
 }
 
-tc_matlab *tc_matlab_run(tc_arena *arena, tc_file file) {
+tc_matlab *tc_matlab_run(tc_arena *arena, tc_file file, tc_input_rules rules) {
     tc_matlab *script = TC_NEW(arena, tc_matlab, 1);
-    *script = (tc_matlab){arena, file.path, file.text, .line = 1, .output = "mpc", .names = {.arena = arena}};
+    *script = (tc_matlab){
+        arena, file.path, file.text, .line = 1, .rules = rules, .output = "mpc", .names = {.arena = arena}};
     const char *last = run_statements(script);
     skip_separators(script);
     if (last && *script->next && !tc_matlab_accept(script, "function"))

@@ -26,13 +26,14 @@ typedef struct {
     long line;
     int depth;
     long cells_made;
+    tc_input_rules rules;
     const char *output; /* The name of the variable that the file's function returns. */
     tc_names names;     /* A field of a structure is named "mpc.bus". */
     tc_matlab_variable *variables;
     int value_count;
 } tc_matlab;
 
-tc_matlab *tc_matlab_run(tc_arena *arena, tc_file file);
+tc_matlab *tc_matlab_run(tc_arena *arena, tc_file file, tc_input_rules rules);
 const tc_matrix *tc_matlab_get(const tc_matlab *script, const char *name); /* NULL if undefined. */
 
 /* Shared between matlab.c (statements) and matlab_expression.c: */

@@ -218,7 +218,8 @@ static void check_bus_types(const translation *work) {
 }
 
 const tc_doc *tc_matpower_read(tc_arena *arena, tc_files *files, tc_file file) {
-    translation work = {.arena = arena, .script = tc_matlab_run(arena, file), .bus_rows = {.arena = arena}};
+    translation work = {
+        .arena = arena, .script = tc_matlab_run(arena, file, files->rules), .bus_rows = {.arena = arena}};
     work.states_reactive_limits = files->rules != TC_FIRST_RULES;
     work.network = tc_doc_create(arena, TC_DOC_MAP, "the case", (tc_place){file.path, 1});
     put_number(&work, work.network, "base_mva", need_field(&work, "baseMVA", 1)->cells[0]);

@@ -126,24 +126,39 @@ static void reject_total(const tc_sheet *sheet) {
                           tc_sheet_cell(sheet, last, c));
 }
 
-static void read_header(tc_sheet *sheet, int row) {
+static tc_header copy_row(const tc_sheet *sheet, int row) {
     int count = sheet->rows[row].count;
-    sheet->header = (tc_header){sheet->rows[row].line, count, TC_NEW(sheet->arena, char *, count)};
+    tc_header copy = {sheet->rows[row].line, count, TC_NEW(sheet->arena, char *, count)};
     for (int c = 0; c < count; c++)
-        sheet->header.cells[c] = tc_format(sheet->arena, "%s", tc_sheet_cell(sheet, row, c));
-    sheet->in_use = TC_NEW(sheet->arena, bool, count);
+        copy.cells[c] = tc_format(sheet->arena, "%s", tc_sheet_cell(sheet, row, c));
+    return copy;
+}
+
+static bool has_brackets(const tc_sheet *sheet, int row) {
+    for (int c = 0; c < sheet->rows[row].count; c++)
+        if (strpbrk(tc_sheet_cell(sheet, row, c), "[("))
+            return true;
+    return false;
 }
 
 static void keep_data_rows(tc_sheet *sheet, int header) {
     int kept = 0;
     long gap = 0;
-    read_header(sheet, header);
+    long blank = 0;
+    sheet->header = copy_row(sheet, header);
+    sheet->in_use = TC_NEW(sheet->arena, bool, sheet->header.count);
     for (int r = header + 1; r < sheet->row_count; r++) {
         tc_sheet_row row = sheet->rows[r];
         if (row.count == 0 && kept > 0 && !gap)
             gap = row.line;
-        if (is_decoration(sheet, r) || (kept == 0 && is_row_of_units(sheet, r)))
+        if (is_decoration(sheet, r) || (kept == 0 && is_row_of_units(sheet, r))) {
+            if (kept == 0 && has_brackets(sheet, r))
+                sheet->units = copy_row(sheet, r);
+            if (kept > 0 && row.count > 0 && !blank)
+                blank = row.line;
             continue;
+        }
+        sheet->first_blank_line = blank;
         if (gap && sheet->header.count == 1)
             tc_reject((tc_place){sheet->path, gap}, "column \"%.80s\" has an empty cell",
                       sheet->header.cells[0]);
@@ -186,6 +201,30 @@ tc_sheet *tc_sheet_parse(tc_arena *arena, tc_file file, const char *const *expec
     keep_data_rows(sheet, header);
     tc_sheet_find_decimal_mark(sheet);
     return sheet;
+}
+
+static bool is_scaled_unit(const char *cell) {
+    static const char *const units[] = {"MW", "Mvar", "MVA", "GW", "W", "var", "%", "kV", "V"};
+    for (int u = 0; u < TC_COUNT(units) && *cell; u++) {
+        size_t length = strlen(units[u]);
+        if (strncasecmp(cell + 1, units[u], length) == 0 && cell[1 + length] &&
+            strchr("])", cell[1 + length]))
+            return true;
+    }
+    return tc_text_ends_with(cell, "/kwh]") || tc_text_ends_with(cell, "/kwh)");
+}
+
+void tc_sheet_warn(const tc_sheet *sheet, tc_files *files) {
+    for (int c = 0; c < sheet->units.count && c < sheet->header.count; c++)
+        if (sheet->in_use[c] && is_scaled_unit(sheet->units.cells[c]))
+            tc_files_warn(
+                files, (tc_place){sheet->path, sheet->units.line},
+                "column \"%.80s\" is in %.20s, and is not converted: powers are in kW or kvar, prices "
+                "per MWh, and the rest in pu",
+                sheet->header.cells[c], sheet->units.cells[c]);
+    if (sheet->first_blank_line)
+        tc_files_warn(files, (tc_place){sheet->path, sheet->first_blank_line},
+                      "this row has no values, so it is left out, as is any other like it");
 }
 
 bool tc_is_same_column_name(const char *a, const char *b) {

@@ -25,6 +25,8 @@ typedef struct {
     tc_header header;
     int row_count;
     tc_sheet_row *rows;
+    tc_header units;       /* The row of units below the header, if there is one. */
+    long first_blank_line; /* Of the rows among the data that hold only dashes or words in brackets; or 0. */
     bool has_decimal_comma, has_decimal_point; /* Some cell can be read in no other way. */
     bool *in_use;                              /* Per column. */
     tc_buffer *cell;                           /* The one that was read last. */
@@ -33,6 +35,9 @@ typedef struct {
 /* The header is the row that holds the most of the `expected` names, so titles and notes may
  * stand above it. */
 tc_sheet *tc_sheet_parse(tc_arena *arena, tc_file file, const char *const *expected, int expected_count);
+
+/* Of what was passed over and may matter. Call it once the columns in use are known. */
+void tc_sheet_warn(const tc_sheet *sheet, tc_files *files);
 
 /* Letter case, and spaces or hyphens for underscores, do not matter. */
 bool tc_is_same_column_name(const char *a, const char *b);

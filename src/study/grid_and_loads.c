@@ -3,7 +3,6 @@
 #define DEFAULT_BASE_MVA 100
 
 /* Published coefficients are rounded; a sum further from 1 than this is a slip. */
-#define ZIP_SUM_TOLERANCE 0.05
 
 tc_grid_and_loads tc_grid_and_loads_of(tc_arena *arena, const tc_feeder *feeder) {
     return (tc_grid_and_loads){.base_mva = DEFAULT_BASE_MVA,
@@ -65,7 +64,7 @@ static void read_law(tc_law_rule *rule, tc_table *profile, const tc_doc *loads, 
     for (int row = 0; row < (varies ? profile->row_count : 1); row++) {
         double sum = tc_value_at(rule->terms[0], row) + tc_value_at(rule->terms[1], row) +
                      tc_value_at(rule->terms[2], row);
-        if (fabs(sum - 1) > ZIP_SUM_TOLERANCE)
+        if (fabs(sum - 1) > TC_ZIP_SUM_TOLERANCE)
             tc_reject(varies ? tc_table_place(profile, row) : zip->place,
                       "the shares Z, I and P of %s add up to %g; expected 1", zip_key, sum);
     }

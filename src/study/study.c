@@ -208,6 +208,9 @@ static const char **narrow_profiles(const tc_study *study) {
 tc_study *tc_study_open(tc_arena *arena, tc_files *files) {
     tc_study *study = tc_study_load(files->arena, files);
     tc_study_validate(study);
+    for (int p = 0; p < study->parsed_count; p++)
+        if (study->parsed[p].sheet)
+            tc_sheet_warn(study->parsed[p].sheet, files);
     const char **texts = files->rules == TC_FIRST_RULES ? NULL : narrow_profiles(study);
     if (!texts)
         return study;

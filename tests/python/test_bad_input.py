@@ -147,3 +147,56 @@ def test_names_stay_text_in_csv(day):
     assert ',"\'=cmd|a,b.step",' in header and ",'@x," in first
     Path("plan.csv").write_text(tapcut("show", "results.h5", "--csv").stdout)
     tapcut("check", day, "--set", 'devices.cb.name="=cmd|a,b"', "--set", "schedule.file=plan.csv")
+
+
+TAPS = "tap_min: -16, tap_max: 16, step_pct: 0.625"
+DOUBTS = [
+    ("loads: [{bus: b, p_kw: 1, zip_p: [4, 3, 3]}]", "add up to 10"),
+    ("loads: [{bus: b, p_kw: 1, cutover: {v_min_pu: 1.05, v_max_pu: 0.5}}]", "v_min_pu is above"),
+    ("loads: [{bus: b, p_kw: 1, legs: [[1, 2]], phases: [3]}]", "phases is not used"),
+    ("lines: [{from: b, to: c, r_ohm: 1, x_ohm: 1, rating_a: 10, rating_mva: 100}]", "rating_a is not used"),
+    (f"devices: [{{name: r, type: regulator, from: a, to: b, {TAPS}}}]", "in parallel with a transformer"),
+    (f"devices: [{{name: r, type: regulator, from: b, to: c, {TAPS}, initial: {{ratio: 1.5}}}}]", "that of tap 80"),
+    (
+        f"devices: [{{name: r, type: regulator, from: b, to: c, {TAPS}, initial: {{ratio: 1, tap: 2}}}}]",
+        "ratio is not used",
+    ),
+    (
+        "devices: [{name: g, type: var_compensator, bus: b, q_kvar: 9, regulates_v_pu: 1, fixed: {q_kvar: 5}}]",
+        "not used",
+    ),
+]
+TRANSFORMER = """phases: 3
+kv: 11
+buses: [a, b, c]
+sources: [{bus: a}]
+transformers: [{from: a, to: b, s_kva: 500, r_pct: 1, x_pct: 5}]
+"""
+
+
+@pytest.mark.parametrize(("entry", "cause"), DOUBTS, ids=[doubt[1] for doubt in DOUBTS])
+def test_what_is_overruled_or_unlikely_in_a_network_draws_a_warning(entry, cause):
+    Path("network.yaml").write_text(f"{TRANSFORMER}{entry}\n")
+    warnings = tapcut("flow", "network.yaml").stderr.splitlines()
+    assert any("network.yaml:6: " in line and cause in line for line in warnings)
+
+
+def test_a_zero_sequence_does_not_replace_a_matrix_of_reactances():
+    line = "lines: [{from: b, to: c, r_ohm: 1, x_ohm: [[2], [1, 5], [1, 1, 9]], r0_ohm: 1}]"
+    Path("network.yaml").write_text(TRANSFORMER + line)
+    assert "network.yaml:6: r0_ohm and x0_ohm go with single values" in rejected("flow", "network.yaml")
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("[MW],[EUR/MWh],[MW]\n1,2,3\n", 'day.csv:2: column "load" is in [MW], and is not converted'),
+        ("(pu),($/kWh),\n1,2,3\n", 'day.csv:2: column "price" is in ($/kWh)'),
+        ("1,2,3\n(n/a),(n/a)\n1,2,3\n", "day.csv:3: this row has no values"),
+        ("[pu],[EUR/MWh],[MW]\n---,---\n1,2,3\n---,---\n", None),
+    ],
+)
+def test_a_row_that_is_passed_over_draws_a_warning_where_it_matters(day, rows, warning):
+    Path("day.csv").write_text(f"load,price,other\n{rows}")
+    said = tapcut("check", day, "--set", "prices={energy: price}").stderr
+    assert warning in said if warning else said == ""

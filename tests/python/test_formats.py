@@ -90,3 +90,9 @@ def test_old_shards_keep_their_lengths_and_do_not_mix_with_others():
     assert "other lengths" in rejected("merge", "first-shard.h5", "new.h5", "-o", "mixed.h5")
     tapcut("run", "quarters.yaml", "-o", "merged.h5", "--resume", "--force", "--set", "name=again")
     assert list(load("merged.h5").period_hours.values[0]) == [0.25] * 4
+
+
+@pytest.mark.parametrize("name", ["case", "network"])
+def test_results_of_inputs_that_the_first_release_misread_still_verify(name):
+    """The case has an `if` on one line. The network has a regulator on an open line, and r0_ohm beside a matrix."""
+    assert "1 period verified" in tapcut("verify", ROOT / "tests" / "formats" / "1-misread" / f"{name}.hdf5").stdout

@@ -88,6 +88,20 @@ def test_matrices_can_be_built_from_zeros_and_ones(statements):
 
 
 @pytest.mark.parametrize(
+    "branch",
+    [
+        "if 0, x = 1; end",
+        "if 1, x = 1; else x = 2; end",
+        "if 0, if 1, x = 1; end, else, x = 2; end",
+        "if 0\n x = [1, 2\n 3, 4]'; x(1, end) = 5; y = 'a; end'; % b; end\nend",
+    ],
+)
+def test_what_follows_a_branch_is_read_wherever_that_ends(branch):
+    change = "mpc.bus(2, PD) = 5;"
+    assert flow(case_with(f"{branch}\n{change}\nend")).equals(flow(case_with(change)))
+
+
+@pytest.mark.parametrize(
     ("statements", "cause"),
     [
         ("mpc.gen(1, GEN_STATUS) = 0;", "case.m:5: reference bus 1 has no generator in service"),

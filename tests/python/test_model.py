@@ -146,3 +146,59 @@ def test_a_negative_price_is_optimal_only_when_every_setting_was_tried():
     study = two_buses("devices: [{name: c, type: capacitor, bus: b, q_kvar: 3000, steps: 6}]")
     row = solve(study, "prices.energy=-30").iloc[0]
     assert (row.status, row["c.step"], row.tree_nodes) == ("optimal", 6, 7)
+
+
+REGULATOR = "devices: [{name: r, type: regulator, from: a, to: b, tap_min: -16, tap_max: 16, step_pct: 0.625}]\n"
+
+
+def network_of(lines, rest=""):
+    text = "kv: 10\nbuses: [a, b, c]\nsources: [{bus: a}]\nloads: [{bus: b, p_kw: 1000}]\nlines:\n"
+    Path("network.yaml").write_text(text + "".join(f"- {{r_ohm: 2, x_ohm: 2, {line}}}\n" for line in lines) + rest)
+    return "network.yaml"
+
+
+def test_a_regulator_does_not_bridge_an_open_line():
+    lines = ["from: a, to: b, open: true", "from: a, to: c", "from: c, to: b"]
+    assert flow(network_of(lines, REGULATOR))["b"] == pytest.approx(flow(network_of(lines))["b"], abs=1e-9)
+
+
+def test_a_regulator_stands_at_the_head_of_parallel_lines():
+    lines = ["from: a, to: b", "from: b, to: a", "from: b, to: c"]
+    assert flow(network_of(lines, REGULATOR))["b"] == pytest.approx(flow(network_of(lines))["b"], abs=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_held_voltage_gives_what_regulating_it_gives_in_reach_or_not(seed):
+    """The two have solvers of their own. Lines may be resistive, and a steep curve may work against the units."""
+    random = np.random.default_rng(seed)
+    curve = "volt_var: {v_pu: [0.985, 0.995, 1.005, 1.015], q_share: [0.44, 0, 0, -0.44]}"
+    for _ in range(25):
+        r, x = random.uniform(0.02, 0.3, (2, 3))
+        lines = ", ".join(f"{{from: {k}, to: {k + 1}, r_ohm: {r[k] / 2}, x_ohm: {x[k]}}}" for k in range(3))
+        units = {bus: (random.uniform(2, 40), random.uniform(0.96, 1.03)) for bus in (1, 3)[: random.integers(1, 3)]}
+        roof = f"- {{name: roof, type: pv, bus: 2, s_kva: 60, p_kw: 5, held: true, {curve}}}\n" * random.integers(2)
+        voltages = []
+        for way in ("fixed: {{v_pu: {}}}", "held: true, regulates_v_pu: {}"):
+            devices = "".join(
+                f"- {{name: g{bus}, type: var_compensator, bus: {bus}, q_kvar: {kvar}, {way.format(target)}}}\n"
+                for bus, (kvar, target) in units.items()
+            )
+            Path("network.yaml").write_text(
+                f"kv: 0.4\nbuses: [0, 1, 2, 3]\nsources: [{{bus: 0}}]\nlines: [{lines}]\n"
+                f"loads: [{{bus: 1, p_kw: 20, q_kvar: 5}}]\ndevices:\n{devices}{roof}"
+            )
+            voltages.append(flow("network.yaml"))
+        assert (voltages[0] - voltages[1]).abs().max() < 1e-7
+
+
+def test_an_inverter_cuts_out_though_it_cuts_in_at_nothing():
+    roof = "devices: [{name: roof, type: pv, bus: b, s_kva: 500, p_kw: 50, held: true, cut_in_kw: 0, cut_out_kw: 100}]"
+    lines = ["from: a, to: b", "from: b, to: c"]
+    assert flow(network_of(lines, roof))["b"] == pytest.approx(flow(network_of(lines))["b"], abs=1e-9)
+
+
+@pytest.mark.parametrize("kvar", [-150_000, 150_000])
+def test_a_collapse_is_traced_whichever_way_a_fixed_unit_causes_it(kvar):
+    unit = f"devices=[{{name: s, type: var_compensator, bus: 18, q_kvar: 150000, fixed: {{q_kvar: {kvar}}}}}]"
+    solve(DAY, *PEAK, unit)
+    assert 0 < load().collapse_load_pct.item() < 50
