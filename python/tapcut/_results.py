@@ -72,6 +72,7 @@ def dataset_of(results: Results) -> xr.Dataset:
             expanded = expanded.assign_coords(
                 {name: (dimension, dataset[name].values.reshape(1)) for name in labels if name in dataset.coords}
             )
+            expanded = expanded.assign(dataset.drop_vars(per_case).reset_coords(drop=True).data_vars)
             expanded.encoding = dataset.encoding
             dataset = expanded
     return dataset
@@ -79,6 +80,10 @@ def dataset_of(results: Results) -> xr.Dataset:
 
 def sweep_names(dataset: xr.Dataset) -> list[str]:
     return [str(name) for name in dataset.variables if str(name).startswith("sweep.")]
+
+
+def sweep_keys(dataset: xr.Dataset) -> list[str]:
+    return [name.removeprefix("sweep.") for name in sweep_names(dataset)]
 
 
 def node_limits(one: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from tapcut._errors import TapcutError
-from tapcut._results import INFEASIBLE, Results, cost_units, dataset_of, in_parts, sweep_names
+from tapcut._results import INFEASIBLE, Results, cost_units, dataset_of, in_parts, sweep_keys, sweep_names
 
 # By column: what people call it, its decimals, and whether a share of it means anything.
 FIGURES = {
@@ -130,7 +130,7 @@ def caveats(dataset: xr.Dataset, baseline: xr.Dataset, table: pd.DataFrame) -> l
 def summary(results: Results, baseline: Results) -> str:
     dataset, theirs = dataset_of(results), dataset_of(baseline)
     table = saving(dataset, theirs)
-    keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)]
+    keys = sweep_keys(dataset)
     lines = []
     for _, point in table.iterrows():
         lines += [", ".join(f"{key} = {point[key]}" for key in keys) + ":"] if keys else []

@@ -23,6 +23,7 @@ from tapcut._results import (
     has_node_limits,
     in_parts,
     node_limits,
+    sweep_keys,
     sweep_names,
     totals,
 )
@@ -230,6 +231,8 @@ def cost_distribution(results: Results) -> Figure:
     ]
     if len(shown) > 1:
         legend(axes, bars, [_sweep_label(dataset, first) for first in firsts])
+        if len(shown) < (count := len(np.unique(points))):
+            axes.set_title(f"The first {len(shown)} of {count:,} sweep points")
     else:
         legend(axes, [axes.axvline(costs[known].mean(), color="black", linewidth=1)], ["Mean"])
     axes.set(xlabel="Total cost of a sample", ylabel="Samples")
@@ -260,7 +263,7 @@ def violation_probability(results: Results) -> Figure:
 def sweep(results: Results) -> Figure:
     """The mean total cost at each sweep point."""
     dataset = dataset_of(results)
-    keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)]
+    keys = sweep_keys(dataset)
     if not keys:
         raise TapcutError("this study has no sweep")
     table = _tables.statistics(dataset)

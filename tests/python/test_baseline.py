@@ -191,3 +191,35 @@ def test_an_inverters_controller_runs_from_memory_and_is_named_where_a_file_lack
 def test_a_network_that_was_not_imported_has_no_controls(village):
     solve(DAY)
     assert "not imported" in rejected("baseline", "results.h5", "--model", village)
+
+
+SHAPED = """new circuit.c basekv=12.47
+new loadshape.homes-day npts=4 interval=6 mult=[0.5 0.6 0.9 0.7]
+new loadshape.homes-year npts=4 interval=6 mult=[0.4 0.7 1 0.8]
+new loadshape.mill-day npts=4 interval=6 mult=[0 0.1 0.1 0]
+new loadshape.mill-year npts=4 interval=6 mult=[1 0.9 0.8 1]
+new line.l bus1=sourcebus bus2=b r1=0.5 x1=1 r0=1 x0=2
+new load.homes bus1=b kv=12.47 kw=1000 kvar=300 daily=homes-day yearly=homes-year
+new generator.mill bus1=b kv=12.47 kw=500 pf=1 daily=mill-day yearly=mill-year
+{}
+set voltagebases=[12.47]
+calcvoltagebases
+"""
+SWITCHING = (
+    "devices=[{name: bank, type: capacitor, bus: b, q_kvar: 600, fixed: {step: steps}},"
+    "{name: roof, type: pv, bus: b, s_kva: 200, p_kw: 200, held: true}]"
+)
+
+
+@pytest.mark.parametrize(
+    ("element", "overrides"),
+    [("", []), ("new isource.i bus1=b.0.0.0 bus2=b.1.2.3 amps=10 yearly=mill-year", []), ("", [SWITCHING])],
+    ids=["renamed shapes", "a current source from the ground", "an added bank that switches out"],
+)
+def test_with_nothing_to_decide_nothing_is_saved(element, overrides):
+    Path("Master.dss").write_text(SHAPED.format(element))
+    tapcut("import", "Master.dss", "-o", ".", "--shapes", "yearly")
+    pd.read_csv("profile.csv").assign(steps=[1, 0, 1, 0]).to_csv("profile.csv", index=False)
+    ours = solve("study.yaml", *overrides)
+    assert tapcut("baseline", "results.h5", "--model", "Master.dss", "-o", "today.h5").stderr == ""
+    np.testing.assert_allclose(load("today.h5").cost.values.ravel(), ours.cost, rtol=1e-5)

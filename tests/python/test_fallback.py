@@ -74,7 +74,7 @@ def test_every_command_says_what_is_broken_and_that_nothing_mends_it():
     for text in summaries:
         assert "breaks limits" in text and "house.1 at 0.90425 < 0.95" in text and "no setting can mend" in text
     assert "breaks limits" in tapcut("run", study, "-q", "--force").stderr
-    export = tapcut("export", "results.h5", "--dss")
+    export = tapcut("export", "results.h5", "--dss", "--p", 0)  # As the first release let --period be shortened.
     for text in (export.stdout, export.stderr):
         assert "breaks 3 limits" in text and "no setting can mend: house.1" in text
     tapcut("report", "results.h5", "-o", "report.html")

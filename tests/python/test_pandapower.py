@@ -8,6 +8,7 @@ import pandapower as pp
 import pandapower.networks as networks
 import pandas as pd
 import pytest
+import yaml
 
 from harness import flow, load, solve, tapcut
 from pandapower_nets import assert_replays, import_file, imported, refusal, substation, voltages
@@ -303,3 +304,13 @@ def test_the_european_lv_feeder_agrees_by_phase():
     assert (flow("study.yaml")[theirs.index] - theirs).abs().max(skipna=False) < 1e-6
     solve("study.yaml")
     assert_replays(net, by_phase=True)
+
+
+def test_limits_that_cannot_be_kept_as_they_stand_are_named():
+    net = substation()
+    pp.create_storage(net, 2, 0, max_e_mwh=4, min_p_mw=-1, max_p_mw=0.1)
+    pp.create_switch(net, net.line.from_bus[0], 0, "l", in_ka=0.01)
+    printed = imported(net)
+    assert "charging and discharging differ" in printed and "in_ka is no limit" in printed
+    devices = yaml.safe_load(Path("network.yaml").read_text())["devices"]
+    assert [device["p_kw"] for device in devices if device["type"] == "storage"] == [100]

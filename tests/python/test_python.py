@@ -86,6 +86,8 @@ def test_plots_draw_something(study):
         figure = getattr(tapcut.plot, name)(results)
         figure.savefig(f"{name}.png")
         assert any(axes.has_data() for axes in figure.axes), name
+    for part in (results.isel(scenario=0), results.isel(period=0)):
+        assert all(axes.has_data() for axes in tapcut.plot.timing(part).axes)
 
 
 @pytest.mark.slow

@@ -22,9 +22,11 @@ import numpy as np
 import xarray as xr
 
 from tapcut import _binary, _progress, _results, _running
-from tapcut._baseline.record import Entry, Record
+from tapcut._baseline.record import Record
 from tapcut._errors import TapcutError
 from tapcut._export import TOOLS
+from tapcut._export.period import Entry
+from tapcut._importing import PANDAPOWER_SUFFIXES
 from tapcut._in_memory import as_yaml, hiding_paths, is_net, save_net
 from tapcut._output import check_output
 
@@ -75,7 +77,7 @@ def _run_controls(model: Path, net: Any, periods: Iterator[Entry], total: int, s
     tool = origin.get("tool") if isinstance(origin, dict) else None
     if tool not in TOOLS:
         raise TapcutError("the results' network was not imported from OpenDSS or pandapower, so it has no own controls")
-    if (model.suffix.lower() in (".json", ".xlsx", ".xlsm")) != (tool == "pandapower"):
+    if (model.suffix.lower() in PANDAPOWER_SUFFIXES) != (tool == "pandapower"):
         raise TapcutError(f"{model}: the results' network was imported from {TOOLS[tool][0]}; name that model")
     in_memory = {} if net is None else {"own_controllers": net.controller}
     record = Record(TOOLS[tool][0])

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from tapcut._baseline.record import Entry, Outcome, devices_of
+from tapcut._baseline.record import Outcome
 from tapcut._errors import TapcutError
 from tapcut._export.opendss import NO_CUTOVER, Exporter, word
+from tapcut._export.period import Entry, devices_of
+from tapcut._importing.conversion import column_name
 from tapcut._importing.opendss.engine import Engine, compiled
 from tapcut._importing.opendss.shapes import KINDS
 
@@ -41,15 +43,17 @@ class _Scenario:
             )
 
     def clock_mode(self, period: Entry) -> str:
-        """The kind of shapes that the import followed. Its columns are named after them."""
+        """The kind of shapes that the import followed. An older import shows it only in its columns' names."""
         network = period["network"]
+        if network["origin"].get("shapes") in KINDS:
+            return str(network["origin"]["shapes"])
         shaped = [(f"load.{load['name']}", load["shape"]) for load in network.get("loads", []) if "shape" in load]
         shaped += [(device["origin"]["element"], device["shape"]) for device in self.devices if "shape" in device]
 
         def matches(kind: str) -> tuple[int, int]:
             names = [(self.engine.text(element, kind), column) for element, column in shaped]
             given = [(name, column) for name, column in names if name not in ("", "none")]
-            return sum(column == name for name, column in given), len(given)
+            return sum(column == column_name(name) for name, column in given), len(given)
 
         return max(KINDS, key=matches) if shaped else "snapshot"
 

@@ -16,9 +16,10 @@ from typing import Any
 
 import pandas as pd
 
-from tapcut._baseline.record import Entry, Outcome, control_of, devices_of
+from tapcut._baseline.record import Outcome, control_of
 from tapcut._errors import TapcutError
 from tapcut._export.pandapower import statements
+from tapcut._export.period import Entry, devices_of
 from tapcut._importing.pandapower.net import build_net, check_tables, import_pandapower
 from tapcut._importing.pandapower.reading import Saved, read_entries
 

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-Entry = dict[str, Any]
+from tapcut._export.period import Entry, devices_of
 
 MOVED_SHARE = 2e-3  # Of a unit's rating: more than its output differs by between the two programs.
 OWN_LAWS = ("volt_var", "volt_watt", "regulates_v_pu", "zip_p", "zip_q")
@@ -18,10 +17,6 @@ class Outcome:
     outputs: dict[str, complex]  # By device, in kVA.
     source_kw: float  # NaN if the engine found no solution.
     is_settled: bool = True
-
-
-def devices_of(period: Entry) -> list[Entry]:
-    return [{key: value for key, value in device.items() if value is not None} for device in period["devices"]]
 
 
 def control_of(device: Entry) -> str:

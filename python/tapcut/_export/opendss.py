@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from tapcut._errors import TapcutError
-
-Entry = dict[str, Any]
+from tapcut._export.period import Entry, devices_of, regulator_size
 
 NO_CUTOVER = "vminpu=0.01 vmaxpu=100"
 IDEAL_SOURCE_OHM = 1e-8
@@ -132,18 +130,23 @@ class Exporter:
             yield self.injection(original["name"], bus, kv, kva / len(legs), f"model={model} status=fixed {thresholds}")
 
     def held_units(self) -> Iterator[str]:
-        devices = {device["name"]: device for device in self.period["devices"]}
+        devices = {device["name"]: device for device in devices_of(self.period)}
         for state in self.period["held"]:
-            device = {key: value for key, value in devices[state["name"]].items() if value is not None}
+            device = devices[state["name"]]
             if f"{state['name']}.q_kvar" in self.period["setpoints"]:  # One that follows its voltage has no other law.
                 device = {key: value for key, value in device.items() if key not in ("zip_p", "zip_q", "cutover")}
             keeps_cutover = state["cutover"] and "cutover" in device
             yield from self.replacement(device, complex(state["p_kw"], state["q_kvar"]), keeps_cutover)
 
     def current_sources(self) -> Iterator[str]:
+        """The import makes one for each terminal that is not grounded, and the second's current is reversed."""
+        amperes = {}
         for source, factor in zip(self.network.get("current_sources", []), self.period["current_factors"], strict=True):
-            if not source["name"].endswith(".return"):
-                yield f"edit {word(source['origin']['element'])} amps={factor * float(source['current_a'])!r}"
+            element = source["origin"]["element"]
+            sign = -1 if source["name"] == f"{element}.return" else 1
+            amperes[element] = sign * factor * float(source["current_a"])
+        for element, size in amperes.items():
+            yield f"edit {word(element)} amps={size!r}"
 
     def repairs(self) -> Iterator[str]:
         """What the import did to the model."""
@@ -201,14 +204,15 @@ class Exporter:
         return rated
 
     def bank(self, device: Entry) -> Iterator[str]:
+        """One that is out is made too, so that every period has the same elements under the same names."""
         legs = self.legs(device)
         for plus, minus, kv in legs:
-            kvar = (
-                float(device["q_kvar"]) / len(legs) * self.setting(device, "step", plus) / float(device.get("steps", 1))
+            share = self.setting(device, "step", plus) / float(device.get("steps", 1))
+            kvar = float(device["q_kvar"]) / len(legs) * (share or 1)
+            yield (
+                f"{self.new(device['type'].lower(), device['name'])} phases=1 bus1={_bus(device['bus'], plus)} "
+                f"bus2={_bus(device['bus'], minus)} kv={kv!r} kvar={kvar!r} enabled={'yes' if share else 'no'}"
             )
-            if kvar:
-                ends = f"bus1={_bus(device['bus'], plus)} bus2={_bus(device['bus'], minus)}"
-                yield f"{self.new(device['type'].lower(), device['name'])} phases=1 {ends} kv={kv!r} kvar={kvar!r}"
 
     def transformer(self, name: str, buses: tuple[str, str], kvs: tuple[float, float], mva: float, z: complex) -> str:
         return (
@@ -247,14 +251,14 @@ class Exporter:
                 far, kvs = re.sub(r"[^\w-]", "_", f"{device['name']}_out"), (kvs[0], kvs[0])
                 element = line["name"] if line["name"].startswith("reactor.") else f"line.{line['name']}"
                 yield f"edit {word(element)} bus{1 if is_first else 2}={_bus(far, *conductors)}"
-        z = complex(float(device.get("r_pu", 0.0001)), float(device.get("x_pu", 0.001)))
+        mva, z = regulator_size(device)
         for phase in phases:
             tapped = (kvs[0], kvs[1] * self.ratio(device, phase))
             yield self.transformer(
                 device["name"],
                 (_bus(near, phase), _bus(far, phase)),
                 tapped,
-                float(device.get("s_mva", 10)) / len(phases),
+                mva / len(phases),
                 z,
             )
         if far != device["to"]:
@@ -263,8 +267,7 @@ class Exporter:
 
     def devices(self) -> Iterator[str]:
         builders = {"capacitor": self.bank, "reactor": self.bank, "oltc": self.oltc, "regulator": self.regulator}
-        for resolved in self.period["devices"]:
-            device = {key: value for key, value in resolved.items() if value is not None}
+        for device in devices_of(self.period):
             if "origin" in device:
                 yield from self.imported(device)
             elif "terms" in device or "table" in device:

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from tapcut._errors import TapcutError
-from tapcut._export.pandapower_additions import Additions, Entry, call, is_true, put, whole
+from tapcut._export.pandapower_additions import Additions
+from tapcut._export.period import Entry
+from tapcut._export.python_text import call, is_true, put, whole
 
 LOAD_NAME = re.compile(r"(load|motor|ward|xward|asymmetric_load)(\d+)(?:_([abc]))?")
 CONSTANT_POWER = [(1.0, 0.0)]

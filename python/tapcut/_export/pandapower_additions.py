@@ -1,6 +1,5 @@
-"""The statements that create what a study adds to a pandapower model, and the helpers that write statements."""
+"""The statements that create what a study adds to a pandapower model."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,43 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapcut._errors import TapcutError
+from tapcut._export.period import Entry, devices_of, regulator_size
+from tapcut._export.python_text import Variable, call, is_true, put, whole
 from tapcut._importing.conversion import reachable
 
-Entry = dict[str, Any]
-
-TABLES = re.compile(r"ext_grid|trafo|trafo3w|shunt|line|switch|motor|x?ward|storage|gen|(asymmetric_)?(load|sgen)")
 SERIES = np.array([[1, -1], [-1, 1]], dtype=complex)
-
-
-def whole(text: Any) -> int:
-    try:
-        return int(float(text))
-    except (TypeError, ValueError, OverflowError):
-        raise TapcutError(f"{text!r} is not an index of the pandapower model") from None
-
-
-def is_true(text: Any) -> bool:
-    return str(text).lower() == "true"
-
-
-def put(table: str, index: Any, **cells: Any) -> str:
-    if not TABLES.fullmatch(str(table)):
-        raise TapcutError(f"{table!r} is not a table of the pandapower model")
-    if len(cells) == 1:
-        [(column, value)] = cells.items()
-        return f"net.{table}.loc[{whole(index)}, {column!r}] = {value!r}"
-    return f"net.{table}.loc[{whole(index)}, {list(cells)!r}] = {list(cells.values())!r}"
-
-
-def call(kind: str, **arguments: Any) -> str:
-    return f"pp.create_{kind}(net, {', '.join(f'{key}={value!r}' for key, value in arguments.items())})"
-
-
-class Variable(str):
-    """A name in the statements. It is written bare."""
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 class Additions:
@@ -54,7 +21,7 @@ class Additions:
         self.origin = self.network["origin"]
         self.by_phase = whole(self.network.get("phases", 1)) == 3
         self.kv = {bus["name"]: float(bus["kv"]) for bus in self.network["buses"]}
-        self.devices = [{k: v for k, v in device.items() if v is not None} for device in period["devices"]]
+        self.devices = devices_of(period)
         self.new_buses: dict[str, Variable] = {}
         self.primary: Variable | None = None
         self._junctions: dict[str, str] = {}
@@ -150,9 +117,9 @@ class Additions:
             table = "switch" if line["name"].startswith("switch") else "line"
             columns = ("bus", "element") if table == "switch" else ("from_bus", "to_bus")
             yield put(table, line["name"].removeprefix(table), **{columns[line["from"] != near]: self.bus(far)})
-        z = complex(float(device.get("r_pu", 0.0001)), float(device.get("x_pu", 0.001)))
+        mva, z = regulator_size(device)
         turns = [1, self.ratio(device)]
-        y = SERIES * float(device.get("s_mva", 10)) / z / np.outer(turns, turns)
+        y = SERIES * mva / z / np.outer(turns, turns)
         yield self._two_port(device["name"], self.bus(near), self.bus(far), y)
 
     def _bank(self, device: Entry) -> Iterator[str]:

@@ -20,7 +20,17 @@ Entry = dict[str, Any]
 Matrix = NDArray[np.complex128]
 Vertex = TypeVar("Vertex", bound=Hashable)
 
+# A tap changer's admittance has a term for each of these powers of its ratio. The last trial checks the fit.
+RATIO_POWERS = (0, -1, -2)
+TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
+
 NOT_A_COLUMN = re.compile(r"^(time|timestamp|date|datetime|date_time|hour|hour_ending|he|nan|inf|null|true|false)$")
+
+
+def column_name(wanted: str) -> str:
+    """One that no spreadsheet takes for a formula, and no reader for a time."""
+    name = re.sub(r"\W", "_", wanted).lower()
+    return name if name[:1].isalpha() and not NOT_A_COLUMN.search(name) else f"shape_{name}_"
 
 
 @dataclass
@@ -52,17 +62,16 @@ class Conversion:
 
     solutions: list[Solution] = field(default_factory=list)  # Of the network. One must agree.
     period_solutions: dict[int, Solution] = field(default_factory=dict)  # Of the study. All should agree.
-    not_compared: str = "it has no solution as the model stands"  # Why there is no solution to compare with.
+    not_compared: str = ""  # Why there is no solution to compare with.
     suspects: list[str] = field(default_factory=list)  # What is not modelled, and so may explain a difference.
 
     _columns: dict[bytes, str] = field(default_factory=dict)
 
     def column(self, wanted: str, values: NDArray[np.float64]) -> str:
-        """Stores the values once, under a name that no spreadsheet takes for a formula and no reader for a time."""
+        """Stores the values once, and returns the name of their column."""
         digest = hashlib.sha256((values + 0.0).tobytes()).digest()
         if digest not in self._columns:
-            name = re.sub(r"\W", "_", wanted).lower()
-            name = name if name[:1].isalpha() and not NOT_A_COLUMN.search(name) else f"shape_{name}_"
+            name = column_name(wanted)
             while name in self.profile:
                 name = f"{name}_{len(self.profile)}"
             self._columns[digest] = name

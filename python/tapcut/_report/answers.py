@@ -5,7 +5,7 @@ import xarray as xr
 
 from tapcut import _saving
 from tapcut._report import markup
-from tapcut._results import sweep_names
+from tapcut._results import sweep_keys
 
 MOST_POINTS = 12
 MOST_PERIODS = 6
@@ -24,7 +24,7 @@ def _headlines(point: pd.Series) -> list[tuple[str, str]]:
 
 def saving_over(dataset: xr.Dataset, baseline: xr.Dataset) -> str:
     points = _saving.saving(dataset, baseline)
-    keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)]
+    keys = sweep_keys(dataset)
     parts = []
     for _, point in points.head(MOST_POINTS).iterrows():
         if keys:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tapcut import _binary, _tables
-from tapcut._results import INFEASIBLE, STATUSES, in_parts, sweep_names
+from tapcut._results import INFEASIBLE, STATUSES, in_parts, sweep_keys
 
 # For bands over the samples.
 LEAST_SAMPLES = 10
@@ -25,7 +25,7 @@ class Run:
         )
         self.solved = int(self.counts[: INFEASIBLE + 1].sum())
         self.is_sampled = dataset.attrs["sample_count"] > 0 and self.scenarios > 1
-        self.keys = [name.removeprefix("sweep.") for name in sweep_names(dataset)] if self.scenarios > 1 else []
+        self.keys = sweep_keys(dataset) if self.scenarios > 1 else []
         self.statistics = _tables.statistics(dataset)
         self.broken = _tables.violation_probability(dataset)
         self.first = dataset.isel(scenario=0)

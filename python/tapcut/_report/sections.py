@@ -104,7 +104,8 @@ def costs(run: Run) -> str:
         rows.append(row + ([number(point.tap_operations_per_day, 1)] if run.periods > 1 else []))
     pictures = markup.picture(plot.sweep(run.data), "Cost along the sweep.") if run.keys else ""
     pictures += markup.picture(plot.cost_distribution(run.data), "The samples' total costs.") if run.is_sampled else ""
-    return markup.table(header, rows) + pictures
+    cut = f"These are the first {len(rows)} of {len(run.statistics):,} sweep points."
+    return markup.table(header, rows) + (markup.paragraph(cut) if len(rows) < len(run.statistics) else "") + pictures
 
 
 def drivers(run: Run) -> str:
@@ -203,7 +204,9 @@ def feeder(run: Run) -> str:
 
 def method(run: Run) -> str:
     facts = run.data.attrs
-    study = _results.study_text(run.data)[:MOST_STUDY_LETTERS]
+    study = _results.study_text(run.data)
+    if len(study) > MOST_STUDY_LETTERS:
+        study = f"{study[:MOST_STUDY_LETTERS]}\n[The rest is in the results file.]"
     text = (
         f"Solved by tapcut {facts['program_version']} on the exact AC equations, "
         f"in {facts['wall_time_s']:.3g} s on "

@@ -28,7 +28,7 @@ DEFAULT_PRICE = 25
 class _Converter:
     def __init__(self, engine: Engine, master: Path, kind: str | None) -> None:
         self.engine, self.master = engine, master
-        origin = {"tool": "opendss", "sources": [], "dropped_legs": []}
+        origin = {"tool": "opendss", "sources": [], "dropped_legs": [], **({"shapes": kind} if kind else {})}
         self.conversion = Conversion("OpenDSS", {"name": engine.circuit.Name, "phases": 3, "origin": origin})
         unsupported.warn(engine, self.conversion)
         branches.open_idle_banks(engine)

@@ -4,11 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapcut._importing.conversion import Conversion, Entry, Matrix, admittance, as_rows, fit_terms
+from tapcut._importing.conversion import (
+    RATIO_POWERS,
+    TRIAL_RATIOS,
+    Conversion,
+    Entry,
+    Matrix,
+    admittance,
+    as_rows,
+    fit_terms,
+)
 from tapcut._importing.opendss.engine import Element, Engine, Node, node_name
 
 # Far apart, so that the fit loses no digits. The fourth checks it.
-TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
 DEFAULT_TAPS = (0.9, 1.1, 32, 1.0)
 
 
@@ -164,7 +172,7 @@ def _convert_regulators(engine: Engine, regulators: list[tuple[Element, Tapping]
             matrices.append(_gather(element, engine.admittance(element), coupled)[1])
     devices = []
     for (element, _), tap_range, matrices in zip(regulators, ranges, trials, strict=True):
-        terms = fit_terms(TRIAL_RATIOS, matrices, (0, -1, -2))
+        terms = fit_terms(TRIAL_RATIOS, matrices, RATIO_POWERS)
         if terms is None:
             raise engine.refuse(element.full_name, "its admittance is not of the form Y0 + Y1/t + Y2/t^2 in its tap t")
         nodes = _gather(element, engine.admittance(element), coupled)[0]

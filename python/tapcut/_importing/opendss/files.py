@@ -1,5 +1,6 @@
 """Finds and decodes a model's files, also those from Windows, whose references ignore case and use backslashes."""
 
+import os
 from functools import cache
 from pathlib import Path
 
@@ -37,10 +38,11 @@ class Files:
             if part == "..":
                 path = path.resolve().parent
             elif part not in ("", "."):
-                name = self._entries(path).get(part.lower())
+                # A folder that can be entered cannot always be listed.
+                name = part if os.access(path / part, os.F_OK) else self._entries(path).get(part.lower())
                 if name is None:
                     return None
-                path = path / part if (path / part).exists() else path / name
+                path /= name
         return path
 
     def copy(self, path: Path, is_binary: bool) -> str:

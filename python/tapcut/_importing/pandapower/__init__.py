@@ -17,7 +17,8 @@ from tapcut._importing.pandapower.loads import convert_loads
 from tapcut._importing.pandapower.net import OPTIONS, build_net, check_tables, modelling_options
 from tapcut._importing.pandapower.phases import choose_phases
 from tapcut._importing.pandapower.reading import coordinates, read_entries
-from tapcut._importing.pandapower.series import follow_settings, read_series
+from tapcut._importing.pandapower.series import follow_settings
+from tapcut._importing.pandapower.series_reading import read_series
 from tapcut._importing.pandapower.shunts import convert_shunts
 from tapcut._importing.pandapower.transformers import convert_transformers
 from tapcut._importing.pandapower.units import convert_units

@@ -122,7 +122,6 @@ def _compared_steps(series: Series) -> list[int]:
 
 def add_solutions(grid: Grid, series: Series) -> None:
     conversion = grid.conversion
-    conversion.not_compared = "pandapower solves the model as it stands, but tapcut finds no solution"
     following = [
         f"{{name: {entry['name']}, fixed: {{{key}: {column}}}}}"
         for entry in conversion.study_devices
@@ -141,4 +140,3 @@ def add_solutions(grid: Grid, series: Series) -> None:
             conversion.period_solutions[step] = Solution(_solve(grid, net), overrides)
         except Exception as error:  # As above.
             conversion.warnings.append(f"period {step} was not compared: pandapower fails there ({error})")
-            return

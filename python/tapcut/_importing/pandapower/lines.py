@@ -94,6 +94,9 @@ def convert_lines(grid: Grid) -> None:
     for row, near, far in grid.bus_switches():
         if near in grid.supplied:
             _switch(grid, row, near, far)
+    for row in grid.rows("switch"):
+        if row.limit("in_ka") and not (row.text("et") == "b" and row.number("z_ohm", 0) > 0):
+            grid.note(row, "in_ka is no limit here; only a switch between buses that has a z_ohm is rated")
     for row in grid.rows("impedance"):
         if grid.live_ends(row):
             _impedance(grid, row)

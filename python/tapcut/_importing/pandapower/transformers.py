@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapcut._importing.conversion import Entry, Matrix, admittance, fit_terms
+from tapcut._importing.conversion import RATIO_POWERS, TRIAL_RATIOS, Entry, Matrix, admittance, fit_terms
 from tapcut._importing.pandapower.grid import Grid
 from tapcut._importing.pandapower.lines import SERIES, reduced
 from tapcut._importing.pandapower.net import Row
@@ -13,7 +13,6 @@ from tapcut._importing.pandapower.phases import in_phases
 from tapcut._importing.pandapower.taps import Changer, read_changer
 from tapcut._importing.pandapower.windings import SIDES, three_windings, two_windings, zero_sequence
 
-TRIAL_RATIOS = (0.5, 1.0, 2.0, 1.0625)
 SPLIT_SHARE = 0.25
 
 
@@ -37,7 +36,7 @@ def _law(part: Part) -> Entry:
     changer = part.changer
     if changer.moves_only_ratio:
         trials = [part.at(changer.neutral + (ratio - 1) * 100 / changer.step_pct) for ratio in TRIAL_RATIOS]
-        if terms := fit_terms(TRIAL_RATIOS, trials, (0, -1, -2)):
+        if terms := fit_terms(TRIAL_RATIOS, trials, RATIO_POWERS):
             is_whole = changer.position in changer.positions
             initial = {"tap": changer.position} if is_whole else {"ratio": changer.factor(changer.position).real}
             neutral = {"tap_neutral": changer.neutral} if changer.neutral else {}

@@ -91,10 +91,22 @@ class _Unit:
             return max(self.stated_kva, needed, LEAST_KVA)
         return self.stated_kva if self.stated_kva > 0 else max(needed, LEAST_KVA)
 
+    def _storage_kw(self) -> float:
+        """One limit serves both ways, so it is the smaller, as far as the battery's own power allows."""
+        sizes = {abs(limit) for limit in self.p_limits if limit is not None}
+        if not any(sizes):
+            return self.rating_kva()
+        p_kw = max(min(sizes - {0}), _largest(*self.p_range))
+        if len(sizes) > 1:
+            self.grid.note(
+                self.row, "its limits on charging and discharging differ; once freed, it has one p_kw for both"
+            )
+        return p_kw
+
     def _storage(self) -> Entry:
         row, capacity = self.row, self.row.number("max_e_mwh")
         lowest = min(max(row.number("min_e_mwh", 0) / capacity, 0), 1)
-        entry = {"p_kw": _largest(*self.p_limits) or self.rating_kva(), "e_kwh": 1000 * capacity, "soc_min": lowest}
+        entry = {"p_kw": self._storage_kw(), "e_kwh": 1000 * capacity, "soc_min": lowest}
         entry["soc_initial"] = min(max(row.number("soc_percent", 50) / 100, lowest), 1)
         efficiency = row.number("efficiency_percent", 1)
         efficiency /= 100 if efficiency > 1 else 1  # SimBench writes a share into this column.
