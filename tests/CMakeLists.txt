@@ -42,3 +42,6 @@ target_link_options(test_memory PRIVATE -Wl,--wrap=calloc,--wrap=malloc)
 
 add_executable(late_rank shims/late_rank.c)
 target_link_libraries(late_rank PRIVATE MPI::MPI_C)
+
+add_executable(busy_root shims/busy_root.c ../src/parallel/comm.c ../src/parallel/collectives.c)
+target_link_libraries(busy_root PRIVATE MPI::MPI_C tapcut_core)

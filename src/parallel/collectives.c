@@ -58,6 +58,7 @@ void tc_comm_broadcast(tc_comm *comm, tc_buffer *buffer) {
     int children[TC_MOST_CHILDREN];
     for (int child = tc_comm_children(comm, children) - 1; child >= 0; child--)
         send_buffer(comm, children[child], TC_DOWNWARDS, buffer);
+    tc_comm_flush(comm, TC_DOWNWARDS);
 }
 
 void tc_comm_gather(tc_comm *comm, tc_buffer *buffer) {

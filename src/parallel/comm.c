@@ -15,6 +15,7 @@ enum { FIRST_SWEEP = 16, GENERATIONS = 4096 }; /* MPI promises no more than 32,7
 typedef struct outgoing {
     struct outgoing *next;
     MPI_Request request;
+    tc_mailbox mailbox;
     tc_letter *letter;
 } outgoing;
 
@@ -166,13 +167,26 @@ void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter
         free(letter);
         tc_raise(TC_ERR_MEMORY, "out of memory");
     }
-    *entry = (outgoing){.next = comm->sending, .letter = letter};
+    *entry = (outgoing){.next = comm->sending, .mailbox = mailbox, .letter = letter};
     comm->sending = entry;
     comm->sending_count++;
     comm->balance++;
     MPI_Isend(letter->bytes, (int)letter->length, MPI_BYTE, rank, tag_of(comm, mailbox), comm->group,
               &entry->request);
 } /* NOLINT(clang-analyzer-optin.mpi.MPI-Checker): sweep() completes the request. */
+
+static bool is_sending(tc_comm *comm, tc_mailbox mailbox) {
+    sweep(comm);
+    for (const outgoing *entry = comm->sending; entry; entry = entry->next)
+        if (entry->mailbox == mailbox)
+            return true;
+    return false;
+}
+
+void tc_comm_flush(tc_comm *comm, tc_mailbox mailbox) {
+    for (double started = tc_now(); is_sending(comm, mailbox);)
+        tc_comm_pause(tc_now() - started, LONGEST_PAUSE);
+}
 
 tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox) {
     tc_letter *letter = comm->first[mailbox];

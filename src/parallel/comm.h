@@ -49,6 +49,9 @@ tc_letter *tc_letter_create(size_t length); /* Zeroed; free() it unless it is se
 /* Never blocks, and takes the letter. Letters from one rank to one mailbox arrive in order. */
 void tc_comm_send(tc_comm *comm, int rank, tc_mailbox mailbox, tc_letter *letter);
 
+/* Waits until the letters to that mailbox have left. A long one may move only while its sender is in MPI. */
+void tc_comm_flush(tc_comm *comm, tc_mailbox mailbox);
+
 /* Never blocks. Returns NULL, or a letter for the caller to free. */
 tc_letter *tc_comm_receive(tc_comm *comm, tc_mailbox mailbox);
 

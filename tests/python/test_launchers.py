@@ -100,3 +100,9 @@ def test_a_limit_on_address_space_does_not_hang(kilobytes):
         check=False,
     )
     assert "24 optimal" in done.stdout or (kilobytes < 450_000 and "out of memory" in done.stderr), done.stderr
+
+
+def test_a_broadcast_arrives_while_its_sender_is_busy(monkeypatch):
+    monkeypatch.setenv("OMPI_MCA_btl_vader_single_copy_mechanism", "none")  # As in many containers.
+    done = subprocess.run(["mpirun", "-np", "2", ROOT / "build" / "tests" / "busy_root"], timeout=60, check=False)
+    assert done.returncode == 0
