@@ -1,5 +1,6 @@
 """How time and memory grow with the feeder, the ranks and the study."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,8 @@ def _speed_up(folder: Path, study: Path, least: float, *overrides: str) -> None:
     seconds: dict[int, list[float]] = {1: [], 2: []}
     for _ in range(3):
         for count, times in seconds.items():
+            (folder / f"{count}.h5").unlink(missing_ok=True)  # Freeing the last run's file is no part of this one.
+            os.sync()
             times.append(solve(study, folder / f"{count}.h5", *overrides, ranks=count).seconds)
     one, two = (float(np.median(times)) for times in seconds.values())
     with tapcut.open(folder / "1.h5") as alone, tapcut.open(folder / "2.h5") as shared:
