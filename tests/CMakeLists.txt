@@ -29,8 +29,9 @@ foreach(source ${unit_tests})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE test_support)
-  if(name STREQUAL test_search) # By far the longest, so its two routes run side by side.
-    add_unit_test(${name}_dense ${name} finds_*)
+  if(name STREQUAL test_search) # By far the longest, so its parts run side by side.
+    add_unit_test(${name}_screened ${name} finds_what_*)
+    add_unit_test(${name}_dense ${name} finds_the_same_*)
     add_unit_test(${name}_sparse ${name} the_sparse_route_*)
   else()
     add_unit_test(${name} ${name})
