@@ -263,7 +263,7 @@ static int brief_and_run(run *self) {
                         tc_format(self->arena, "%lld-%d", (long long)news->attempt, tc_comm_rank(self->comm)),
                         arguments->checkpoint_s, news->keeps_worst_fallback, arguments->log_search});
     self->source = (tc_results_source){self, news->span, study_of, open_journals};
-    tc_farm_task task = {catch_signals(), self->study ? self->started + arguments->wall_time_s : INFINITY,
+    tc_farm_task task = {catch_signals(), self->started + arguments->wall_time_s,
                          spans,           news->span_count,
                          news->grain,     tc_progress_update,
                          &self->progress, news->has_errands};

@@ -36,7 +36,7 @@ typedef struct {
 
 typedef struct {
     const volatile sig_atomic_t *interrupted; /* Optional. */
-    double deadline; /* On tc_now's clock; rank 0 needs it, and the others may have it. */
+    double deadline;                          /* On this rank's own tc_now clock. */
 
     const tc_span *spans;
     int span_count;

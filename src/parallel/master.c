@@ -50,6 +50,10 @@ struct tc_master {
     bool stopping, is_interrupted;
 };
 
+bool tc_task_is_cut_short(const tc_farm_task *task) {
+    return (task->interrupted && *task->interrupted) || tc_now() > task->deadline;
+}
+
 tc_letter *tc_message_pack(tc_message message, const double *settings, size_t extra) {
     size_t settings_bytes = (size_t)message.width * sizeof *settings;
     tc_letter *letter = tc_letter_create(sizeof message + settings_bytes + extra);
@@ -344,11 +348,11 @@ bool tc_master_serve(tc_master *master) {
         free(letter);
         served = true;
     }
-    double now = tc_now();
-    if (now > task->deadline || (task->interrupted && *task->interrupted))
+    if (tc_task_is_cut_short(task))
         interrupt(master);
     if (!master->stopping)
         balance(master);
+    double now = tc_now();
     if (task->progress && !master->is_foreman && now - master->last_progress > PROGRESS_INTERVAL_S) {
         master->last_progress = now;
         task->progress(task->context, master->done);

@@ -58,6 +58,9 @@ static inline char *tc_message_notes(tc_message *message) {
 /* With the settings copied in, and `extra` bytes of room after them. */
 tc_letter *tc_message_pack(tc_message message, const double *settings, size_t extra);
 
+/* By a signal or by its deadline. Every rank looks for itself, since it begins without word from a master. */
+bool tc_task_is_cut_short(const tc_farm_task *task);
+
 typedef struct tc_master tc_master;
 
 tc_master *tc_master_create(tc_arena *arena, tc_comm *comm, const tc_farm_task *task, tc_circle circle);

@@ -60,7 +60,7 @@ static void adopt_incumbent(worker *self, tc_tree *tree, tc_message *message) {
 static void read_mail(worker *self) {
     if (self->master)
         tc_master_serve(self->master);
-    self->stopped |= self->task->interrupted && *self->task->interrupted;
+    self->stopped |= tc_task_is_cut_short(self->task);
     while (!self->assignment) {
         tc_letter *letter = tc_comm_receive(self->comm, TC_TO_WORKER);
         if (!letter)
@@ -321,7 +321,7 @@ static void work_and_save(void *context) {
         self->report.busy_s = tc_now() - started - self->waited;
     }
     finish_assignment(self);
-    if (error.status != TC_OK || (self->task->interrupted && *self->task->interrupted))
+    if (error.status != TC_OK || tc_task_is_cut_short(self->task))
         tell(self, (tc_message){.kind = TC_GOODBYE}, NULL);
     int children[TC_MOST_CHILDREN];
     for (int child = tc_comm_children(self->comm, children) - 1; child >= 0; child--)

@@ -100,6 +100,11 @@ def test_the_wall_time_stops_a_run_even_inside_a_shared_tree(ranks):
     assert list(show("results.h5").status) == ["pending"]
 
 
+@pytest.mark.parametrize("ranks", [4, 18])
+def test_no_rank_starts_a_period_after_the_wall_time(ranks):
+    assert "with 0 of" in tapcut("run", MONTE_CARLO, "--wall-time", 0, status=75, ranks=ranks).stderr
+
+
 def test_a_closed_loop_goes_on_from_the_middle_of_a_scenario():
     study = [SCENARIOS / "ieee33-closed-loop" / "study.yaml", "monte_carlo.samples=4"]
     unbroken, stops = solve(*study, output="unbroken.h5"), 0
@@ -221,7 +226,8 @@ def test_a_kill_at_a_random_moment_loses_nothing(unbroken, seed):
 @pytest.mark.slow
 def test_two_ranks_share_one_tree():
     alone = solve(HARD_TREE, "solver.time_limit_s=500", output="alone.h5").iloc[0]
-    shared = solve(HARD_TREE, "solver.time_limit_s=500", ranks=2).iloc[0]
+    # Left to itself the screen visits few nodes, and the ranks' timing decides whether it cuts any.
+    shared = solve(HARD_TREE, "solver.time_limit_s=500", "solver.screen=always", ranks=2).iloc[0]
     assert alone.status == shared.status == "optimal" and shared.cost == pytest.approx(alone.cost, rel=2e-6)
     results = load()
     assert (results.rank_tree_nodes > 1000).all() and results.rank_tree_nodes.sum() == shared.tree_nodes
