@@ -103,7 +103,7 @@ def test_a_simbench_grid_runs_a_week_within_its_own_limits():
 
     net = simbench.get_simbench_net("1-MV-rural--1-sw")
     warnings = [line for line in imported(net, "yearly").splitlines() if "warning" in line]
-    assert len(warnings) == 1 and "nothing to decide" in warnings[0]
+    assert len(warnings) == 2 and "one p_kw for both" in warnings[0] and "nothing to decide" in warnings[1]
     first, count = 96 * 150, 96 * 7
     taps = "devices=[{all: regulator, fixed: false, together: true}]"
     rows = solve("study.yaml", f"periods={{first: {first}, count: {count}}}", taps)
