@@ -76,6 +76,7 @@ def test_a_key_that_is_near_no_other_gets_no_suggestion(day):
     assert "nearest" not in rejected("check", day, "--set", "colour=1")
 
 
+@pytest.mark.large
 def test_too_many_nodes_are_refused_before_they_are_built():
     phases = ", ".join(map(str, range(1, 10)))
     buses = "".join(f"- {{name: b{k}, kv: 11, phases: *all}}\n" for k in range(600_000))

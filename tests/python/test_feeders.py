@@ -13,12 +13,18 @@ ROWS = list(pd.read_csv(REFERENCE / "feeders.expected.csv").itertuples())
 MASTERS = [*sorted({row.master for row in ROWS}), "LVTestCase/Master.dss"]
 
 
-@pytest.mark.parametrize("master", MASTERS)
+def case(value, master, name):
+    return pytest.param(value, id=name, marks=[pytest.mark.large] if master.startswith("8500") else [])
+
+
+@pytest.mark.parametrize("master", [case(master, master, master) for master in MASTERS])
 def test_the_flow_agrees_with_opendss(master, feeders, imported):
     assert_same_voltages(flow(imported(master) / "network.yaml"), solve_in_opendss(feeders / master, root=feeders)[0])
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{Path(row.master).stem}-{row.load_scale}-{row.v_min_pu}")
+@pytest.mark.parametrize(
+    "row", [case(row, row.master, f"{Path(row.master).stem}-{row.load_scale}-{row.v_min_pu}") for row in ROWS]
+)
 def test_the_expected_cost_is_met_and_holds_in_opendss(row, feeders, imported):
     limits = f"limits={{v_min_pu: {row.v_min_pu}, v_max_pu: {row.v_max_pu}, fallback: worst}}"
     found = solve(imported(row.master) / "study.yaml", f"loads.scale={row.load_scale}", limits).iloc[0]

@@ -17,7 +17,7 @@ def unpack(name):
     Path("unfinished").rename("unfinished.h5.parts")
 
 
-@pytest.mark.parametrize("name", ["1", "1-infeasible", "1-times", "2"])
+@pytest.mark.parametrize("name", ["1", pytest.param("1-infeasible", marks=pytest.mark.large), "1-times", "2"])
 def test_results_still_verify_and_an_unfinished_run_still_resumes(name):
     unpack(name)
     tapcut("verify", "finished.h5")
@@ -37,6 +37,7 @@ def test_a_plan_and_a_baseline_still_verify_and_give_their_figures():
     assert package.saving("scheduled.h5", "baseline.h5").cost_saved.item() == pytest.approx(14.003, abs=1e-3)
 
 
+@pytest.mark.large
 def test_a_run_that_began_under_the_worst_rule_keeps_it():
     unpack("1-infeasible")
     tapcut("run", "study.yaml", "-o", "unfinished.h5", "--resume", ranks=2)
@@ -59,6 +60,7 @@ def test_results_without_the_newer_variables_go_through_every_reader():
     assert package.plot.feeder_map("finished.h5").axes[0].has_data()
 
 
+@pytest.mark.large
 def test_an_old_shard_merges_with_a_new_one_and_gains_the_newer_variables():
     unpack("1-infeasible")
     tapcut("run", "study.yaml", "--shard", "1/2", "-o", "new.h5")

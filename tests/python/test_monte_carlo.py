@@ -27,6 +27,7 @@ def star(monte_carlo, rest=""):
     return solve("study.yaml")
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("distribution", ["normal", "lognormal", "uniform"])
 def test_sampled_loads_have_the_stated_mean_variance_and_correlations(distribution):
     star(

@@ -30,6 +30,7 @@ def risks(study, samples, *overrides):
     return (load("held.h5").status >= INFEASIBLE).mean("scenario").values
 
 
+@pytest.mark.large
 def test_the_33_bus_plan_holds_and_is_cheaper_than_one_margin_for_all():
     tapcut("plan", MONTE_CARLO, "--risk", "0.05", ranks=2)
     plan, counted = load("plan.h5"), risks(MONTE_CARLO, 8000)
@@ -60,6 +61,7 @@ def test_a_unit_that_holds_its_voltage_keeps_reactive_power_in_hand():
     assert risks(MONTE_CARLO, 4000, *noon).max() <= 0.115
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("risk", [0.15, 0.3])
 def test_with_taps_and_steps_alone_no_setting_that_is_clearly_safe_is_cheaper(risk):
     """The loads are skewed, so more margin can mean more risk."""

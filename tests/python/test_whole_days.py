@@ -86,7 +86,7 @@ def test_the_ranks_share_a_window_and_find_the_same_schedule():
     assert (load().rank_busy_s > 0.01).all()
 
 
-@pytest.mark.parametrize("ranks", [2, 5])
+@pytest.mark.parametrize("ranks", [2, pytest.param(5, marks=pytest.mark.large)])
 def test_the_ranks_share_the_trees_of_windows(ranks):
     """A helper has never seen the first day, whose last taps the second's moves count from."""
     options = (HORIZON / "both.yaml", write_days(2, HORIZON / "day.csv"), "horizon.gap=1e-7")
