@@ -24,12 +24,16 @@ double normal(rng *random) {
     return radius * cos(uniform(random, 0, 2 * M_PI));
 }
 
+enum { FEW_ROUNDS = 10 };
+
 tc_span rounds(int usual) {
     const char *only = getenv("TAPCUT_TEST_ROUND");
     const char *factor = getenv("TAPCUT_TEST_ROUNDS");
     if (only)
         return (tc_span){strtol(only, NULL, 10), strtol(only, NULL, 10) + 1};
-    return (tc_span){0, (long)ceil(usual * (factor ? strtod(factor, NULL) : 1))};
+    double scaled = ceil(usual * (factor ? strtod(factor, NULL) : 1));
+    /* A test that has few rounds needs them all, to meet each case that it asserts it has met. */
+    return (tc_span){0, (long)fmax(scaled, fmin(usual, FEW_ROUNDS))};
 }
 
 void check_near(double actual, double expected, double tolerance, const char *file, int line) {
