@@ -29,13 +29,17 @@ folder=${OUTPUT%.h5}.shards
 
 # Slurm signals this script, which passes that on. It would not reach an mpirun that starts no job step.
 launch() {
-    local signalled=0 launcher status
-    "${LAUNCH[@]}" "$TAPCUT" "$@" &
+    local output=$1 signalled=0 launcher status
+    "${LAUNCH[@]}" "$TAPCUT" run "$STUDY" -o "$output" "${@:2}" --resume "${OPTIONS[@]}" &
     launcher=$!
     trap 'signalled=1; kill -USR1 "$launcher"' USR1
     while wait "$launcher"; status=$?; ((signalled)); do
         signalled=0
     done
+    # MPICH's mpirun may report 0 once it has passed on a signal. Only an unfinished run leaves a manifest.
+    if ((status == 0)) && [[ -e $output.parts/manifest ]]; then
+        return "$RESUMABLE"
+    fi
     return "$status"
 }
 
@@ -58,7 +62,7 @@ submit() {
 solve() {
     local shard=$SLURM_ARRAY_TASK_ID before
     before=$(saved_bytes "$folder/$shard.h5")
-    launch run "$STUDY" -o "$folder/$shard.h5" --shard "$shard/$SHARDS" --resume "${OPTIONS[@]}"
+    launch "$folder/$shard.h5" --shard "$shard/$SHARDS"
     local status=$?
     if ((status == RESUMABLE && $(saved_bytes "$folder/$shard.h5") <= before)); then
         echo "Not requeueing: no period was finished. Give the job more time, or the solver a lower time limit." >&2

@@ -170,6 +170,19 @@ def test_the_time_limit_is_met_by_saving_under_every_launcher_on_one_node(mpich)
 
 
 @pytest.mark.parametrize("script", ["job.sh", "array.sh"])
+def test_a_stopped_run_is_requeued_though_its_launcher_reports_success(script):
+    Path("forgetful").write_text('"$@" || true\n')
+    options = "(--set solver.subproblem=ipopt --wall-time 3)"
+    edit_header(script, {"LAUNCH": "(bash forgetful)", "OPTIONS": options})
+    Path("results.shards").mkdir()
+    array = ["--array=0"] if script == "array.sh" else []
+    job = output_of("sbatch", "--parsable", "--nodes=1", "--ntasks=1", "--ntasks-per-node=1", *array, script, "solve")
+    wait_for(lambda: state_of(job)[1] == "1" or state_of(job)[0] in ("COMPLETED", "FAILED"))
+    assert state_of(job)[1] == "1"
+    output_of("scancel", job)
+
+
+@pytest.mark.parametrize("script", ["job.sh", "array.sh"])
 def test_no_rank_passes_the_launchers_barrier_early(script):
     edit_header(script, {"TAPCUT": ROOT / "build" / "tests" / "late_rank"})
     job = output_of("sbatch", "--parsable", "--wait", "--nodes=2", "--ntasks=2", "--ntasks-per-node=1", script, "solve")

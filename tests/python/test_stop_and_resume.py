@@ -15,6 +15,7 @@ from harness import (
     BINARY,
     DAY,
     MONTE_CARLO,
+    MPIRUN,
     SCENARIOS,
     assert_same_costs,
     command,
@@ -67,7 +68,9 @@ def test_a_run_stopped_three_times_gives_the_same_costs(unbroken):
     for number, ranks in ((signal.SIGUSR1, 3), (signal.SIGTERM, 0), (signal.SIGINT, 0)):
         process = start_and_await_work(ranks)
         process.send_signal(number)
-        assert "--resume" in process.communicate()[1] and process.returncode == 75
+        # MPICH's launcher may lose the ranks' status once it has passed on a signal.
+        statuses = (0, 75) if ranks and "mpich" in MPIRUN else (75,)
+        assert "--resume" in process.communicate()[1] and process.returncode in statuses
         assert done < (done := done_count()) < len(unbroken) and not Path("results.h5").exists()
     assert "pending" in tapcut("show", "results.h5").stdout
     assert f"Resuming: {done} of" in tapcut(*RUN, ranks=2).stderr
