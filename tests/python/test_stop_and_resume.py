@@ -67,10 +67,10 @@ def test_a_run_stopped_three_times_gives_the_same_costs(unbroken):
     done = 0
     for number, ranks in ((signal.SIGUSR1, 3), (signal.SIGTERM, 0), (signal.SIGINT, 0)):
         process = start_and_await_work(ranks)
-        process.send_signal(number)
-        # MPICH's launcher may lose the ranks' status once it has passed on a signal.
-        statuses = (0, 75) if ranks and "mpich" in MPIRUN else (75,)
-        assert "--resume" in process.communicate()[1] and process.returncode in statuses
+        # MPICH's launcher may lose the ranks' status if it is the one to pass on the signal.
+        for target in ranks_below(process.pid) if ranks and "mpich" in MPIRUN else [process.pid]:
+            os.kill(target, number)
+        assert "--resume" in process.communicate()[1] and process.returncode == 75
         assert done < (done := done_count()) < len(unbroken) and not Path("results.h5").exists()
     assert "pending" in tapcut("show", "results.h5").stdout
     assert f"Resuming: {done} of" in tapcut(*RUN, ranks=2).stderr
